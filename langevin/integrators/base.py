@@ -1,0 +1,53 @@
+"""What every integrator offers."""
+
+import abc
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..batch import Batch
+from ..potentials.base import Potential
+from ..protocol import Protocol
+from ..schedule import Pace, Schedule
+from ..start import Start
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What is known of a mesh's time-step error before any particle moves."""
+
+    warnings: tuple[str, ...] = ()
+    #: The mesh's own shift of ln⟨e^(−W)⟩, where that can be computed.
+    exponential_bias: float | None = None
+
+
+class Integrator(abc.ABC):
+    """Moves particles through one problem: a potential, a protocol and a start."""
+
+    name: ClassVar[str]
+    #: The kind of potential that it can feel.
+    suits: ClassVar[type[Potential]]
+
+    def __init__(self, potential: Any, protocol: Protocol, start: Start) -> None:
+        self.potential = potential
+        self.protocol = protocol
+        self.start = start
+
+    @abc.abstractmethod
+    def choose_steps(self, particles: int) -> int:
+        """Enough steps to keep the time-step bias below the sampling error of so many particles."""
+
+    def schedule(self, steps: int) -> Schedule:
+        return Schedule.build(self.protocol, steps, Pace.even(self.protocol))
+
+    def assess(self, schedule: Schedule, particles: int) -> Assessment:
+        return Assessment()
+
+    @abc.abstractmethod
+    def prepare(self, rows: np.ndarray, dt: float) -> np.ndarray:
+        """All that the particles share in a stretch of equal steps through these controls."""
+
+    @abc.abstractmethod
+    def advance(self, batch: Batch, table: np.ndarray, dt: float, trail: np.ndarray) -> None:
+        """Take the stretch's steps, charge the ledger, and write the watched positions to `trail[step]`."""

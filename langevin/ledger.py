@@ -1,0 +1,45 @@
+"""Stratonovich work and heat, in kT. Work is done on the particle; heat goes into the bath.
+
+The kernels and `account`, which serves recorded paths, charge each step by the rules here.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .jit import inline
+from .potentials.base import Potential
+from .potentials.smooth import Smooth
+
+
+@inline
+def work_of_step(from_before: Any, from_after: Any, to_before: Any, to_after: Any) -> Any:
+    """The change of the controls, averaged over the positions moved from and to.
+
+    The arguments are the energies at those two positions, under the controls before and after.
+    """
+    return 0.5 * ((from_after - from_before) + (to_after - to_before))
+
+
+@inline
+def heat_of_hop(from_before: Any, from_after: Any, to_before: Any, to_after: Any) -> Any:
+    """In a stepped potential: the energy lost in the move, averaged over the controls before and after."""
+    return 0.5 * ((from_before - to_before) + (from_after - to_after))
+
+
+@inline
+def heat_of_slide(force_from: Any, force_to: Any, distance: Any) -> Any:
+    """In a smooth potential: F∘dx."""
+    return 0.5 * (force_from + force_to) * distance
+
+
+def account(potential: Potential, rows: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The work and the heat of each step between consecutive samples of the controls and the position."""
+    energy = potential.energy_at(x, rows)
+    energies = energy[:-1], potential.energy_at(x[:-1], rows[1:]), potential.energy_at(x[1:], rows[:-1]), energy[1:]
+    work = work_of_step.py_func(*energies)
+    if not isinstance(potential, Smooth):
+        return work, heat_of_hop.py_func(*energies)
+    distance = np.diff(x)
+    force = potential.force_at(x, rows, float(abs(distance).mean()) or float(abs(x).max()) or 1.0)
+    return work, heat_of_slide.py_func(force[:-1], force[1:], distance)

@@ -1,0 +1,79 @@
+"""What every potential offers."""
+
+import abc
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..equilibrium import Equilibrium
+from ..errors import InputError, finite, positive
+
+
+class Potential(abc.ABC):
+    """U(x; controls) for a particle that obeys dx = −(D/kT) U′ dt + √(2D) dB.
+
+    Methods that take `rows` read the controls from the last axis, in the order of `controls`, and
+    return energies in kT.
+    """
+
+    #: Every potential that has a name in study files and stored results.
+    named: ClassVar[dict[str, type["Potential"]]] = {}
+
+    controls: tuple[str, ...]
+    walls: tuple[float, float]
+    #: The points that cut the line into the compartments whose occupation is counted.
+    dividers: np.ndarray
+    #: The arguments that build this potential again, as plain data.
+    arguments: dict[str, Any]
+    name: ClassVar[str]
+
+    def __init_subclass__(cls, name: str | None = None) -> None:
+        if name:
+            cls.name = name
+            Potential.named[name] = cls
+
+    def __init__(self, diffusion: float, kT: float) -> None:
+        self.diffusion = positive("diffusion", diffusion)
+        self.kT = positive("kT", kT)
+
+    @abc.abstractmethod
+    def energy_at(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray: ...
+
+    @abc.abstractmethod
+    def equilibrium(self, row: np.ndarray) -> Equilibrium: ...
+
+    def energy(self, x: ArrayLike, /, **controls: ArrayLike) -> np.ndarray:
+        """U/kT at x, for controls given by name."""
+        return self.energy_at(np.asarray(x, float), self._rows(controls))
+
+    def free_energy(self, /, **controls: float) -> float:
+        """F/kT = −ln ∫ e^(−U/kT) dx, by quadrature."""
+        return self.equilibrium(self._rows(controls)).free_energy
+
+    def _rows(self, controls: dict[str, Any]) -> np.ndarray:
+        if set(controls) != set(self.controls):
+            raise InputError(f"give exactly the controls {list(self.controls)}, not {list(controls)}")
+        if not controls:
+            return np.empty(0)
+        return np.stack(np.broadcast_arrays(*(np.asarray(controls[name], float) for name in self.controls)), axis=-1)
+
+    def compartment(self, x: np.ndarray) -> np.ndarray:
+        """A point on a divider belongs to the compartment on its right."""
+        return np.searchsorted(self.dividers, x, "right")
+
+    def description(self) -> dict[str, Any]:
+        return {"potential": self.name, **self.arguments, "diffusion": self.diffusion, "kT": self.kT}
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{key}={value!r}" for key, value in self.description().items() if key != "potential")
+        return f"{type(self).__name__}({arguments})"
+
+
+def increasing(name: str, values: Any) -> np.ndarray:
+    if isinstance(values, str) or not np.iterable(values):
+        raise InputError(f"{name} must be a list of numbers, not {values!r}")
+    points = np.array([finite(f"each of {name}", value) for value in values])
+    if np.any(np.diff(points) <= 0):
+        raise InputError(f"{name} must increase from left to right, so that every width is positive: {points.tolist()}")
+    return points

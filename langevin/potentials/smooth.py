@@ -1,0 +1,86 @@
+"""Smooth potentials, from a formula or a Python function."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..equilibrium import Equilibrium
+from ..errors import InputError, finite
+from .base import Potential, increasing
+from .survey import survey
+
+if TYPE_CHECKING:
+    from .field import Field
+
+
+class Smooth(Potential, name="formula"):
+    """U(x; controls) as a formula, or as a Python function `U(x, control, …)` that Numba can compile.
+
+    In a formula every name but `x`, `pi`, `kT` and the `constants` is a control. `walls` reflect, and
+    one of them may be infinite. Occupations are counted on either side of each of `dividers`.
+    """
+
+    def __init__(
+        self,
+        energy: str | Callable[..., float],
+        *,
+        walls: Sequence[float] | None = None,
+        dividers: Sequence[float] = (0.0,),
+        constants: Mapping[str, float] | None = None,
+        diffusion: float = 1.0,
+        kT: float = 1.0,
+    ) -> None:
+        super().__init__(diffusion, kT)
+        self.walls = _checked_walls(walls)
+        self.dividers = increasing("dividers", dividers)
+        self._energy = energy
+        self._constants = {name: finite(f"the constant {name}", value) for name, value in (constants or {}).items()}
+        self.controls = self.field.controls
+        self.arguments = {
+            "energy": energy if isinstance(energy, str) else None,  # a function cannot be stored
+            "walls": None if walls is None else list(self.walls),
+            "dividers": self.dividers.tolist(),
+            "constants": self._constants,
+        }
+
+    @functools.cached_property
+    def field(self) -> "Field":
+        if isinstance(self._energy, str):
+            from .formula_field import formula_field
+
+            return formula_field(self._energy, tuple(self._constants.items()), self.kT)
+        if not callable(self._energy):
+            raise InputError(f"a smooth potential is a formula or a function, not {self._energy!r}")
+        from .function_field import FunctionField
+
+        return FunctionField(self._energy, self._constants, self.kT)
+
+    def energy_at(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return self.field.energy(x, rows)
+
+    def force_at(self, x: np.ndarray, rows: np.ndarray, scale: float) -> np.ndarray:
+        """−U′/kT. `scale` is a length over which the potential changes little."""
+        return self.field.force(x, rows, scale)
+
+    def equilibrium(self, row: np.ndarray) -> Equilibrium:
+        points, energies = survey(self, row)
+        return Equilibrium(points, energies[:-1], energies[1:])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Compiled code does not travel; it is built again where it is needed."""
+        return {key: value for key, value in self.__dict__.items() if key != "field"}
+
+
+def _checked_walls(walls: Any) -> tuple[float, float]:
+    if walls is None:
+        return -math.inf, math.inf
+    try:
+        low, high = map(float, walls)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not low < high:
+        raise InputError(f"walls must be two positions, the left one first, not {walls!r}")
+    return low, high

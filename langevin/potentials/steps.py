@@ -1,0 +1,67 @@
+"""Piecewise-constant potentials between reflecting walls."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..equilibrium import Equilibrium
+from ..errors import InputError, finite, positive
+from .base import Potential, increasing
+
+MAX_COMPARTMENTS = 1000
+
+
+class Steps(Potential, name="steps"):
+    """Flat compartments between `edges`, of which the outer two are walls.
+
+    Each of `levels` is a number or the name of a control, in the same energy unit as `kT`.
+    """
+
+    def __init__(
+        self, edges: Sequence[float], levels: Sequence[float | str], *, diffusion: float = 1.0, kT: float = 1.0
+    ) -> None:
+        super().__init__(diffusion, kT)
+        self.edges = increasing("edges", edges)
+        if not 1 <= len(levels) == len(self.edges) - 1 <= MAX_COMPARTMENTS:
+            raise InputError(
+                f"there must be one more of edges than of levels, and 1 to {MAX_COMPARTMENTS} levels; "
+                f"got {len(self.edges)} edges and {len(levels)} levels"
+            )
+        self.levels = [level if isinstance(level, str) else finite("a level", level) for level in levels]
+        self.controls = tuple(dict.fromkeys(level for level in self.levels if isinstance(level, str)))
+        if odd := [name for name in self.controls if not name.isidentifier()]:
+            raise InputError(f"a level is a number or the name of a control, and {odd[0]!r} is neither")
+        self.walls = (float(self.edges[0]), float(self.edges[-1]))
+        self.dividers = self.edges[1:-1]
+        self.arguments = {"edges": self.edges.tolist(), "levels": self.levels}
+
+    def levels_at(self, rows: np.ndarray) -> np.ndarray:
+        """The energy of each compartment in kT, along the last axis."""
+        levels = np.empty((*rows.shape[:-1], len(self.levels)))
+        for k, level in enumerate(self.levels):
+            levels[..., k] = rows[..., self.controls.index(level)] if isinstance(level, str) else level
+        return levels / self.kT
+
+    def energy_at(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        levels = self.levels_at(rows)
+        offsets = np.arange(0, levels.size, len(self.levels)).reshape(levels.shape[:-1])
+        return levels.ravel()[offsets + self.compartment(x)]
+
+    def equilibrium(self, row: np.ndarray) -> Equilibrium:
+        return Equilibrium(self.edges, self.levels_at(row), self.levels_at(row))
+
+
+class DoubleSquareWell(Steps, name="double-square-well"):
+    """Zulkowski and DeWeese's bit: two wells of width l on either side of a barrier of width 2w.
+
+    The left well lies at the control `tilt`, the middle at `barrier`, and the right well at zero.
+    """
+
+    def __init__(
+        self, *, well_width: float = 1.0, barrier_half_width: float = 0.01, diffusion: float = 1.0, kT: float = 1.0
+    ) -> None:
+        self.well_width = positive("well_width", well_width)
+        self.barrier_half_width = w = positive("barrier_half_width", barrier_half_width)
+        outer = w + self.well_width
+        super().__init__([-outer, -w, w, outer], ["tilt", "barrier", 0.0], diffusion=diffusion, kT=kT)
+        self.arguments = {"well_width": self.well_width, "barrier_half_width": w}

@@ -1,0 +1,89 @@
+"""Finding where a smooth potential holds its particles, at whatever scale, and that it has no jumps there."""
+
+import numpy as np
+
+from ..errors import STEPS_ADVICE, InputError
+from ..sampling import tabulate
+from .base import Potential
+
+# Above this many kT the Boltzmann weight is lost in rounding.
+_WINDOW = 45.0
+_FARTHEST = 1e30
+
+
+def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Points over all that equilibrium visits, and their energies, between which U is linear to 1e-6 kT."""
+
+    def energy(x: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(potential.energy_at(x, row), nan=1e300, posinf=1e300, neginf=-1e300).clip(-1e300, 1e300)
+
+    points = _all_scales(*potential.walls)
+    values = energy(points)
+    _require_confinement(potential, row, points, values)
+    for _ in range(6):  # close in on the deepest dips, which may be far narrower than their distance from zero
+        dips = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])) + 1
+        dips = dips[np.argsort(values[dips])[:32]]
+        points = np.union1d(points, np.linspace(points[dips - 1], points[dips + 1], 34))
+        values = energy(points)
+    lowest = values.min()
+    low, high = points[np.clip(np.flatnonzero(values < lowest + _WINDOW)[[0, -1]] + [-1, 1], 0, len(points) - 1)]
+    seeds = np.concatenate([points[dips], points[[values.argmin()]], potential.dividers])
+    seeds = np.union1d(np.linspace(low, high, 4097), seeds[(seeds > low) & (seeds < high)])
+
+    def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
+        height = np.minimum(np.minimum(left, right), middle) - lowest
+        allowed = 1e-6 * np.exp(0.25 * height.clip(0, _WINDOW)) + 1e-13 * abs(lowest)
+        return (height < _WINDOW) & (abs(middle - 0.5 * (left + right)) > allowed)
+
+    points, values, stuck = tabulate(energy, seeds, too_coarse, 1e-14 * (high - low), "the potential")
+    _refuse_jumps(potential, points, values, stuck)
+    return points, values
+
+
+def require_continuity(potential: Potential, rows: np.ndarray, low: float, high: float) -> None:
+    """Refuse a potential that jumps or has a pole between `low` and `high`, under any of these controls."""
+    for row in rows:
+
+        def energy(x: np.ndarray, row: np.ndarray = row) -> np.ndarray:
+            return np.nan_to_num(potential.energy_at(x, row), nan=1e300).clip(-1e300, 1e300)
+
+        seeds = np.linspace(low, high, 1001)
+        ceiling = energy(seeds).min() + 10 * _WINDOW
+
+        def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray, top: float = ceiling) -> np.ndarray:
+            return (np.minimum(left, right) < top) & (abs(middle - 0.5 * (left + right)) > 1e-3 * (1 + 1e-3 * abs(left)))
+
+        _refuse_jumps(potential, *tabulate(energy, seeds, too_coarse, 1e-14 * (high - low), "the potential"))
+
+
+def _refuse_jumps(potential: Potential, points: np.ndarray, values: np.ndarray, stuck: np.ndarray) -> None:
+    span = points[-1] - points[0]
+    for i in stuck:
+        if abs(values[i + 1] - values[i]) > 1e-3 and np.all(abs(points[i] - np.array(potential.walls)) > 1e-9 * span):
+            where = points[i] if abs(points[i]) > 1e-9 * span else 0
+            if max(values[i], values[i + 1]) >= 1e300:
+                raise InputError(f"the potential is not a finite number beside x = {where:.6g}; put a wall there")
+            raise InputError(f"the potential is discontinuous near x = {where:.6g}: {STEPS_ADVICE}")
+
+
+def _all_scales(low: float, high: float) -> np.ndarray:
+    distances = np.geomspace(1 / _FARTHEST, _FARTHEST, 6001)
+    points = np.concatenate([-distances, [0], distances, low + distances[::10], high - distances[::10], [low, high]])
+    if np.isfinite(high - low):
+        points = np.append(points, np.linspace(low, high, 4097))
+    return np.unique(points[np.isfinite(points) & (points >= low) & (points <= high)])
+
+
+def _require_confinement(potential: Potential, row: np.ndarray, points: np.ndarray, values: np.ndarray) -> None:
+    # On a logarithmic axis the weight is |x| e^(−U); it must have died away at each open end.
+    depth = values - np.log(abs(points) + 1 / _FARTHEST)
+    open_ends = [end for end, wall in zip((0, -1), potential.walls) if np.isinf(wall)]
+    defined = np.flatnonzero(values < 1e300)
+    if not defined.size:
+        raise InputError("the potential is not a finite number anywhere")
+    if values.min() <= -1e15 or any(depth[end] < depth.min() + 20 for end in open_ends):
+        controls = ", ".join(f"{name} = {value:g}" for name, value in zip(potential.controls, row))
+        raise InputError(
+            f"the potential has no equilibrium{' at ' + controls if controls else ''}: e^(−U/kT) cannot be "
+            "normalised. Add walls, or start from a position"
+        )

@@ -1,0 +1,227 @@
+"""Protocols: the values of the controls over time."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import InputError, finite, positive
+from .sampling import tabulate
+
+# A function of time is held as a table that follows it to this fraction of each control's size.
+_TOLERANCE = 1e-7
+
+
+class Protocol:
+    """Controls as a table: linear between rows, and a repeated time is a jump.
+
+    `Protocol([0, 0, 5], {"tilt": [0, 1, 3]})` jumps from 0 to 1 and then ramps to 3. The first row is
+    the state that the particles start in, and time is counted from it.
+    """
+
+    def __init__(self, time: ArrayLike, controls: Mapping[str, ArrayLike]) -> None:
+        time = _column("time", time, None)
+        if len(time) < 2 or time.max() == time.min():
+            raise InputError("a protocol needs at least two different times")
+        if (backwards := np.flatnonzero(np.diff(time) < 0)).size:
+            row = backwards[0]
+            raise InputError(
+                f"time runs backwards from {time[row]:g} to {time[row + 1]:g} in row {row + 2} of the protocol; "
+                "put the rows in order of time"
+            )
+        self.names = tuple(controls)
+        self.time = time - time[0]
+        self.values = np.empty((len(time), len(controls)))
+        for index, (name, column) in enumerate(controls.items()):
+            self.values[:, index] = _column(name, column, len(time))
+        self.time.flags.writeable = self.values.flags.writeable = False
+
+    @classmethod
+    def from_function(
+        cls,
+        controls: Mapping[str, Callable[[Any], Any] | str | float] | Callable[[Any], Mapping[str, Any]],
+        duration: float,
+        *,
+        before: Mapping[str, float] | None = None,
+        after: Mapping[str, float] | None = None,
+        jumps: Sequence[float] = (),
+    ) -> "Protocol":
+        """Controls as functions of time, formulas in `t` or constants; or one function that returns them all.
+
+        `before` and `after` add jumps at the ends. Jumps inside are found automatically; list them
+        in `jumps` if two are closer than a thousandth of the duration.
+        """
+        duration = positive("duration", duration)
+        names, evaluate = _vectorise(controls, duration)
+        if any(not 0 <= finite("a jump's time", t) <= duration for t in jumps):
+            raise InputError(f"jumps must lie between 0 and the duration, {duration:g}")
+        time, values = _follow(evaluate, duration, np.array(jumps, float))
+        for label, given, end in (("before", before, 0), ("after", after, len(time))):
+            if unknown := set(given or ()) - set(names):
+                raise InputError(f"{label} sets {sorted(unknown)}, but the controls are {list(names)}")
+            if given:
+                edge = -1 if end else 0
+                row = [finite(f"{label}.{name}", given.get(name, old)) for name, old in zip(names, values[edge])]
+                where = len(time) if end else 0
+                time, values = np.insert(time, where, time[edge]), np.insert(values, where, row, axis=0)
+        return cls(time, dict(zip(names, values.T)))
+
+    @property
+    def duration(self) -> float:
+        return float(self.time[-1])
+
+    @property
+    def controls(self) -> dict[str, np.ndarray]:
+        """The table's columns by name."""
+        return dict(zip(self.names, self.values.T))
+
+    def __call__(self, time: ArrayLike, side: Literal["left", "right"] = "right") -> dict[str, Any]:
+        """The controls by name. At a jump, `side` picks the value just before or just after it."""
+        if not np.all((np.asarray(time) >= 0) & (np.asarray(time) <= self.duration)):
+            raise InputError(f"the protocol runs from time 0 to {self.duration:g} only")
+        return dict(zip(self.names, np.moveaxis(self.rows_at(time, side), -1, 0)))
+
+    def rows_at(self, time: ArrayLike, side: Literal["left", "right"] = "right") -> np.ndarray:
+        time = np.asarray(time, float)
+        upper = np.clip(np.searchsorted(self.time, time, side), 1, len(self.time) - 1)
+        span = self.time[upper] - self.time[upper - 1]
+        weight = np.where(span > 0, (time - self.time[upper - 1]) / np.where(span > 0, span, 1), side == "right")
+        low, high, weight = self.values[upper - 1], self.values[upper], weight[..., None]
+        return np.where(weight == 1, high, low + weight * (high - low))
+
+    def reversed(self) -> "Protocol":
+        """The same controls, played backwards."""
+        return Protocol(self.duration - self.time[::-1], dict(zip(self.names, self.values[::-1].T)))
+
+    def ordered(self, names: Sequence[str]) -> "Protocol":
+        """The same protocol with its columns in a potential's order."""
+        if missing := [name for name in names if name not in self.names]:
+            raise InputError(
+                f"the potential has the control {missing[0]!r}, which the protocol does not set "
+                f"(it sets {', '.join(self.names) or 'nothing'})"
+            )
+        if extra := [name for name in self.names if name not in names]:
+            raise InputError(
+                f"the protocol sets {extra[0]!r}, which is not a control of the potential "
+                f"(it has {', '.join(names) or 'none'})"
+            )
+        return self if tuple(names) == self.names else Protocol(self.time, {n: self.controls[n] for n in names})
+
+    @functools.cached_property
+    def jumps(self) -> np.ndarray:
+        """The times at which a control jumps."""
+        times = np.unique(self.time[1:][np.diff(self.time) == 0])
+        return times[np.any(self.rows_at(times, "left") != self.rows_at(times, "right"), axis=1)]
+
+    @functools.cached_property
+    def corners(self) -> np.ndarray:
+        """The times at which a control's rate changes abruptly."""
+        moving = np.diff(self.time) > 0
+        changes = np.diff(self.values, axis=0)[moving]
+        rates = changes / np.diff(self.time)[moving, None]
+        scale = np.maximum(abs(rates[1:]), abs(rates[:-1])) + abs(changes).sum(axis=0) / self.duration
+        return self.time[1:][moving][:-1][np.any(abs(np.diff(rates, axis=0)) > 0.1 * scale, axis=1)]
+
+    def __repr__(self) -> str:
+        return f"<Protocol of {', '.join(self.names)}: duration {self.duration:g}, {len(self.jumps)} jumps>"
+
+
+def _column(name: str, values: ArrayLike, rows: int | None) -> np.ndarray:
+    try:
+        column = np.array(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"the protocol's {name} must be numbers") from None
+    if column.ndim == 0 and rows:
+        column = np.full(rows, column)
+    if column.ndim != 1 or rows not in (None, len(column)):
+        raise InputError(f"the protocol's {name} must be a list with one number for each time")
+    if (bad := np.flatnonzero(~np.isfinite(column))).size:
+        raise InputError(f"the protocol's {name} is {column[bad[0]]} in row {bad[0] + 1}; it must be finite")
+    return column
+
+
+def _vectorise(controls: Any, duration: float) -> tuple[tuple[str, ...], Callable[[np.ndarray], np.ndarray]]:
+    """The controls' names, and a function from an array of times to their rows."""
+    if callable(controls):
+        together = controls
+        if not isinstance(first := together(0.0), Mapping):
+            raise InputError("a protocol function must return a dict of the controls by name")
+    else:
+        first = {name: _as_function(name, control, duration) for name, control in controls.items()}
+
+        def together(t: Any) -> dict[str, Any]:
+            return {name: function(t) for name, function in first.items()}
+
+    names = tuple(first)
+
+    def rows(t: Any) -> np.ndarray:
+        named = together(t)
+        return np.array([np.broadcast_to(named[name], np.shape(t)) for name in names], float).T
+
+    def evaluate(times: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            try:
+                values = rows(times.copy()).reshape(len(times), len(names))
+                # A function written for one number may accept an array and still mean something else by it.
+                probes = np.unique([0, len(times) // 2, len(times) - 1])
+                takes_arrays = np.allclose(values[probes], [rows(float(t)) for t in times[probes]], 1e-9, 0)
+            except (TypeError, ValueError, AttributeError, IndexError):
+                takes_arrays = False
+            if not takes_arrays:
+                values = np.array([rows(float(t)) for t in times])
+        for row, column in np.argwhere(~np.isfinite(values))[:1]:
+            raise InputError(f"{names[column]} is {values[row, column]} at time {times[row]:g}; it must be finite")
+        return values
+
+    return names, evaluate
+
+
+def _as_function(name: str, control: Any, duration: float) -> Callable[[Any], Any]:
+    if callable(control):
+        return control
+    if not isinstance(control, str):
+        value = finite(name, control)
+        return lambda t: value
+    from . import formula
+
+    expression = formula.parse(control, {"duration": duration}, allow_jumps=True)
+    if unknown := set(formula.names_in(expression)) - {"t"}:
+        raise InputError(f"the formula for {name} uses {min(unknown)!r}; it may use only t, duration and pi")
+    return formula.evaluator(expression, ["t"])
+
+
+def _follow(evaluate: Callable[[np.ndarray], np.ndarray], duration: float, jumps: np.ndarray) -> tuple[np.ndarray, ...]:
+    """A table of the function, with a repeated time at each of its jumps."""
+    # Unevenly spaced, so that a periodic function cannot hide between the points.
+    count = 1024
+    seeds = (np.arange(1, count) + 0.3 * np.sin(np.arange(1, count) ** 2.0)) * (duration / count)
+    marks = np.unique([0, duration, *jumps])
+    seeds = np.unique([*seeds, *marks, *(0.5 * (marks[1:] + marks[:-1]))])
+    sampled = evaluate(seeds)
+    span, rounding = np.ptp(sampled, axis=0), 1e-13 * abs(sampled).max(axis=0, initial=0)
+
+    def follow(tolerance: float, most: int) -> tuple[np.ndarray, ...]:
+        def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
+            allowed = tolerance * np.clip(abs(middle), 0.01 * span, span) + rounding
+            return np.any(abs(middle - 0.5 * (left + right)) > allowed, axis=1)
+
+        return tabulate(evaluate, seeds, too_coarse, 1e-17 * duration, "the protocol", most)
+
+    try:
+        time, values, stuck = follow(_TOLERANCE, 300_000)
+    except InputError:  # very many oscillations; a value that is not finite is met again
+        time, values, stuck = follow(100 * _TOLERANCE, 3_000_000)
+    if np.any(abs(values - sampled[0]) > 1e9 * (span + rounding) + (span == 0) * np.finfo(float).max):
+        raise InputError(f"the protocol diverges near time {time[abs(values).max(axis=1).argmax()]:g}")
+    # Closing in on a jump leaves a crowd of points. The outermost two become its sides, at the roundest time.
+    keep = np.ones(len(time), bool)
+    for index in stuck:
+        first, last = np.searchsorted(time, time[index] + np.array([-1e-12, 1e-12]) * duration) - [0, 1]
+        last = max(last, index + 1)
+        if time[first] < time[last]:
+            keep[first + 1 : last] = False
+            roundest = min(time[index : index + 2].tolist(), key=lambda t: len(repr(t)))
+            time[first : last + 1] = 0 if first == 0 else duration if last == len(time) - 1 else roundest
+    return time[keep], values[keep]

@@ -1,0 +1,161 @@
+"""Elementary functions in plain arithmetic.
+
+One call into the C library makes a Numba loop scalar. These have no calls and no branches, so loops
+that use them vectorise. They are accurate to a few units in the last place and pass NaN on.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from .jit import inline
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    @intrinsic
+    def cast(_: Any, value: Any) -> Any:
+        return target(source), lambda context, builder, _, args: builder.bitcast(
+            args[0], context.get_value_type(target)
+        )
+
+    return cast
+
+
+bits_of = _reinterpret(types.float64, types.int64)
+from_bits = _reinterpret(types.int64, types.float64)
+bits_of_single = _reinterpret(types.float32, types.int32)
+single_from_bits = _reinterpret(types.int32, types.float32)
+
+
+@intrinsic
+def select(_: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no`, without a branch."""
+    return yes(types.boolean, yes, yes), lambda context, builder, _, args: builder.select(*args)
+
+
+@intrinsic
+def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
+    """c₀ + c₁x + c₂x² + … by Horner's rule, unrolled, in the precision of x."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        *lower, total = (
+            context.cast(builder, builder.extract_value(args[1], i), kind, x) for i, kind in enumerate(coefficients)
+        )
+        for term in reversed(lower):
+            total = builder.fadd(builder.fmul(total, args[0], flags=["contract"]), term, flags=["contract"])
+        return total
+
+    return x(x, coefficients), generate
+
+
+# Taylor series of (eˣ − 1)/x in x, and of sin(x)/x, cos(x) and atanh(x)/x in x².
+_EXPM1 = tuple(1 / math.factorial(n + 1) for n in range(13))
+SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(11))
+COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(11))
+ATANH = tuple(1 / (2 * n + 1) for n in range(10))
+
+# Adding this rounds to a whole number, which then sits in the low bits.
+_ROUNDER = 1.5 * 2.0**52
+# ln 2 and π as sums of parts short enough that a whole multiple of each is exact.
+_LN2 = (0.6931471803691238, 1.9082149292705877e-10)
+_PI = (3.1415926534682512, 1.2154201012607932e-10, 4.044532497591901e-21)
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+@inline
+def clamp(x: float, low: float, high: float) -> float:
+    return select(x < low, low, select(x > high, high, x))
+
+
+@inline
+def _split_exp(x: float) -> tuple[float, float]:
+    """(s, f) such that eˣ = 2s(1 + f), with s a power of two."""
+    x = clamp(x, -707.0, 710.0)
+    rounded = x * (1 / math.log(2)) + _ROUNDER
+    k = rounded - _ROUNDER
+    rest = x - k * _LN2[0] - k * _LN2[1]
+    return from_bits((bits_of(rounded) + 1022) << 52), rest * polynomial(rest, _EXPM1)
+
+
+@inline
+def exp(x: float) -> float:
+    scale, fraction = _split_exp(x)
+    return select(x < -707.0, 0.0, scale * (2.0 + 2.0 * fraction))
+
+
+@inline
+def expm1(x: float) -> float:
+    scale, fraction = _split_exp(x)
+    return 2.0 * (scale * fraction + (scale - 0.5))
+
+
+@inline
+def log(x: float) -> float:
+    """Subnormal arguments count as zero."""
+    exponent = (bits_of(x) - _ROOT_HALF_BITS) >> 52
+    mantissa = from_bits(bits_of(x) - (exponent << 52))
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    value = np.float64(np.int32(exponent)) * math.log(2) + 2.0 * s * polynomial(s * s, ATANH)
+    return select(x < 2.3e-308, select(x < 0.0, np.nan, -np.inf), select(x < np.inf, value, x))
+
+
+@inline
+def _shifted_sine(x: float, half_turns: float) -> float:
+    """sin(x + π·half_turns). Beyond |x| = 3e6 the error grows to that of rounding x itself."""
+    rounded = (x * (1 / math.pi) + half_turns) + _ROUNDER
+    k = (rounded - _ROUNDER) - half_turns
+    rest = x - k * _PI[0] - k * _PI[1] - k * _PI[2]
+    return from_bits(bits_of(rest * polynomial(rest * rest, SINE)) ^ (bits_of(rounded) << 63))
+
+
+@inline
+def sin(x: float) -> float:
+    return _shifted_sine(x, 0.0)
+
+
+@inline
+def cos(x: float) -> float:
+    return _shifted_sine(x, 0.5)
+
+
+@inline
+def tan(x: float) -> float:
+    return sin(x) / cos(x)
+
+
+@inline
+def tanh(x: float) -> float:
+    grown = expm1(2.0 * clamp(x, -20.0, 20.0))
+    return grown / (grown + 2.0)
+
+
+@inline
+def sinh(x: float) -> float:
+    grown = expm1(abs(x))
+    return math.copysign(0.5 * (grown + 1.0 / (1.0 + 1.0 / grown)), x)
+
+
+@inline
+def cosh(x: float) -> float:
+    grown = exp(abs(x))
+    return 0.5 * (grown + 1.0 / grown)
+
+
+@inline
+def power(x: float, exponent: float) -> float:
+    size = select(exponent == 0.0, 1.0, exp(exponent * log(abs(x))))
+    odd = np.floor(0.5 * exponent) != 0.5 * exponent
+    return select(x < 0.0, select(np.floor(exponent) == exponent, select(odd, -size, size), np.nan), size)
+
+
+@inline
+def sign(x: float) -> float:
+    return select(x > 0.0, 1.0, select(x < 0.0, -1.0, x))
+
+
+@inline
+def larger(a: float, b: float) -> float:
+    return select((a > b) | (a != a), a, b)
