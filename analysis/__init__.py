@@ -1,0 +1,22 @@
+"""Theory, estimators, protocol design, campaigns and figures, built on `langevin`."""
+
+from langevin.lazy import exports
+
+__getattr__, __dir__ = exports(
+    __name__,
+    {
+        "campaign.runner": "run_study",
+        "checks": "entropy_production free_energy_change",
+        "comparison": "compare",
+        "estimators": "bennett conditional_jarzynski crooks jarzynski mean",
+        "plots.summary": "plot_summary",
+        "protocol_tables": "read_protocol write_protocol",
+        "study": "load_study",
+        "theory.fokker_planck": "fokker_planck",
+        "theory.geodesic": "geodesic",
+        "theory.master_equation": "master_equation three_state_rates",
+        "theory.optimum": "exact_optimum",
+        "theory.three_state": "entropy_drop hellinger relative_entropy slow_law",
+    },
+)
+__all__ = __dir__()

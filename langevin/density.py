@@ -21,7 +21,7 @@ from .sampling import running_sum
 from .schedule import Pace, Schedule, landmarks
 from .start import Start
 
-# What each cell carries: its probability p, and p times the means of W, W², Y, Y² and e^(−W) among
+# What each cell carries: its probability p, and p times the means of W, W², Y, Y² and e^(−tilt·W) among
 # the particles in it, where Y is the work plus the initial energy.
 _P, _W, _WW, _Y, _YY, _EXP = range(6)
 
@@ -34,15 +34,15 @@ class Evolution:
     heat: np.ndarray
     work_variance: float
     heat_variance: float
-    #: ⟨e^(−W)⟩, or 1 if it was not asked for.
-    exponential: float
+    #: Each cell's final probability times the mean of e^(−tilt·W) in it.
+    tilted: np.ndarray
     snapshots: np.ndarray
     #: How far each step moves the controls and the density, in Fisher's metric.
     control_travel: np.ndarray
     density_travel: np.ndarray
 
 
-def evolve(grid: Grid, schedule: Schedule, start: Start, keep: np.ndarray, exponential: bool = False) -> Evolution:
+def evolve(grid: Grid, schedule: Schedule, start: Start, keep: np.ndarray, tilt: float = 0.0) -> Evolution:
     """Follow the density through the schedule, keeping the cells' probabilities at the nodes `keep`."""
     nodes, probability = len(schedule.time), grid.initial(start, schedule.rows[0])
     first_energy = grid.energies(schedule.rows[0])
@@ -59,14 +59,25 @@ def evolve(grid: Grid, schedule: Schedule, start: Start, keep: np.ndarray, expon
     for first in range(0, nodes - 1, slab):
         energies = grid.energies(schedule.rows[first : first + slab + 1]) - zero
         after = slice(first + 1, first + slab + 1)
-        flags = grid.sharp, exponential
-        _steps(carried, energies, grid.widths, diffused[first:], *flags, slots[after], snapshots, log[after])
+        _steps(carried, energies, grid.widths, diffused[first:], grid.sharp, float(tilt), slots[after], snapshots, log[after])
     if not np.isfinite(log).all():
         raise InputError("the potential is not a finite number everywhere the particles can go; add walls")
     work, heat, last = log[:, 0], log[:, 0] - log[:, 1], energies[-1]
     heat_square = carried[:, _YY].sum() - 2 * last @ carried[:, _Y] + last**2 @ carried[:, _P]
     variances = max(carried[:, _WW].sum() - work[-1] ** 2, 0.0), max(heat_square - heat[-1] ** 2, 0.0)
-    return Evolution(work, heat, *variances, carried[:, _EXP].sum(), snapshots, log[1:, 2], log[1:, 3])
+    return Evolution(work, heat, *variances, carried[:, _EXP], snapshots, log[1:, 2], log[1:, 3])
+
+
+def exponential_means(grid: Grid, schedule: Schedule, run: Evolution, tilt: float) -> np.ndarray:
+    """The logarithms of the means that the fluctuation theorems fix, for a run that kept its last snapshot.
+
+    In order: e^(−W); e^(−W)·p/p_eq, which is e^(−ΔF) times the exponential of minus the entropy produced;
+    and e^(−W) counted only in each final compartment. Each is raised to `tilt`. Overflow gives NaN or ∞.
+    """
+    with np.errstate(all="ignore"):
+        final = run.snapshots[-1]
+        lag = np.where(final > 0, final / grid.boltzmann(schedule.rows[-1]), 0)
+        return np.log([run.tilted.sum(), run.tilted @ lag**tilt, *grid.occupation(run.tilted)])
 
 
 @inline
@@ -121,7 +132,7 @@ def _steps(
     widths: np.ndarray,
     diffused: np.ndarray,
     sharp: bool,
-    exponential: bool,
+    tilt: float,
     slots: np.ndarray,
     snapshots: np.ndarray,
     log: np.ndarray,
@@ -132,9 +143,9 @@ def _steps(
         before, after = energies[step], energies[step + 1]
         for i in range(cells):
             half[i], old[i] = 0.5 * (after[i] - before[i]), carried[i, _P]
-        if exponential:
+        if tilt:
             for i in range(cells):
-                boltzmann[i] = vm.exp(-half[i])
+                boltzmann[i] = vm.exp(-tilt * half[i])
         _charge(carried, half, boltzmann)
         factorise(after, widths, diffused[step], sharp, factors)
         for i in range(1, cells):

@@ -77,8 +77,8 @@ class Ensemble:
     final_position: np.ndarray
     history: History
     paths: Paths
-    #: The time step's own shift of ln⟨e^(−W)⟩, where that is known.
-    exponential_bias: float | None = None
+    #: The time step's own shift of ln⟨e^(−W)⟩, of ln⟨e^(−Σ)⟩, and of the former in each final compartment, if known.
+    exponential_bias: tuple[float | None, ...] = ()
     warnings: tuple[str, ...] = ()
     #: The resolved study, if the run came from one.
     study: dict[str, Any] | None = None

@@ -14,6 +14,7 @@ from .batch import HEAT, POSITION, WORK, Batch, tally
 from .ensemble import COLUMNS, Ensemble, History, Paths
 from .errors import InputError, SimulationError, whole
 from .integrators import integrator_for
+from .integrators.base import Assessment
 from .jit import LANES
 from .noise import uniforms
 from .potentials.base import Potential
@@ -60,18 +61,27 @@ class Plan:
             self.watched = np.unique([whole("each of paths", p, 0, self.particles - 1) for p in paths]).astype(int)
         else:
             self.watched = np.arange(min(whole("paths", paths, 0, 100_000), self.particles))
-        steps = None if steps is None else whole("steps", steps, 1, MAX_STEPS)
+        self._given_steps = None if steps is None else whole("steps", steps, 1, MAX_STEPS)
+        self._path_every = None if path_every is None else whole("path_every", path_every, 1, MAX_STEPS)
         self.integrator = integrator_for(potential, integrator)(potential, self.protocol, self.start)
-        self.steps = steps or self.integrator.choose_steps(self.particles)
-        if self.steps > MAX_STEPS:
-            raise InputError(
-                f"{self.integrator.name} would need {self.steps:,} steps, and the limit is {MAX_STEPS:,}; "
-                "shorten the protocol, or leave integrator out"
-            )
-        self.path_every = -(-self.steps // 2000) if path_every is None else whole("path_every", path_every, 1, MAX_STEPS)
-        if len(self.watched) * (self.steps // self.path_every) > MAX_PATH_SAMPLES:
+        self.integrator.check(self._given_steps)
+        if self._given_steps or self._path_every:
+            self.path_every  # noqa: B018 (refuses now paths that would be too large)
+
+    @functools.cached_property
+    def steps(self) -> int:
+        return self._given_steps or min(self.integrator.choose_steps(self.particles), MAX_STEPS)
+
+    @functools.cached_property
+    def path_every(self) -> int:
+        every = self._path_every or -(-self.steps // 2000)
+        if len(self.watched) * (self.steps // every) > MAX_PATH_SAMPLES:
             raise InputError(f"the paths would hold over {MAX_PATH_SAMPLES:,} positions; lower paths or raise path_every")
-        self.assessment = self.integrator.assess(self.schedule, self.particles)
+        return every
+
+    @functools.cached_property
+    def assessment(self) -> Assessment:
+        return self.integrator.assess(self.schedule, self.particles)
 
     @functools.cached_property
     def schedule(self) -> Schedule:

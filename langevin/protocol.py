@@ -11,7 +11,7 @@ from .errors import InputError, finite, positive
 from .sampling import tabulate
 
 # A function of time is held as a table that follows it to this fraction of each control's size.
-_TOLERANCE = 1e-7
+_TOLERANCE = 4e-7
 
 
 class Protocol:
@@ -31,6 +31,8 @@ class Protocol:
                 f"time runs backwards from {time[row]:g} to {time[row + 1]:g} in row {row + 2} of the protocol; "
                 "put the rows in order of time"
             )
+        #: Plain data on how the protocol was designed, which is stored with results.
+        self.origin: dict[str, Any] = {}
         self.names = tuple(controls)
         self.time = time - time[0]
         self.values = np.empty((len(time), len(controls)))
@@ -107,7 +109,11 @@ class Protocol:
                 f"the protocol sets {extra[0]!r}, which is not a control of the potential "
                 f"(it has {', '.join(names) or 'none'})"
             )
-        return self if tuple(names) == self.names else Protocol(self.time, {n: self.controls[n] for n in names})
+        if tuple(names) == self.names:
+            return self
+        ordered = Protocol(self.time, {name: self.controls[name] for name in names})
+        ordered.origin = self.origin
+        return ordered
 
     @functools.cached_property
     def jumps(self) -> np.ndarray:
@@ -212,7 +218,7 @@ def _follow(evaluate: Callable[[np.ndarray], np.ndarray], duration: float, jumps
     try:
         time, values, stuck = follow(_TOLERANCE, 300_000)
     except InputError:  # very many oscillations; a value that is not finite is met again
-        time, values, stuck = follow(100 * _TOLERANCE, 3_000_000)
+        time, values, stuck = follow(50 * _TOLERANCE, 3_000_000)
     if np.any(abs(values - sampled[0]) > 1e9 * (span + rounding) + (span == 0) * np.finfo(float).max):
         raise InputError(f"the protocol diverges near time {time[abs(values).max(axis=1).argmax()]:g}")
     # Closing in on a jump leaves a crowd of points. The outermost two become its sides, at the roundest time.

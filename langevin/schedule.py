@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .errors import InputError
 from .protocol import Protocol
 from .sampling import running_sum, subdivide
 
@@ -47,8 +46,6 @@ class Schedule:
         marks = landmarks(protocol)
         if steps < len(marks) - 1:
             marks = np.union1d(protocol.jumps, [0, protocol.duration])
-        if steps < len(marks) - 1:
-            raise InputError(f"steps must be at least {len(marks) - 1}, one for each interval between jumps")
         reached = np.interp(marks, pace.time, pace.progress)
         counts = _apportion(steps, reached)
         # Stretches end at the landmarks, and at every so many steps between them.

@@ -28,6 +28,10 @@ FORMAT_VERSION = 1
 FilePath = str | os.PathLike[str]
 
 
+class DamagedFile(InputError):
+    """Not what a finished write leaves behind."""
+
+
 def save(ensemble: Ensemble, path: FilePath) -> None:
     """Write an ensemble. The file appears whole or not at all."""
     save_joined([lambda: contextlib.nullcontext(ensemble)], ensemble.particles, path)
@@ -155,6 +159,7 @@ def _write_run(file: Any, ensemble: Ensemble) -> None:
     file.attrs.update({"format": FORMAT, "format_version": FORMAT_VERSION, "versions": _versions(), **run})
     file.attrs.update({name: json.dumps(value) for name, value in {"system": system, **notes}.items()})
     group = file.create_group("protocol")
+    group.attrs["origin"] = json.dumps(ensemble.protocol.origin)
     _write_controls(group, ensemble.protocol.controls, _axis(group, "time", ensemble.protocol.time, "time"))
 
 
@@ -178,8 +183,9 @@ def _reading(path: FilePath) -> Iterator[Any]:
     try:
         file = h5py.File(path, "r", locking=False)  # a finished file never changes
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else "it is not an HDF5 file, or it is cut short"
-        raise InputError(f"{path} cannot be read: {reason}") from None
+        if error.errno:
+            raise InputError(f"{path} cannot be read: {os.strerror(error.errno)}") from None
+        raise DamagedFile(f"{path} is not an HDF5 file, or it is cut short") from None
     with file:
         if str(file.attrs.get("format")) != FORMAT:
             raise InputError(f"{path} is not a langevin result")
@@ -198,19 +204,21 @@ def _read(file: Any, potential: Potential | None, column: Callable[[Any], Any]) 
         if potential is None and system.get("energy", "stored") is not None:
             potential = Potential.named[system.pop("potential")](**system)
         history, paths = file["history"], file["paths"]
+        protocol = Protocol(file["protocol/time"][:], _read_controls(file["protocol"]))
+        protocol.origin = json.loads(file["protocol"].attrs["origin"])
         return Ensemble(
             potential=potential,
-            protocol=Protocol(file["protocol/time"][:], _read_controls(file["protocol"])),
+            protocol=protocol,
             start=file.attrs["start"],
             integrator=file.attrs["integrator"],
             steps=int(file.attrs["steps"]),
             seed=int(file.attrs["seed"]),
             history=History(history["time"][:], history["counts"][:], history["sums"][:]),
             paths=Paths(paths["time"][:], _read_controls(paths), paths["particle"][:], paths["position"][:]),
-            exponential_bias=json.loads(file.attrs["exponential_bias"]),
+            exponential_bias=tuple(json.loads(file.attrs["exponential_bias"])),
             warnings=tuple(json.loads(file.attrs["warnings"])),
             study=json.loads(file.attrs["study"]),
             **{name: column(file["trajectories"][name]) for name in COLUMNS},
         )
     except (KeyError, OSError) as error:
-        raise InputError(f"{file.filename} is damaged: {error}") from None
+        raise DamagedFile(f"{file.filename} is damaged: {error}") from None

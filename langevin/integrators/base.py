@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..batch import Batch
+from ..errors import InputError
 from ..potentials.base import Potential
 from ..protocol import Protocol
 from ..schedule import Pace, Schedule
@@ -18,8 +19,8 @@ class Assessment:
     """What is known of a mesh's time-step error before any particle moves."""
 
     warnings: tuple[str, ...] = ()
-    #: The mesh's own shift of ln⟨e^(−W)⟩, where that can be computed.
-    exponential_bias: float | None = None
+    #: The mesh's own shift of each of `density.exponential_means`, where that can be computed.
+    exponential_bias: tuple[float | None, ...] = ()
 
 
 class Integrator(abc.ABC):
@@ -33,6 +34,11 @@ class Integrator(abc.ABC):
         self.potential = potential
         self.protocol = protocol
         self.start = start
+
+    def check(self, steps: int | None) -> None:
+        """Refuse, quickly, a step count or a problem that cannot give a right answer."""
+        if steps is not None and steps < (least := len(np.union1d(self.protocol.jumps, [0, self.protocol.duration])) - 1):
+            raise InputError(f"steps must be at least {least}, one for each interval between jumps")
 
     @abc.abstractmethod
     def choose_steps(self, particles: int) -> int:

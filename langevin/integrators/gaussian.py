@@ -27,6 +27,11 @@ class GaussianIntegrator(Integrator):
         super().__init__(*problem)
         self._stable_steps = pilot.stable_steps(self)
 
+    def check(self, steps: int | None) -> None:
+        super().check(steps)
+        if steps is None and 2 * self._stable_steps > MAX_STEPS:
+            raise pilot.too_many_steps(self.name)
+
     def choose_steps(self, particles: int) -> int:
         return pilot.enough_steps(self, self._stable_steps, particles)
 

@@ -49,37 +49,43 @@ def stable_steps(integrator: "GaussianIntegrator") -> int:
 def enough_steps(integrator: "GaussianIntegrator", stable: int, particles: int) -> int:
     """Run a mesh and its halving on the same noise. Their difference bounds the bias of the finer one.
 
-    That bound is extrapolated as 1/steps, which is safe for any order. Finer trials sharpen it, for as
-    long as they cost less than they could save.
+    That bound is extrapolated as 1/steps, which is safe for any order. Larger trials sharpen it for as
+    long as they cost little beside the run itself: more particles if noise dominates, more steps if not.
     """
-    count = int(np.clip(particles // 32, 1024, 32768))
-    steps, earlier = max(stable, 32 + 2 * len(landmarks(integrator.protocol))), math.inf
+    count, steps, earlier = 1024, max(stable, 32 + 2 * len(landmarks(integrator.protocol))), 0.0
     while 2 * steps <= MAX_STEPS:
-        excess = _excess(integrator, steps, count, particles)
-        if math.isfinite(excess):
+        signal, noise = _excess(integrator, steps, count) * math.sqrt(particles)
+        if math.isfinite(signal):
             # A bias that happens to change sign here must not pass for none: it cannot fall faster than order 2.
-            wanted = 2 * steps * max(1, excess, earlier / 4 if math.isfinite(earlier) else 0)
-            if wanted <= 3 * steps or (wanted <= MAX_STEPS and 6 * steps * count > 0.15 * wanted * particles):
+            wanted = 2 * steps * max(1, signal + noise, earlier / 4)
+            if wanted <= 3 * steps or (wanted <= MAX_STEPS and 6 * steps * count > 0.05 * wanted * particles):
                 return min(math.ceil(wanted), MAX_STEPS)
-        steps, earlier = 2 * steps, excess
-    raise InputError(
-        f"{integrator.name} would need more than {MAX_STEPS:,} steps for this potential and duration; soften its "
+            if noise > signal and count < min(particles / 4, 2**17):
+                count *= 2
+                continue
+        steps, earlier = 2 * steps, signal if math.isfinite(signal) else 0.0
+    raise too_many_steps(integrator.name)
+
+
+def too_many_steps(name: str) -> InputError:
+    return InputError(
+        f"{name} would need more than {MAX_STEPS:,} steps for this potential and duration; soften its "
         'sharpest feature, shorten the protocol, or use potential = "steps" for sharp steps'
     )
 
 
-def _excess(integrator: "GaussianIntegrator", steps: int, count: int, particles: int) -> float:
-    """The bound on the bias at twice `steps`, over what is allowed."""
+def _excess(integrator: "GaussianIntegrator", steps: int, count: int) -> np.ndarray:
+    """The measured bias at twice `steps`, and twice its uncertainty, over what one particle's error allows."""
     schedule = integrator.schedule(steps)
     coarse = _outcomes(integrator, schedule, count, paired=True)
     fine = _outcomes(integrator, schedule.refined(integrator.protocol, 2), count, paired=False)
     if not (np.all(abs(coarse) < 1e15) and np.all(abs(fine) < 1e15)):
-        return math.inf
+        return np.full(2, math.inf)
     difference = coarse - fine
-    bound = abs(difference.mean(axis=1)) + 2 * difference.std(axis=1) / math.sqrt(count)
+    parts = np.array([abs(difference.mean(axis=1)), 2 * difference.std(axis=1) / math.sqrt(count)])
     allowed = np.append(_ALLOWED_FOR_ENERGIES * (fine[:2].std(axis=1) + 1e-6), fine[2:].std(axis=1) + count**-0.5)
     allowed[2:] *= _ALLOWED_FOR_OCCUPATIONS
-    return float((bound / allowed).max()) * math.sqrt(particles)
+    return (parts / allowed)[:, (parts.sum(axis=0) / allowed).argmax()]
 
 
 def _outcomes(integrator: "GaussianIntegrator", schedule: Schedule, count: int, paired: bool) -> np.ndarray:

@@ -210,12 +210,14 @@ def _advance_any(
                 scratch[_R + i], scratch[_RIGHT + i] = select(right, r_right, r_left), select(right, 1.0, 0.0)
                 homes[LANES + i] = k
             for i in range(LANES):  # those that leave their compartment walk on, edge by edge, until r = 1 at a wall
-                while scratch[_FLUX + i] < (leaving := scratch[_REACH + i] * (1 - scratch[_R + i])):
+                leaving = scratch[_REACH + i] * (1 - scratch[_R + i])
+                while scratch[_FLUX + i] < leaving:
                     side, k = int(scratch[_RIGHT + i]), int(homes[i])
                     particles[POSITION + i], k = edges[k + side], k + 2 * side - 1
                     r = row[(_REFLECTION + side) * n + k]
                     scratch[_FLUX + i] *= (1 - r * decay[k] ** 2) / leaving
                     scratch[_REACH + i], scratch[_R + i], homes[i] = decay[k], r, k
+                    leaving = decay[k] * (1 - r)
             for i in range(LANES):
                 half, echo = 0.5 * scratch[_FLUX + i], scratch[_R + i] * scratch[_REACH + i] ** 2
                 back = vm.log(half + math.sqrt(abs(half * half + echo))) * (1 / kappa)

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..density import evolve, grid_for, natural_pace
+from ..density import evolve, exponential_means, grid_for, natural_pace
 from ..potentials.steps import Steps
 from ..protocol import Protocol
 from ..schedule import MAX_STEPS, Schedule, landmarks
 from ..start import Start
 from .base import Assessment
 
-# What an automatic step count allows: of a mean's standard error, and of the spread of work.
-_MEAN_SHARE, _SPREAD_SHARE = 0.3, 0.0048
+# What an automatic step count allows: of the standard errors of energies and occupations, and of the spread of work.
+_MEAN_SHARE, _OCCUPATION_SHARE, _SPREAD_SHARE = 0.3, 0.5, 0.0048
 # Very slow driving has almost no spread, and would need steps without end to resolve it.
 _MOST_STEPS_FOR_SPREAD = 200_000
 # Finer meshes than this are judged by extrapolation: the bias falls as 1/steps.
@@ -26,8 +26,8 @@ class _Needs:
 
     means: float
     spread: float
-    #: The shift of ln⟨e^(−W)⟩, times the number of steps.
-    exponential: float
+    #: The shifts of `exponential_means`, times the number of steps.
+    exponential: np.ndarray
 
 
 class ResolventBias:
@@ -59,25 +59,27 @@ class ResolventBias:
                 f"With {steps:,} steps the spread of work is too wide; about {math.ceil(needs.spread):,} steps "
                 "would bring it within 0.5 %."
             )
-        return Assessment(tuple(warnings), needs.exponential / steps if math.isfinite(needs.exponential) else None)
+        shifts = tuple(shift / steps if math.isfinite(shift) else None for shift in needs.exponential.tolist())
+        return Assessment(tuple(warnings), shifts)
 
     def _needs(self, steps: int, particles: int) -> _Needs:
         """From a mesh and its halving: the bias of the first is twice their difference."""
         if steps > _FINEST_PROBE:
             steps = max(_FINEST_PROBE, self._fewest)
         schedule = Schedule.build(self._protocol, steps, self.pace)
-        coarse, fine = self._outcome(schedule), self._outcome(schedule.refined(self._protocol, 2))
-        with np.errstate(invalid="ignore"):  # ⟨e^(−W)⟩ may overflow
-            bias = 2 * (coarse - fine)
-        work_variance, heat_variance = np.maximum(coarse[1:3] - bias[1:3], 1e-3 * coarse[1:3]) + 1e-12
-        occupation = fine[5:]
+        coarse, coarse_logs = self._outcome(schedule)
+        fine, fine_logs = self._outcome(schedule.refined(self._protocol, 2))
+        bias = 2 * (coarse - fine)
+        work_variance, heat_variance = np.maximum(coarse[:2] - bias[:2], 1e-3 * coarse[:2]) + 1e-12
+        occupation = fine[4:]
         variances = [work_variance, heat_variance, *np.maximum(occupation * (1 - occupation), 1 / particles)]
-        in_errors = abs(bias[3:]) / np.sqrt(np.array(variances) / particles)
-        spread = abs(bias[1]) / (2 * work_variance)
-        return _Needs(steps * in_errors.max() / _MEAN_SHARE, steps * spread / _SPREAD_SHARE, steps * float(bias[0]))
+        in_errors = abs(bias[2:]) / np.sqrt(np.array(variances) / particles)
+        means = max(in_errors[:2].max() / _MEAN_SHARE, in_errors[2:].max() / _OCCUPATION_SHARE)
+        with np.errstate(invalid="ignore"):
+            shifts = 2 * (coarse_logs - fine_logs)
+        return _Needs(steps * means, steps * abs(bias[0]) / (2 * work_variance) / _SPREAD_SHARE, steps * shifts)
 
-    def _outcome(self, schedule: Schedule) -> np.ndarray:
-        run = evolve(self._grid, schedule, self._start, np.array([len(schedule.time) - 1]), exponential=True)
-        exponential = math.log(run.exponential) if run.exponential > 0 else math.nan
-        moments = [exponential, run.work_variance, run.heat_variance, run.work[-1], run.heat[-1]]
-        return np.array([*moments, *self._grid.occupation(run.snapshots[0])])
+    def _outcome(self, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
+        run = evolve(self._grid, schedule, self._start, np.array([len(schedule.time) - 1]), tilt=1)
+        moments = [run.work_variance, run.heat_variance, run.work[-1], run.heat[-1]]
+        return np.append(moments, self._grid.occupation(run.snapshots[0])), exponential_means(self._grid, schedule, run, 1)

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..jit import LANES, aligned_zeros, kernel
 from ..noise import fill_normals, next_uniform
 from ..potentials.steps import Steps
-from ..schedule import Pace, Schedule
+from ..schedule import MAX_STEPS, Pace
 from ..vectormath import select
 from .base import Integrator
 from .compartments import Compartments, charge_hop, compartments_of, locate, pick
@@ -42,13 +42,15 @@ class Skew(Integrator):
         dt = (np.diff(self.potential.edges).min() / width) ** 2 / (2 * self.potential.diffusion)
         return math.ceil(Pace.even(self.protocol).progress[-1] * self.protocol.duration / dt * (1 - 1e-9))
 
-    def schedule(self, steps: int) -> Schedule:
-        if steps < (least := self.steps_for()):
+    def check(self, steps: int | None) -> None:
+        super().check(steps)
+        least = self.steps_for()
+        if (steps or MAX_STEPS) < least:
             raise InputError(
-                f"skew needs at least {least:,} steps here, not {steps:,}, so that a step √(2D dt) is at most a "
-                'quarter of the narrowest compartment; leave steps out, or use integrator = "resolvent"'
+                f"skew needs at least {least:,} steps here, so that a step √(2D dt) is at most a quarter of the "
+                + (f"narrowest compartment, and steps is {steps:,}" if steps else f"narrowest compartment, and the limit is {MAX_STEPS:,}")
+                + '; raise steps if you can, or use integrator = "resolvent"'
             )
-        return super().schedule(steps)
 
     def prepare(self, rows: np.ndarray, dt: float) -> np.ndarray:
         levels = self.potential.levels_at(rows)

@@ -41,7 +41,7 @@ class Smooth(Potential, name="formula"):
         self.controls = self.field.controls
         self.arguments = {
             "energy": energy if isinstance(energy, str) else None,  # a function cannot be stored
-            "walls": None if walls is None else list(self.walls),
+            "walls": None if walls is None else [w if math.isfinite(w) else str(w) for w in self.walls],
             "dividers": self.dividers.tolist(),
             "constants": self._constants,
         }

@@ -1,0 +1,1 @@
+"""Running a study's points into a folder, so that no finished work is lost."""

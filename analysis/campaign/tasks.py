@@ -1,0 +1,21 @@
+"""The two kinds of work that a campaign hands out. They touch no file, so they can run on any worker."""
+
+from collections.abc import Callable
+
+from langevin.ensemble import Ensemble
+from langevin.plan import Plan
+
+from ..prediction import Prediction, predict
+
+
+def settle(plan: Plan) -> tuple[Plan, Prediction]:
+    """Choose the steps, once for all chunks, and solve the theory."""
+    plan.assessment  # noqa: B018 (kept by the plan, with the step count)
+    positions = plan.start.positions
+    return plan, predict(plan.potential, plan.protocol, "equilibrium" if positions is None else positions[0])
+
+
+def simulate_chunk(
+    plan: Plan, first: int, count: int, threads: int | None, progress: Callable[[float], None] | None
+) -> Ensemble:
+    return plan.run(first, count, threads, progress or (lambda particles: None))

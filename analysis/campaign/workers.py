@@ -1,0 +1,79 @@
+"""Where a campaign's tasks run: in this process, or on a Dask cluster."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from typing import Any
+
+from langevin.errors import InputError
+from langevin.jit import source_digest
+from langevin.version import __version__
+
+# Each finished chunk (15 MB at most) waits in the client's memory until it is written.
+_MOST_IN_FLIGHT = 48
+
+
+@dataclass(frozen=True)
+class Workers:
+    executor: Executor
+    #: How many tasks to have out at once.
+    capacity: Callable[[], int]
+    local: bool
+    #: Whether they can still be reached.
+    alive: Callable[[], bool] = lambda: True
+
+
+class _Here(Executor):
+    """Runs each task at once; a simulation starts its own threads."""
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(function(*args, **kwargs))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+def _release() -> str:
+    return f"{__version__} ({source_digest()})"
+
+
+def _checked_call(release: str, function: Callable[..., Any], *args: Any) -> Any:
+    if release != _release():
+        raise InputError(f"a worker has langevin {_release()}, not {release}; install the same release everywhere")
+    return function(*args)
+
+
+class _Remote(Executor):
+    def __init__(self, client: Any) -> None:
+        self._executor = client.get_executor(pure=False)
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        return self._executor.submit(_checked_call, _release(), function, *args)
+
+
+@contextlib.contextmanager
+def workers_at(scheduler: str | None, notify: Callable[[str], None]) -> Iterator[Workers]:
+    if scheduler is None:
+        yield Workers(_Here(), lambda: 1, local=True)
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask, which is an extra: pip install 'dask[distributed]', or install langevin-erasure[cluster]"
+        ) from None
+    try:
+        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {scheduler} ({error}); start one with `dask scheduler`") from None
+    with client:
+        if not client.nthreads():
+            notify(f"The scheduler at {scheduler} has no workers yet; waiting for some.")
+
+        def capacity() -> int:
+            return min(2 * sum(client.nthreads().values()) + 1, _MOST_IN_FLIGHT)
+
+        yield Workers(_Remote(client), capacity, local=False, alive=lambda: client.status == "running")

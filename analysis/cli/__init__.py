@@ -1,0 +1,5 @@
+"""The `langevin` command: a thin layer over the Python API."""
+
+from .process import main
+
+__all__ = ["main"]

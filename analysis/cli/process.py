@@ -1,0 +1,45 @@
+"""How the command starts, fails and stops."""
+
+import io
+import os
+import signal
+import sys
+from typing import Any
+
+from langevin.errors import InputError, SimulationError
+
+
+def main() -> None:
+    # The matrices here are tiny, and idle BLAS threads would take processor time from the simulation.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a terminal without ± or Δ must not lose the result
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    from .commands import app
+
+    try:
+        app()
+    except InputError as error:
+        _fail(str(error), 2)
+    except SimulationError as error:
+        _fail(str(error), 1)
+    except MemoryError:
+        _fail("out of memory; use fewer particles, steps or paths", 1)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        _fail(f"{where}{error.strerror or error}. Finished results are safe; put that right and run the same command", 1)
+
+
+def _fail(message: str, status: int) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(status)
+
+
+def _stop(number: int, _: Any) -> None:
+    """Leave at once, even in the middle of compiling. Every write is atomic, so there is nothing to tidy."""
+    show_cursor = "\x1b[?25h" * os.isatty(2)
+    resume = " Finished work is saved: run the same command again to resume." * (sys.argv[1:2] == ["run"])
+    os.write(2, f"{show_cursor}\nStopped.{resume}\n".encode())
+    os._exit(128 + number)

@@ -1,0 +1,61 @@
+"""One look for every figure: legible at a journal's column width, in Okabe and Ito's colour-blind-safe palette."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from langevin.atomic import replacing
+
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+BROWN, GREY = "#8C510A", "#666666"
+COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "black")
+MARKERS = "os^Dv<>"
+#: Widths in inches.
+COLUMN, PAGE = 3.4, 7.0
+KT = "$k_BT$"
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.titlelocation": "left",
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "pdf.fonttype": 42,  # text stays text, as journals ask
+}
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    @functools.wraps(function)
+    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        with matplotlib.rc_context(_SETTINGS):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def panels(rows: int, columns: int, width: float, height: float, **options: Any) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def literal(text: Any) -> str:
+    """A user's text, safe from being typeset as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+@styled
+def save_figure(figure: Figure, path: Path, dpi: int = 200) -> None:
+    with replacing(path) as draft:
+        figure.savefig(draft, format=path.suffix[1:], dpi=dpi)

@@ -1,0 +1,83 @@
+"""All that theory says of one run, before any particle moves."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from langevin.density import evolve, exponential_means, grid_for, rough_schedule
+from langevin.equilibrium import Equilibrium
+from langevin.errors import InputError
+from langevin.potentials.base import Potential
+from langevin.protocol import Protocol
+from langevin.schedule import Pace
+from langevin.start import Start
+
+from .theory.extrapolation import richardson
+from .theory.fokker_planck import FokkerPlanck, fokker_planck
+from .theory.master_equation import master_equation
+from .theory.optimum import exact_optimum, well_parameters
+from .theory.three_state import Well, slow_law
+
+
+@dataclass(frozen=True)
+class Prediction:
+    fokker_planck: FokkerPlanck
+    #: The paper's model, for the double square well.
+    three_state: dict[str, Any] | None
+    #: For each exponential average, ln of the number of trajectories that count as one effective sample.
+    rarity: np.ndarray | None
+
+
+def predict(potential: Potential, protocol: Protocol, start: str | ArrayLike) -> Prediction:
+    at_rest = isinstance(start, str)
+    ends = equilibria(potential, protocol)
+    return Prediction(
+        fokker_planck(potential, protocol, start=start),
+        _three_state(potential, protocol) if at_rest and isinstance(potential, Well) else None,
+        _rarity(potential, protocol) if at_rest and ends else None,
+    )
+
+
+def equilibria(potential: Potential, protocol: Protocol) -> tuple[Equilibrium, Equilibrium] | None:
+    """The equilibria at the protocol's first and last rows, if both exist."""
+    first, last = protocol.ordered(potential.controls).values[[0, -1]]
+    try:
+        return potential.equilibrium(first), potential.equilibrium(last)
+    except InputError:
+        return None
+
+
+def _rarity(potential: Potential, protocol: Protocol) -> np.ndarray:
+    """ln(⟨w²⟩/⟨w⟩²) of each exponential weight w. A sample cannot show this if it misses the rare trajectories."""
+    start = Start(potential, protocol.values[0], "equilibrium")
+    grid = grid_for(potential, protocol, start)
+    coarse = rough_schedule(protocol, Pace.even(protocol, haste=1), 256)
+    spreads = []
+    with np.errstate(invalid="ignore"):
+        for schedule in (coarse, coarse.refined(protocol, 2)):
+            end = np.array([len(schedule.time) - 1])
+            once, twice = (exponential_means(grid, schedule, evolve(grid, schedule, start, end, n), n) for n in (1, 2))
+            spreads.append(twice - 2 * once)
+        return np.nan_to_num(richardson(spreads, 1)[0], nan=700).clip(0, 700)
+
+
+def _three_state(well: Well, protocol: Protocol) -> dict[str, Any]:
+    """The model under this protocol; and, if the protocol was designed for this well, the optimum and its laws."""
+    origin = protocol.origin
+    designed = origin.get("well") == well_parameters(well)
+    values: dict[str, Any] = {}
+    if designed:
+        ends = origin["initial"], origin["final"]
+        law = slow_law(well, protocol.duration, *ends)
+        values = {"hellinger": law.hellinger, "width_term": law.width_term}
+        values |= {"landauer_hellinger": law.heat, "continuum_law": law.continuum_heat}
+        optimum = exact_optimum(well, protocol.duration, *ends)
+        values["optimal_heat"] = optimum.heat
+    if designed and origin["kind"] == "optimal":
+        heat, landauer, final = optimum.heat, optimum.landauer, optimum.final
+    else:
+        solution = master_equation(well, protocol, "approximate")
+        heat, landauer, final = solution.heat, solution.landauer, solution.occupation[-1]
+    return {"heat": heat, "landauer": landauer, "occupation": final.tolist(), **values}

@@ -1,0 +1,1 @@
+"""What theory predicts, with no sampling noise."""

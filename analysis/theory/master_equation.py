@@ -1,0 +1,78 @@
+"""The three-state master equation under any protocol."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from langevin.density import rough_schedule
+from langevin.errors import InputError
+from langevin.jit import kernel
+from langevin.protocol import Protocol
+from langevin.schedule import Pace
+
+from .extrapolation import richardson
+from .three_state import Well, entropy_drop, equilibrium_of, require_well, time_unit, width_ratio
+
+Rates = Literal["full", "approximate"]
+
+
+def three_state_rates(well: Well, tilt: ArrayLike, barrier: ArrayLike, rates: Rates = "full") -> np.ndarray:
+    """The rates left → barrier, barrier → left, barrier → right and right → barrier, per unit time.
+
+    The approximate rates drop the terms in (w/l)².
+    """
+    if rates not in ("full", "approximate"):
+        raise InputError(f'rates must be "full" or "approximate", not {rates!r}')
+    left, middle, right = equilibrium_of(well, tilt, barrier)
+    small = width_ratio(well) ** 2 * (rates == "full")
+    from_left, from_right = middle + small * left, middle + small * right
+    return np.array([middle / from_left, left / from_left, right / from_right, middle / from_right]) / time_unit(well)
+
+
+@dataclass(frozen=True)
+class MasterSolution:
+    """Energies are the compartments' free energies, in kT. `occupation` has a row for each `time`."""
+
+    work: float
+    heat: float
+    #: −ΔS of the three probabilities
+    landauer: float
+    #: An estimate of the numerical error of work and heat.
+    error: float
+    time: np.ndarray
+    occupation: np.ndarray
+
+
+def master_equation(well: Well, protocol: Protocol, rates: Rates = "full") -> MasterSolution:
+    """Follow (p_left, p_barrier, p_right) from equilibrium at the protocol's first row."""
+    require_well(well, "the three-state model")
+    protocol = protocol.ordered(("tilt", "barrier"))
+    coarse = rough_schedule(protocol, Pace.even(protocol, haste=1), 1024)
+    start = equilibrium_of(well, *protocol.values[0])
+    solutions = []
+    for factor in (1, 2, 4, 8, 16):  # implicit Euler, extrapolated to no time step
+        schedule = coarse.refined(protocol, factor)
+        hops = three_state_rates(well, *schedule.rows[1:].T, rates) * np.diff(schedule.time)
+        occupation = _follow(start, hops)
+        levels = np.column_stack([schedule.rows / well.kT, 0 * schedule.time]) - [0, np.log(width_ratio(well)), 0]
+        work = 0.5 * np.sum((occupation[1:] + occupation[:-1]) * np.diff(levels, axis=0))
+        heat = -0.5 * np.sum((levels[1:] + levels[:-1]) * np.diff(occupation, axis=0))
+        solutions.append(np.append([work, heat], occupation[schedule.bounds]))
+    best, lesser = richardson(solutions, 1)
+    occupation = best[2:].reshape(-1, 3).clip(0, 1)
+    landauer, error = entropy_drop(occupation[0], occupation[-1]), float(abs(best - lesser)[:2].max())
+    return MasterSolution(float(best[0]), float(best[1]), landauer, error, coarse.time[coarse.bounds], occupation)
+
+
+@kernel
+def _follow(start: np.ndarray, hops: np.ndarray) -> np.ndarray:
+    """Implicit Euler steps. `hops` holds the four rates times dt."""
+    p = np.empty((hops.shape[1] + 1, 3))
+    p[0] = start
+    for n in range(hops.shape[1]):
+        a, b, c, d = hops[:, n]
+        middle = (p[n, 1] + a * p[n, 0] / (1 + a) + d * p[n, 2] / (1 + d)) / (1 + b / (1 + a) + c / (1 + d))
+        p[n + 1] = (p[n, 0] + b * middle) / (1 + a), middle, (p[n, 2] + c * middle) / (1 + d)
+    return p

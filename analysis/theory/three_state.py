@@ -1,0 +1,106 @@
+"""The paper's three-state model of the double square well: its states, entropy and slow-driving laws.
+
+A distribution is (p_left, p_barrier, p_right). Energies are in kT.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import entr, rel_entr
+
+from langevin.errors import InputError, finite, positive
+from langevin.potentials.catalogue import RoundedDoubleSquareWell
+from langevin.potentials.steps import DoubleSquareWell
+
+Well = DoubleSquareWell | RoundedDoubleSquareWell
+
+_GAMMA, _DELTA = math.exp(-10), 0.01
+PAPER_INITIAL = (0.5 / (1 + _GAMMA), 0.5 / (1 + _GAMMA))
+PAPER_FINAL = (_DELTA, 1 - 2 * _DELTA)
+
+
+def require_well(potential: Any, purpose: str) -> Well:
+    if not isinstance(potential, Well):
+        raise InputError(f'{purpose} belongs to the double square well; use potential = "double-square-well"')
+    return potential
+
+
+def time_unit(well: Well) -> float:
+    """l²/2D, in which the paper measures time."""
+    return well.well_width**2 / (2 * well.diffusion)
+
+
+def width_ratio(well: Well) -> float:
+    """2w/l"""
+    return 2 * well.barrier_half_width / well.well_width
+
+
+def distribution(name: str, wells: Sequence[float]) -> np.ndarray:
+    """All three probabilities from those of the two wells."""
+    if isinstance(wells, str) or not np.iterable(wells) or len(wells) != 2:
+        raise InputError(f"{name} must be [p_left, p_right]; the barrier holds the rest")
+    left, right = (finite(f"each of {name}", p) for p in wells)
+    middle = math.fsum([1, -left, -right])
+    if min(left, right) <= 0 or middle < 1e-14:
+        raise InputError(
+            f"{name} = [{left:g}, {right:g}] is not feasible: an empty compartment takes an infinite energy. "
+            "Both probabilities must be above 0 and add up to less than 1"
+        )
+    return np.array([left, middle, right])
+
+
+def controls_for(well: Well, left: Any, middle: Any, right: Any) -> dict[str, Any]:
+    """The tilt and barrier, in the well's energy unit, whose equilibrium is in these proportions."""
+    return {"tilt": well.kT * np.log(right / left), "barrier": well.kT * np.log(width_ratio(well) * right / middle)}
+
+
+def equilibrium_of(well: Well, tilt: ArrayLike, barrier: ArrayLike) -> np.ndarray:
+    """The paper's (η, ξ, 1 − η − ξ) for these controls, along the first axis."""
+    tilt, barrier = np.broadcast_arrays(tilt, barrier)
+    exponents = np.array([-tilt / well.kT, math.log(width_ratio(well)) - barrier / well.kT, 0 * tilt])
+    weights = np.exp(exponents - exponents.max(axis=0))
+    return weights / weights.sum(axis=0)
+
+
+def entropy_drop(initial: ArrayLike, final: ArrayLike) -> float:
+    """−ΔS/k between two distributions: Landauer's bound on the heat."""
+    return float(np.sum(entr(initial) - entr(final)))
+
+
+def hellinger(initial: ArrayLike, final: ArrayLike) -> float:
+    """The paper's K = (Δ√p_left)² + (Δ√p_right)²: twice the squared Hellinger distance, over the wells alone."""
+    return float(np.sum((np.sqrt(final) - np.sqrt(initial))[[0, -1]] ** 2))
+
+
+def relative_entropy(final: ArrayLike, initial: ArrayLike) -> float:
+    """D[final‖initial], which K never exceeds."""
+    return float(np.sum(rel_entr(final, initial)))
+
+
+@dataclass(frozen=True)
+class SlowLaw:
+    """The least heat of a long cycle, for the model and for the particle."""
+
+    landauer: float
+    hellinger: float
+    #: Δp_barrier·ln(l/2w): what the particle pays for being squeezed into the narrow middle.
+    width_term: float
+    #: Landauer + 4K/t̄
+    heat: float
+    #: Landauer + the width term + (8/3)K/t̄
+    continuum_heat: float
+
+
+def slow_law(
+    well: Well, duration: float, initial: Sequence[float] = PAPER_INITIAL, final: Sequence[float] = PAPER_FINAL
+) -> SlowLaw:
+    """The Landauer-plus-Hellinger law between two [p_left, p_right], and its continuum form."""
+    before, after = distribution("initial", initial), distribution("final", final)
+    landauer, distance = entropy_drop(before, after), hellinger(before, after)
+    width = float(before[1] - after[1]) * math.log(width_ratio(well))
+    excess = 4 * distance * time_unit(well) / positive("duration", duration)
+    return SlowLaw(landauer, distance, width, landauer + excess, landauer + width + 2 / 3 * excess)
