@@ -31,7 +31,9 @@ def entropy_production(trajectories: Any) -> np.ndarray:
     """Each trajectory's Σ/k = Q/kT + ln p(x₀, 0) − ln p(x_end, end), for an ensemble or recording from equilibrium."""
     potential, protocol = trajectories.potential, trajectories.protocol
     if potential is None or protocol is None or trajectories.start != "equilibrium":
-        raise InputError("entropy production needs the potential, one protocol for all trajectories, and an equilibrium start")
+        raise InputError(
+            "entropy production needs the potential, one protocol for all trajectories, and an equilibrium start"
+        )
     entropy = _Entropy(potential, protocol, fokker_planck(potential, protocol))
     return entropy.produced(trajectories.heat, trajectories.initial_position, trajectories.final_position)
 
@@ -56,12 +58,18 @@ class Checks:
     """Gathers the exponential averages a slice at a time. With no `protocol`, no theorem applies."""
 
     def __init__(
-        self, potential: Potential, protocol: Protocol | None, prediction: Prediction | None, bias: Sequence[float | None] = ()
+        self,
+        potential: Potential,
+        protocol: Protocol | None,
+        prediction: Prediction | None,
+        bias: Sequence[float | None] = (),
     ) -> None:
         self._potential, self._bias = potential, bias
         self._ends = equilibria(potential, protocol) if protocol else None
         self._rarity = prediction.rarity if prediction else None
-        self._entropy = _Entropy(potential, protocol, prediction.fokker_planck) if self._ends and protocol and prediction else None
+        self._entropy = (
+            _Entropy(potential, protocol, prediction.fokker_planck) if self._ends and protocol and prediction else None
+        )
         wells = len(potential.dividers) + 1
         self._averages = [ExponentialAverage() for _ in range(_WELLS + wells * (1 < wells <= _MOST_WELLS))]
         self._produced = Moments()
@@ -97,7 +105,11 @@ class Checks:
                 check = self._judge(_WELLS + k, change + math.log(average.count / total / settled[k]))
                 named[f"Jarzynski's equality for those that end in compartment {k + 1}"] = check
             checks["by_final_compartment"].append(check)
-        failed = [f"{name} fails by {abs(c['distance']):.1f} standard errors." for name, c in named.items() if c["holds"] is False]
+        failed = [
+            f"{name} fails by {abs(c['distance']):.1f} standard errors."
+            for name, c in named.items()
+            if c["holds"] is False
+        ]
         advice = " Check kT, the potential, the time step, and that the particles start in equilibrium."
         return checks, ["VIOLATION: " + " ".join(failed) + advice] * bool(failed)
 

@@ -64,14 +64,20 @@ def _problem_of(ensemble: Ensemble) -> tuple[Potential, Any]:
         raise InputError("give the ensemble that langevin.simulate or langevin.load returns")
     if ensemble.potential is None:
         raise InputError("this result's potential was a Python function: pass it to load(path, potential=…)")
-    starts = {"equilibrium": "equilibrium", "point": ensemble.initial_position[0], "positions": ensemble.initial_position}
+    starts = {
+        "equilibrium": "equilibrium",
+        "point": ensemble.initial_position[0],
+        "positions": ensemble.initial_position,
+    }
     return ensemble.potential, starts[ensemble.start]
 
 
 def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:
     """The same, given the theory. The trajectories may be on disk."""
     assert ensemble.potential is not None
-    sums = {name: Moments() for name in ("work", "heat", "opening_work", "inner_work", "reset_work", "first_law_residual")}
+    sums = {
+        name: Moments() for name in ("work", "heat", "opening_work", "inner_work", "reset_work", "first_law_residual")
+    }
     protocol = ensemble.protocol if ensemble.start == "equilibrium" else None
     checks = Checks(ensemble.potential, protocol, prediction, ensemble.exponential_bias)
     for part in ensemble.slices():
@@ -86,7 +92,9 @@ def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:
     }
     warnings = [*ensemble.protocol.origin.get("notes", ()), *ensemble.warnings]
     advice = "Raise steps, or leave it out; with few particles, a rare event may also be missing from the sample."
-    return assemble(ensemble.potential, means, ensemble.history.counts[-1], prediction, checks, details, warnings, advice)
+    return assemble(
+        ensemble.potential, means, ensemble.history.counts[-1], prediction, checks, details, warnings, advice
+    )
 
 
 def assemble(
@@ -102,7 +110,10 @@ def assemble(
     """What simulated and recorded trajectories share. `advice` follows a disagreement."""
     work, heat, residual = means["work"], means["heat"], means["first_law_residual"]
     occupation, warnings = counts / counts.sum(), list(warnings)
-    details = {**details, "first_law_residual": {"mean": residual.mean, "rms": math.hypot(residual.mean, residual.std or 0)}}
+    details = {
+        **details,
+        "first_law_residual": {"mean": residual.mean, "rms": math.hypot(residual.mean, residual.std or 0)},
+    }
     if isinstance(potential, Well):
         details["erasure_error"] = float(occupation[0])
     agrees = None
@@ -117,10 +128,14 @@ def assemble(
         ] + _occupation_faults(counts, solution)
         agrees = None if work.samples < 2 else not faults
         warnings += [f"DISAGREEMENT: {' '.join(faults)} {advice}"] * bool(faults)
-        if (error := max(solution.error["work"], solution.error["heat"])) > max(heat.error or 0, 1e-4 * max(1, abs(solution.work))):
+        if (error := max(solution.error["work"], solution.error["heat"])) > max(
+            heat.error or 0, 1e-4 * max(1, abs(solution.work))
+        ):
             warnings.append(f"The Fokker–Planck values converged only to about {error:.1g} kT.")
     details["checks"], doubts = checks.results()
-    return Comparison(work, heat, occupation, prediction and prediction.fokker_planck, agrees, (*warnings, *doubts), details)
+    return Comparison(
+        work, heat, occupation, prediction and prediction.fokker_planck, agrees, (*warnings, *doubts), details
+    )
 
 
 def _distance(mean: Mean, solution: FokkerPlanck, name: str) -> float | None:

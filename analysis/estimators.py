@@ -151,7 +151,9 @@ def crooks(forward: Any, reverse: Any, bins: int = 30) -> Crooks:
     counts = np.array([np.histogram(sample, edges)[0] for sample in (ahead, back)])
     filled = counts.min(axis=0) >= 5
     # In a bin the ratio is exactly ⟨e^W⟩ over the reverse sample, which says where to plot it.
-    lifted = np.histogram(back, edges, weights=np.exp(np.clip(back - edges[np.searchsorted(edges[1:-1], back, "right")], -700, 700)))[0]
+    lifted = np.histogram(
+        back, edges, weights=np.exp(np.clip(back - edges[np.searchsorted(edges[1:-1], back, "right")], -700, 700))
+    )[0]
     counts = counts[:, filled]
     work = edges[:-1][filled] + np.log(lifted[filled] / counts[1])
     log_ratio = np.log(counts[0] / counts[1] * len(back) / len(ahead))

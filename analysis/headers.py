@@ -9,9 +9,22 @@ from langevin.errors import InputError
 _ALIASES = {
     "time": ("t", "times"),
     "x": ("position", "positions", "pos"),
-    "trajectory": ("traj", "particle", "track", "run", "cycle", "trial", "id", "trajectory_id", "track_id", "particle_id"),
+    "trajectory": (
+        "traj",
+        "particle",
+        "track",
+        "run",
+        "cycle",
+        "trial",
+        "id",
+        "trajectory_id",
+        "track_id",
+        "particle_id",
+    ),
 }
-_UNIT = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|\{(.*)\}|/\s*(.+)|\sin\s(.+)|[_ ,]+(s|[mµunp]s|sec|m|[mµun]m|kT|k_?BT))")
+_UNIT = re.compile(
+    r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|\{(.*)\}|/\s*(.+)|\sin\s(.+)|[_ ,]+(s|[mµunp]s|sec|m|[mµun]m|kT|k_?BT))"
+)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,9 @@ from .theory.three_state import PAPER_FINAL, PAPER_INITIAL
 
 
 class Point:
-    def __init__(self, sections: dict[str, Any], path: Path, parameters: dict[str, Any], tables: dict[Any, Any]) -> None:
+    def __init__(
+        self, sections: dict[str, Any], path: Path, parameters: dict[str, Any], tables: dict[Any, Any]
+    ) -> None:
         #: The swept keys and their values here.
         self.parameters = parameters
         self._path, self._tables = path, tables
@@ -92,7 +94,10 @@ class Point:
             with self.blamed("protocol"):
                 table = self._table(recipe)
             numbers = (table.time + 0.0).astype("<f8").tobytes() + (table.values + 0.0).astype("<f8").tobytes()
-            protocol |= {"duration": recipe.duration or table.duration, "table": hashlib.sha256(numbers).hexdigest()[:16]}
+            protocol |= {
+                "duration": recipe.duration or table.duration,
+                "table": hashlib.sha256(numbers).hexdigest()[:16],
+            }
         with self.blamed("run"):
             run = self.run.model_dump() | {"integrator": integrator_for(self.potential, self.run.integrator).name}
         return {name: _given(keys) for name, keys in (("system", system), ("protocol", protocol), ("run", run))}
@@ -141,12 +146,16 @@ def _potential(system: schema.System) -> Potential:
     elif re.search(r"\bx\b", text) or not re.fullmatch(r"[A-Za-z][A-Za-z_ -]*", text):
         kind, keys["energy"] = Potential.named["formula"], text
     else:
-        raise InputError(f"system.potential {text!r} is neither a formula in x nor a known name; {suggest(text, names)}")
+        raise InputError(
+            f"system.potential {text!r} is neither a formula in x nor a known name; {suggest(text, names)}"
+        )
     accepted = inspect.signature(kind).parameters
     if extra := [key for key in keys if key not in accepted]:
         fitting = ", ".join(key for key in accepted if key != "energy")
         raise InputError(f"system.{extra[0]} does not apply to this potential, which takes {fitting}; remove it")
-    if missing := [key for key, parameter in accepted.items() if parameter.default is parameter.empty and key not in keys]:
+    if missing := [
+        key for key, parameter in accepted.items() if parameter.default is parameter.empty and key not in keys
+    ]:
         raise InputError(f"system.{missing[0]} is missing; {text} needs it")
     try:
         return kind(**keys)
@@ -157,5 +166,7 @@ def _potential(system: schema.System) -> Potential:
 def _recipe(keys: dict[str, Any]) -> schema.Designed | schema.Tabled | schema.Formulas:
     kind = keys.get("kind")
     if not isinstance(kind, str) or kind not in schema.PROTOCOLS:
-        raise InputError(f"protocol.kind is {'missing' if kind is None else repr(kind)}; {suggest(str(kind), schema.PROTOCOLS)}")
+        raise InputError(
+            f"protocol.kind is {'missing' if kind is None else repr(kind)}; {suggest(str(kind), schema.PROTOCOLS)}"
+        )
     return schema.checked(schema.PROTOCOLS[kind], "protocol", keys)  # type: ignore[return-value]

@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,11 +12,11 @@ from langevin.errors import InputError
 from langevin.protocol import Protocol
 
 from .headers import Wanted
-from .tables import MAX_BYTES, read_table
-from .textfiles import open_text
+from .tables import read_table
 
 FORMAT_VERSION = 1
-_STAMP = "# langevin protocol table, format version "
+# A column rather than a comment, so that any CSV reader takes the file as it is.
+_VERSION = "format_version"
 
 
 def read_protocol(
@@ -25,10 +24,9 @@ def read_protocol(
 ) -> Protocol:
     """Read the `time` column and one for each of `controls`."""
     path = Path(path)
-    with open_text(path, MAX_BYTES) as file:
-        if (stamp := re.match(_STAMP + r"(\d+)", file.readline(200))) and int(stamp[1]) > FORMAT_VERSION:
-            raise InputError(f"{path} has format version {stamp[1]}, which needs a newer langevin; please upgrade")
-    table = read_table(path, Wanted(("time", *controls)), columns)
+    table = read_table(path, Wanted(("time", *controls), (_VERSION,)), columns)
+    if (version := table.values.get(_VERSION, np.zeros(1)).max()) > FORMAT_VERSION:
+        raise InputError(f"{path} has format version {version:g}, which needs a newer langevin; please upgrade")
     try:
         protocol = Protocol(table.values["time"][:, 0], {name: table.values[name][:, 0] for name in controls})
     except InputError as error:
@@ -40,7 +38,7 @@ def read_protocol(
 def write_protocol(protocol: Protocol, path: str | os.PathLike[str]) -> None:
     """Write a table that reads back to the same bits."""
     text = io.StringIO()
-    print(f"{_STAMP}{FORMAT_VERSION}", ",".join(["time", *protocol.names]), sep="\n", file=text)
+    print("time", *protocol.names, _VERSION, sep=",", file=text)
     for row in np.column_stack([protocol.time, protocol.values]).tolist():
-        print(*row, sep=",", file=text)
+        print(*row, FORMAT_VERSION, sep=",", file=text)
     write_text(path, text.getvalue())

@@ -17,7 +17,10 @@ _CAUSES = {
 def aligned(rows: Sequence[Row]) -> str:
     """Rows as columns. A row of one cell is a heading, and the last cell of a row may run on."""
     widths = [max((len(row[i]) for row in rows if len(row) > i + 1), default=0) for i in range(max(map(len, rows)))]
-    return "\n".join("   ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() if len(row) > 1 else row[0] for row in rows)
+    return "\n".join(
+        "   ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() if len(row) > 1 else row[0]
+        for row in rows
+    )
 
 
 def with_error(value: float, error: float | None) -> str:
@@ -43,7 +46,9 @@ def summary_text(result: dict[str, Any]) -> str:
 
 
 def _shares(occupation: Sequence[float]) -> str:
-    return " ".join(f"{p:.4f}" if p > 1e-3 or not p else f"{p:.1e}" for p in occupation[:6]) + " …" * (len(occupation) > 6)
+    return " ".join(f"{p:.4f}" if p > 1e-3 or not p else f"{p:.1e}" for p in occupation[:6]) + " …" * (
+        len(occupation) > 6
+    )
 
 
 def _percent(share: float | None) -> str:
@@ -64,7 +69,11 @@ def _particle(result: dict[str, Any]) -> Iterator[Row]:
     if len(result["occupation"]) > 1:
         yield "Final occupation", _shares(result["occupation"]), _shares(theory["occupation"]) if theory else ""
     if "erasure_error" in result:
-        yield "Erasure error (left well)", f"{result['erasure_error']:.4g}", f"{theory['occupation'][0]:.4g}" if theory else ""
+        yield (
+            "Erasure error (left well)",
+            f"{result['erasure_error']:.4g}",
+            f"{theory['occupation'][0]:.4g}" if theory else "",
+        )
     if result.get("efficiency"):
         yield "Efficiency −ΔS/Q", _percent(result["efficiency"]), _percent(theory["efficiency"])
     parts = result["work_parts"]
@@ -79,12 +88,19 @@ def _model(result: dict[str, Any]) -> Iterator[Row]:
         return
     yield from (("",), ("The paper's three-state model",))
     optimal = model.get("optimal_heat") == model["heat"]
-    remark = f"efficiency {_percent(model['efficiency'])}, " * bool(model["efficiency"]) + f"erasure error {model['occupation'][0]:.4g}"
+    remark = (
+        f"efficiency {_percent(model['efficiency'])}, " * bool(model["efficiency"])
+        + f"erasure error {model['occupation'][0]:.4g}"
+    )
     yield f"  {'Exact optimiser' if optimal else 'Master equation'}", f"{model['heat']:z.6f}", remark
     if "hellinger" in model:
         if not optimal:
             yield "  Exact optimiser", f"{model['optimal_heat']:z.6f}"
-        yield "  Landauer + Hellinger", f"{model['landauer_hellinger']:z.6f}", f"K = {model['hellinger']:.6f}; continuum form {model['continuum_law']:z.6f}"
+        yield (
+            "  Landauer + Hellinger",
+            f"{model['landauer_hellinger']:z.6f}",
+            f"K = {model['hellinger']:.6f}; continuum form {model['continuum_law']:z.6f}",
+        )
     yield "  Landauer's bound", f"{model['landauer']:z.6f}"
     yield "Particle − model", f"{result['gap']['total']:+z.6f}"
     for cause, meaning in _CAUSES.items():
@@ -97,10 +113,19 @@ def _theorems(result: dict[str, Any]) -> Iterator[Row]:
     yield from (("",), ("Fluctuation theorems", "estimate", "expected", ""))
     named = {"Jarzynski ΔF": checks["jarzynski"]}
     named |= {f"  ending in compartment {k + 1}": c for k, c in enumerate(checks["by_final_compartment"])}
-    named |= {"−ln⟨e^(−Σ)⟩": checks.get("integral_theorem"), "Bennett ΔF": checks.get("bennett"), "Crooks slope": checks.get("crooks_slope")}
+    named |= {
+        "−ln⟨e^(−Σ)⟩": checks.get("integral_theorem"),
+        "Bennett ΔF": checks.get("bennett"),
+        "Crooks slope": checks.get("crooks_slope"),
+    }
     for name, check in named.items():
         if check and check["reliable"]:
-            yield f"  {name}", with_error(check["value"], check["error"]), f"{check['expected']:z.6f}", "holds" if check["holds"] else "FAILS"
+            yield (
+                f"  {name}",
+                with_error(check["value"], check["error"]),
+                f"{check['expected']:z.6f}",
+                "holds" if check["holds"] else "FAILS",
+            )
         elif check:
             yield f"  {name}", f"unreliable: {check['doubt']}"
     if produced := checks.get("entropy_production"):
@@ -123,5 +148,7 @@ def sweep_text(results: Sequence[dict[str, Any]]) -> str:
         for name in ("heat", "work"):
             values += [with_error(result[name]["mean"], result[name]["error"]), f"{theory[name]:z.6f}"]
         rows.append((*values, {True: "agrees", False: "DISAGREES", None: "–"}[result["agrees"]]))
-    remarks = [wrapped(f"At {'; '.join(where[:5])}{' …' * (len(where) > 5)}: {message}") for message, where in notes.items()]
+    remarks = [
+        wrapped(f"At {'; '.join(where[:5])}{' …' * (len(where) > 5)}: {message}") for message, where in notes.items()
+    ]
     return "\n".join(["Energies in kT.", aligned(rows), *[""] * bool(remarks), *remarks])

@@ -68,7 +68,11 @@ def read_table(path: Path, wanted: Wanted, columns: Sequence[str] | None = None)
 def _split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:  # a unit in brackets stays with its name
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?', line)]
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) if '"' in line else line.split(delimiter)
+    cells = (
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        if '"' in line
+        else line.split(delimiter)
+    )
     return [cell.strip() for cell in cells]
 
 
@@ -97,8 +101,14 @@ class _Layout:
         self.notes: list[str] = []
         if columns:
             self.labels, header = list(columns), -1
-            numeric = [i for i in numeric if _filled(cells[i]) >= len(columns) or _numbers_in(cells[i]) == len(cells[i])]
-            numeric = [i for i in numeric if len(cells[i]) == len(cells[numeric[-1]]) or 2 * _numbers_in(cells[i]) > len(cells[i])]
+            numeric = [
+                i for i in numeric if _filled(cells[i]) >= len(columns) or _numbers_in(cells[i]) == len(cells[i])
+            ]
+            numeric = [
+                i
+                for i in numeric
+                if len(cells[i]) == len(cells[numeric[-1]]) or 2 * _numbers_in(cells[i]) > len(cells[i])
+            ]
         else:
             header, self.labels = self._header(head, wanted, numeric, cells)
         self.first = next((i for i in numeric if i > header), -1)
@@ -111,7 +121,9 @@ class _Layout:
         self.units = {quantity: split_unit(self.labels[indices[0]])[1] for quantity, indices in self.found.items()}
         for i in (i for i in content if header < i < self.first):
             if header >= 0 and len(cells[i]) == len(self.labels):
-                self.units |= {quantity: cells[i][indices[0]].strip("()[]-") for quantity, indices in self.found.items()}
+                self.units |= {
+                    quantity: cells[i][indices[0]].strip("()[]-") for quantity, indices in self.found.items()
+                }
             self.notes.append(f"line {i + 1} ({head[i].strip()[:40]!r}) is not data, and was passed over")
         self.units = {quantity: unit for quantity, unit in self.units.items() if unit}
         if unused := [label for i, label in enumerate(self.labels) if i not in self.used and label.strip("_- ")]:
@@ -128,7 +140,9 @@ class _Layout:
         def score(delimiter: str | None) -> tuple[bool, int]:
             rows = [_split(line, delimiter) for line in sample]
             cut = 2 * sum(len(row) > 1 for row in rows) > len(rows)
-            glued = sum(bool(re.fullmatch(r"[-+.,\deE]*\d,?[\s;|]+[-+.,\deE\s;|]+", cell)) for row in rows for cell in row)
+            glued = sum(
+                bool(re.fullmatch(r"[-+.,\deE]*\d,?[\s;|]+[-+.,\deE\s;|]+", cell)) for row in rows for cell in row
+            )
             return cut and 2 * glued <= len(rows), sum(map(_numbers_in, rows))
 
         scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}

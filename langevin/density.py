@@ -59,7 +59,17 @@ def evolve(grid: Grid, schedule: Schedule, start: Start, keep: np.ndarray, tilt:
     for first in range(0, nodes - 1, slab):
         energies = grid.energies(schedule.rows[first : first + slab + 1]) - zero
         after = slice(first + 1, first + slab + 1)
-        _steps(carried, energies, grid.widths, diffused[first:], grid.sharp, float(tilt), slots[after], snapshots, log[after])
+        _steps(
+            carried,
+            energies,
+            grid.widths,
+            diffused[first:],
+            grid.sharp,
+            float(tilt),
+            slots[after],
+            snapshots,
+            log[after],
+        )
     if not np.isfinite(log).all():
         raise InputError("the potential is not a finite number everywhere the particles can go; add walls")
     work, heat, last = log[:, 0], log[:, 0] - log[:, 1], energies[-1]

@@ -16,13 +16,13 @@ class Equilibrium:
         self.points = points
         self.free_energy = float(lowest - np.log(weights.sum()))
         self._rise = right - left
-        self._probability = weights / weights.sum()
-        self._below = running_sum(self._probability)
+        self.probability = weights / weights.sum()
+        self._below = running_sum(self.probability)
 
     def quantile(self, fraction: np.ndarray) -> np.ndarray:
         """The position with this fraction of the probability to its left."""
         cell = np.minimum(np.searchsorted(self._below, fraction, "right"), len(self._rise)) - 1
-        share = np.clip((fraction - self._below[cell]) / np.maximum(self._probability[cell], 1e-300), 0, 1 - 1e-16)
+        share = np.clip((fraction - self._below[cell]) / np.maximum(self.probability[cell], 1e-300), 0, 1 - 1e-16)
         if self._rise.any():
             rise = self._rise[cell]
             rise[rise == 0] = 1e-100
@@ -32,4 +32,4 @@ class Equilibrium:
 
     def occupation(self, dividers: np.ndarray) -> np.ndarray:
         """The probability between dividing points, which must be among `points` or outside them."""
-        return np.bincount(np.searchsorted(dividers, self.points[:-1], "right"), self._probability, len(dividers) + 1)
+        return np.bincount(np.searchsorted(dividers, self.points[:-1], "right"), self.probability, len(dividers) + 1)

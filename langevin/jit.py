@@ -45,5 +45,3 @@ def aligned_zeros(size: int, dtype: Any) -> np.ndarray:
     room = np.zeros(size + 16, dtype)
     skip = (-np.int64(room.ctypes.data) % 64) // room.itemsize
     return room[skip : skip + size]
-
-

@@ -76,7 +76,9 @@ class Plan:
     def path_every(self) -> int:
         every = self._path_every or -(-self.steps // 2000)
         if len(self.watched) * (self.steps // every) > MAX_PATH_SAMPLES:
-            raise InputError(f"the paths would hold over {MAX_PATH_SAMPLES:,} positions; lower paths or raise path_every")
+            raise InputError(
+                f"the paths would hold over {MAX_PATH_SAMPLES:,} positions; lower paths or raise path_every"
+            )
         return every
 
     @functools.cached_property
@@ -171,7 +173,9 @@ class _Job:
             if len(paths):
                 kept = slice(*np.searchsorted(self.path_nodes, [nodes.start + 1, nodes.stop]))
                 paths[:, kept] = trail[self.path_nodes[kept] - nodes.start - 1].T
-            if not tally(batch.state, count, plan.potential.dividers, history.sums[index + 1], history.counts[index + 1]):
+            if not tally(
+                batch.state, count, plan.potential.dividers, history.sums[index + 1], history.counts[index + 1]
+            ):
                 raise SimulationError(
                     f"a trajectory blew up before time {schedule.time[nodes.stop - 1]:g}, with {plan.steps:,} "
                     f"{plan.integrator.name} steps. Raise steps or leave it out; if the potential falls without "

@@ -52,7 +52,9 @@ def subdivide(points: np.ndarray, parts: int | np.ndarray) -> np.ndarray:
     """Cut each interval into equal parts, keeping the given points exactly."""
     counts = np.broadcast_to(parts, len(points) - 1)
     position = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.append(np.repeat(points[:-1], counts) + position * np.repeat(np.diff(points) / counts, counts), points[-1])
+    return np.append(
+        np.repeat(points[:-1], counts) + position * np.repeat(np.diff(points) / counts, counts), points[-1]
+    )
 
 
 def running_sum(increments: np.ndarray) -> np.ndarray:

@@ -45,7 +45,9 @@ def simulate(
     if particles is None:
         particles = np.size(start) if isinstance(start, list | tuple) or np.ndim(start) else DEFAULT_PARTICLES
     if isinstance(particles, int | float) and particles > MAX_PARTICLES_IN_MEMORY:
-        raise InputError(f"simulate holds at most {MAX_PARTICLES_IN_MEMORY:,} particles; run a study to keep more on disk")
+        raise InputError(
+            f"simulate holds at most {MAX_PARTICLES_IN_MEMORY:,} particles; run a study to keep more on disk"
+        )
     plan = Plan(
         potential,
         protocol,

@@ -37,7 +37,9 @@ def save(ensemble: Ensemble, path: FilePath) -> None:
     save_joined([lambda: contextlib.nullcontext(ensemble)], ensemble.particles, path)
 
 
-def save_joined(parts: Sequence[Callable[[], AbstractContextManager[Ensemble]]], particles: int, path: FilePath) -> None:
+def save_joined(
+    parts: Sequence[Callable[[], AbstractContextManager[Ensemble]]], particles: int, path: FilePath
+) -> None:
     """Write consecutive parts of one run as one ensemble, opening one part at a time."""
     with replacing(path) as draft, _Sink(draft) as sink, h5py.File(sink, "w") as file:
         trajectories = file.create_group("trajectories")

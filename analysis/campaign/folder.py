@@ -56,7 +56,9 @@ class Folder:
                 notify(f"Another run is writing to {self.path}; waiting for it to end.")
                 lock.acquire()
         except OSError as error:
-            raise InputError(f"{self.path} cannot be used for results: {error.strerror}; choose another --out") from None
+            raise InputError(
+                f"{self.path} cannot be used for results: {error.strerror}; choose another --out"
+            ) from None
         try:
             for pattern in (".run-*", f".{_MANIFEST}*", "chunks-*/.*"):  # what a killed run left half written
                 for draft in self.path.glob(pattern + DRAFT_SUFFIX):
@@ -106,7 +108,9 @@ class Folder:
         except ValueError:
             contents = None
         if not isinstance(contents, dict) or contents.get("format") != kind:
-            raise InputError(f"{path} is damaged or is not langevin's; move it away and run the study to write it again")
+            raise InputError(
+                f"{path} is damaged or is not langevin's; move it away and run the study to write it again"
+            )
         if contents["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} has format version {contents['format_version']}, which needs a newer langevin")
         return contents

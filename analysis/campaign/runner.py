@@ -67,7 +67,10 @@ def run_study(
         if campaign.failures:
             folder.write_manifest(manifest | {"failures": campaign.failures})
     return [
-        {"parameters": point.parameters, **(campaign.results.get(point.key) or {"failure": campaign.failures[point.key]})}
+        {
+            "parameters": point.parameters,
+            **(campaign.results.get(point.key) or {"failure": campaign.failures[point.key]}),
+        }
         for point in points
     ]
 
@@ -182,7 +185,9 @@ class _Campaign:
     def _finish(self, entry: _Open, held: dict[tuple[int, int], Ensemble]) -> None:
         """Join the chunks. The last one to arrive goes straight from memory into the result."""
         parts: list[Any] = [
-            functools.partial(contextlib.nullcontext, held[chunk]) if chunk in held else functools.partial(storage.opened, path)
+            functools.partial(contextlib.nullcontext, held[chunk])
+            if chunk in held
+            else functools.partial(storage.opened, path)
             for chunk, path in entry.chunks.items()
         ]
         storage.save_joined(parts, entry.plan.particles, self.folder.ensemble(entry.point.key))

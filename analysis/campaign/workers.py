@@ -68,7 +68,9 @@ def workers_at(scheduler: str | None, notify: Callable[[str], None]) -> Iterator
     try:
         client = distributed.Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {scheduler} ({error}); start one with `dask scheduler`") from None
+        raise InputError(
+            f"no Dask scheduler answers at {scheduler} ({error}); start one with `dask scheduler`"
+        ) from None
     with client:
         if not client.nthreads():
             notify(f"The scheduler at {scheduler} has no workers yet; waiting for some.")

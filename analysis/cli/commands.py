@@ -28,7 +28,9 @@ def _version(asked: bool) -> None:
 
 
 @app.callback()
-def options(version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False) -> None:
+def options(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
     """Work and heat of overdamped Langevin particles, held against theory."""
 
 
@@ -55,7 +57,9 @@ def _saved(*paths: Path | str) -> None:
 def run(
     study: Annotated[Path | None, typer.Argument(help="A study file.  [default: the paper's cycle]")] = None,
     settings: Settings = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for results.  [default: results/STUDY]")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder for results.  [default: results/STUDY]")
+    ] = None,
     threads: Threads = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     json: Json = False,
@@ -71,7 +75,9 @@ def run(
     if failures and not loaded.sweep:
         raise SimulationError(failures[0])
     if json:
-        _print_json(results if loaded.sweep else results[0], [w for result in results for w in result.get("warnings", ())])
+        _print_json(
+            results if loaded.sweep else results[0], [w for result in results for w in result.get("warnings", ())]
+        )
     else:
         print(sweep_text(results) if loaded.sweep else summary_text(results[0]), flush=True)
     if not loaded.sweep:
@@ -105,3 +111,37 @@ def example(name: Annotated[str | None, typer.Argument(help="The study to write 
     else:
         written = write_example(name, Path())
         print(f"Wrote {', '.join(map(str, written))}")
+
+
+@app.command()
+def bench(
+    study: Annotated[Path | None, typer.Argument(help="A study file.  [default: a built-in set]")] = None,
+    settings: Settings = None,
+    accuracy: Annotated[float, typer.Option(help="The error wanted in mean work and heat, in kT.")] = 0.01,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the plot.")] = Path("results"),
+    json: Json = False,
+) -> None:
+    """Error against cost for each integrator."""
+    import dataclasses
+
+    from .. import integrator_bench
+    from ..plots.style import save_figure
+    from ..plots.work_precision import plot_bench
+
+    if study is None and not settings:
+        name, results = "built-in", list(integrator_bench.built_in_set(accuracy, progress=True))
+    else:
+        loaded = _study(study, settings)
+        name, point = loaded.path.stem, loaded.point()
+        run_keys = point.run.model_dump(include={"particles", "seed", "start"})
+        with point.blamed():
+            result = integrator_bench.bench(
+                point.potential, point.protocol, accuracy=accuracy, progress=True, **run_keys
+            )
+        results = [dataclasses.replace(result, title=name)]
+    if json:
+        _print_json([result.as_dict() for result in results] if len(results) > 1 else results[0].as_dict(), [])
+    else:
+        print(*results, sep="\n\n")
+    save_figure(plot_bench(results), path := out / f"bench-{name}.png")
+    _saved(path)

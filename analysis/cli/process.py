@@ -29,7 +29,9 @@ def main() -> None:
         _fail("out of memory; use fewer particles, steps or paths", 1)
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        _fail(f"{where}{error.strerror or error}. Finished results are safe; put that right and run the same command", 1)
+        _fail(
+            f"{where}{error.strerror or error}. Finished results are safe; put that right and run the same command", 1
+        )
 
 
 def _fail(message: str, status: int) -> None:

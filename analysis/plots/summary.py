@@ -66,16 +66,22 @@ def draw_histogram(axes: Any, values: Any, name: str, mean: float, theory: float
     axes.axvline(mean, color=BLUE, label="mean")
     if theory is not None:
         axes.axvline(theory, color=RED, linestyle="--", label="Fokker–Planck")
-    axes.set(xlabel=f"{name} ({KT})", ylabel=f"probability density (1/{KT})", yscale="log" if len(values) > 999 else "linear")
+    axes.set(
+        xlabel=f"{name} ({KT})", ylabel=f"probability density (1/{KT})", yscale="log" if len(values) > 999 else "linear"
+    )
     axes.legend(loc="upper right")
 
 
 def _draw_occupations(axes: Any, ensemble: Ensemble, potential: Potential, solution: FokkerPlanck) -> None:
     history = ensemble.history
     count, every = history.counts.shape[1], 1 + len(history.time) // 100
-    names = ("left", "barrier", "right") if isinstance(potential, Well) else [f"compartment {k + 1}" for k in range(count)]
+    names = (
+        ("left", "barrier", "right") if isinstance(potential, Well) else [f"compartment {k + 1}" for k in range(count)]
+    )
     for k, colour, marker in zip(np.sort(np.argsort(-history.counts.max(axis=0))[: len(COLOURS)]), COLOURS, MARKERS):
         axes.plot(solution.time, solution.occupations[:, k], color=colour)
-        axes.plot(history.time[::every], history.occupation[::every, k], marker, color=colour, markersize=2.5, label=names[k])
-    axes.set(xlabel=TIME, ylabel="probability", title="(b) Occupation: particles (marks), Fokker–Planck (lines)")
+        axes.plot(
+            history.time[::every], history.occupation[::every, k], marker, color=colour, markersize=2.5, label=names[k]
+        )
+    axes.set(xlabel=TIME, ylabel="probability", title="(b) Occupation (lines: Fokker–Planck)")
     axes.legend()

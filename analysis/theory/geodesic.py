@@ -63,11 +63,15 @@ def geodesic(
         return ((held - rates - target) / (abs(held) + abs(rates) + target)).ravel()
 
     logs, reduced = 0.5 * np.log(wanted[:, [0, 2]]).ravel(), duration / time_unit(well)
-    for slower in np.geomspace(max(reduced, 100 / wanted.min()), reduced, 60):  # follow the solution down from slow driving
+    for slower in np.geomspace(
+        max(reduced, 100 / wanted.min()), reduced, 60
+    ):  # follow the solution down from slow driving
         logs = root(mismatch, logs, args=(slower,), tol=1e-14).x
     roots = np.exp(logs.reshape(2, 2))
     gain = lag(roots, reduced)[1][:, 0]
     if abs(mismatch(logs, reduced)).max() > 1e-9 or gain.min() <= 0:
-        raise InputError(f'derivative truncation has no solution at duration {duration:g}; go slower, or use kind = "optimal"')
+        raise InputError(
+            f'derivative truncation has no solution at duration {duration:g}; go slower, or use kind = "optimal"'
+        )
     ends = np.column_stack([roots[:, 0] ** 2, wanted[:, 1] / gain, roots[:, 1] ** 2])
     return Geodesic(well, exact.duration, exact.initial, exact.final, ends)

@@ -30,7 +30,9 @@ class _Course:
         self.constant = 0.0
         if self.sign:
             spare = duration - max(0, math.log(first / last))
-            self.constant = math.exp(brentq(lambda k: math.log(self._spare(math.exp(k)) / spare), -250, 250, xtol=1e-15))
+            self.constant = math.exp(
+                brentq(lambda k: math.log(self._spare(math.exp(k)) / spare), -250, 250, xtol=1e-15)
+            )
 
     def _shape(self, constant: float) -> tuple[float, float, float]:
         """The a with p = K·a(a + 1) at both ends, and the size of its change, free of cancellation."""

@@ -37,8 +37,12 @@ class Integrator(abc.ABC):
 
     def check(self, steps: int | None) -> None:
         """Refuse, quickly, a step count or a problem that cannot give a right answer."""
-        if steps is not None and steps < (least := len(np.union1d(self.protocol.jumps, [0, self.protocol.duration])) - 1):
+        if steps is not None and steps < (least := Integrator.fewest_steps(self)):
             raise InputError(f"steps must be at least {least}, one for each interval between jumps")
+
+    def fewest_steps(self) -> int:
+        """Below this the method makes no sense for the problem, whatever accuracy is wanted."""
+        return len(np.union1d(self.protocol.jumps, [0, self.protocol.duration])) - 1
 
     @abc.abstractmethod
     def choose_steps(self, particles: int) -> int:

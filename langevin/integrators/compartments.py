@@ -41,7 +41,9 @@ def locate(edges: np.ndarray, n: int, x: float) -> float:
 
 
 @inline
-def charge_hop(particles: np.ndarray, i: int, before: np.ndarray, after: np.ndarray, n: int, old: float, new: float) -> None:
+def charge_hop(
+    particles: np.ndarray, i: int, before: np.ndarray, after: np.ndarray, n: int, old: float, new: float
+) -> None:
     """Enter a step in particle i's ledger. `before` and `after` begin with the levels at the step's two ends."""
     energies = pick(before, 0, n, old), pick(after, 0, n, old), pick(before, 0, n, new), pick(after, 0, n, new)
     particles[WORK + i] += work_of_step(*energies)

@@ -12,7 +12,7 @@ from ..jit import LANES, aligned_zeros, inline, kernel
 from ..ledger import heat_of_slide
 from ..noise import fill_normals
 from ..potentials.smooth import Smooth
-from ..schedule import Schedule
+from ..schedule import MAX_STEPS, Schedule
 from ..vectormath import select
 from . import pilot
 from .base import Assessment, Integrator
@@ -31,6 +31,9 @@ class GaussianIntegrator(Integrator):
         super().check(steps)
         if steps is None and 2 * self._stable_steps > MAX_STEPS:
             raise pilot.too_many_steps(self.name)
+
+    def fewest_steps(self) -> int:
+        return max(self._stable_steps, super().fewest_steps())
 
     def choose_steps(self, particles: int) -> int:
         return pilot.enough_steps(self, self._stable_steps, particles)

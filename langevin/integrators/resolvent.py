@@ -198,7 +198,10 @@ def _advance_any(
                 scratch[_UNIFORM + i] = next_uniform(stream, i)
             for i in range(LANES):  # the direction, and the flux at the destination
                 x, k, u = particles[POSITION + i], homes[i], scratch[_UNIFORM + i]
-                to_left, to_right = vm.exp(kappa * (pick(edges, 0, n, k) - x)), vm.exp(kappa * (x - pick(inside, 0, n, k)))
+                to_left, to_right = (
+                    vm.exp(kappa * (pick(edges, 0, n, k) - x)),
+                    vm.exp(kappa * (x - pick(inside, 0, n, k))),
+                )
                 r_left, r_right = pick(row, _REFLECTION, n, k), pick(row, _REFLECTION + 1, n, k)
                 # Dropping echoes below 1e-100 keeps slow subnormal numbers out of the loop.
                 to_left, to_right = select(to_left < 1e-50, 0.0, to_left), select(to_right < 1e-50, 0.0, to_right)

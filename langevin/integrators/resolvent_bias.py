@@ -82,4 +82,6 @@ class ResolventBias:
     def _outcome(self, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
         run = evolve(self._grid, schedule, self._start, np.array([len(schedule.time) - 1]), tilt=1)
         moments = [run.work_variance, run.heat_variance, run.work[-1], run.heat[-1]]
-        return np.append(moments, self._grid.occupation(run.snapshots[0])), exponential_means(self._grid, schedule, run, 1)
+        return np.append(moments, self._grid.occupation(run.snapshots[0])), exponential_means(
+            self._grid, schedule, run, 1
+        )

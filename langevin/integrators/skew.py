@@ -35,21 +35,23 @@ class Skew(Integrator):
     def choose_steps(self, particles: int) -> int:
         # This step is exact in time at fixed controls, so what satisfies the resolvent also follows the driving.
         driving = ResolventBias(self.potential, self.protocol, self.start).enough_steps(particles)
-        return max(self.steps_for(_DEFAULT_WIDTH), 2 * driving)
+        return max(self._steps_for(_DEFAULT_WIDTH), 2 * driving)
 
-    def steps_for(self, width: float = _LEAST_WIDTH) -> int:
+    def fewest_steps(self) -> int:
+        return max(self._steps_for(_LEAST_WIDTH), super().fewest_steps())
+
+    def _steps_for(self, width: float) -> int:
         """The fewest steps with which the narrowest compartment is `width` steps wide."""
         dt = (np.diff(self.potential.edges).min() / width) ** 2 / (2 * self.potential.diffusion)
         return math.ceil(Pace.even(self.protocol).progress[-1] * self.protocol.duration / dt * (1 - 1e-9))
 
     def check(self, steps: int | None) -> None:
         super().check(steps)
-        least = self.steps_for()
-        if (steps or MAX_STEPS) < least:
+        if (steps or MAX_STEPS) < (least := self.fewest_steps()):
+            remedy = "leave steps out, or use" if least <= MAX_STEPS else f"the limit is {MAX_STEPS:,}, so use"
             raise InputError(
                 f"skew needs at least {least:,} steps here, so that a step √(2D dt) is at most a quarter of the "
-                + (f"narrowest compartment, and steps is {steps:,}" if steps else f"narrowest compartment, and the limit is {MAX_STEPS:,}")
-                + '; raise steps if you can, or use integrator = "resolvent"'
+                f'narrowest compartment; {remedy} integrator = "resolvent"'
             )
 
     def prepare(self, rows: np.ndarray, dt: float) -> np.ndarray:
@@ -78,7 +80,11 @@ def _advance(
 ) -> None:
     n = len(compartments)
     inside = np.nextafter(edges[1:], -np.inf)
-    normals, uniforms, home = aligned_zeros(2 * LANES, np.float32), aligned_zeros(LANES, np.float64), aligned_zeros(2 * LANES, np.float64)
+    normals, uniforms, home = (
+        aligned_zeros(2 * LANES, np.float32),
+        aligned_zeros(LANES, np.float64),
+        aligned_zeros(2 * LANES, np.float64),
+    )
     for block in range(len(state)):
         particles, stream = state[block], streams[block]
         for i in range(LANES):

@@ -41,17 +41,21 @@ class Potential(abc.ABC):
     def energy_at(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray: ...
 
     @abc.abstractmethod
+    def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+        """∂U/∂λ for each control."""
+
+    @abc.abstractmethod
     def equilibrium(self, row: np.ndarray) -> Equilibrium: ...
 
     def energy(self, x: ArrayLike, /, **controls: ArrayLike) -> np.ndarray:
         """U/kT at x, for controls given by name."""
-        return self.energy_at(np.asarray(x, float), self._rows(controls))
+        return self.energy_at(np.asarray(x, float), self.rows(controls))
 
     def free_energy(self, /, **controls: float) -> float:
         """F/kT = −ln ∫ e^(−U/kT) dx, by quadrature."""
-        return self.equilibrium(self._rows(controls)).free_energy
+        return self.equilibrium(self.rows(controls)).free_energy
 
-    def _rows(self, controls: dict[str, Any]) -> np.ndarray:
+    def rows(self, controls: dict[str, Any]) -> np.ndarray:
         if set(controls) != set(self.controls):
             raise InputError(f"give exactly the controls {list(self.controls)}, not {list(controls)}")
         if not controls:

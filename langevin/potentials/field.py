@@ -23,6 +23,9 @@ class Field(abc.ABC):
     def force(self, x: np.ndarray, rows: np.ndarray, scale: float) -> np.ndarray: ...
 
     @abc.abstractmethod
+    def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]: ...
+
+    @abc.abstractmethod
     def coefficients(self, earlier: np.ndarray, rows: np.ndarray, later: np.ndarray, scale: float) -> np.ndarray:
         """One row for each node. The ledger's rule, gathered by node, charges [U(x; later) − U(x; earlier)]/2."""
 

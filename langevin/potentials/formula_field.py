@@ -64,6 +64,9 @@ class FormulaField(Field):
     def force(self, x: np.ndarray, rows: np.ndarray, scale: float) -> np.ndarray:
         return _broadcast(self._force, x, rows)
 
+    def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+        return [_broadcast(pull, x, rows) for pull in self._pulls]
+
     def coefficients(self, earlier: np.ndarray, rows: np.ndarray, later: np.ndarray, scale: float) -> np.ndarray:
         columns = self._program[1](*earlier.T, *rows.T, *later.T)
         table = np.empty((len(rows), len(columns)))
@@ -86,6 +89,11 @@ class FormulaField(Field):
     @functools.cached_property
     def _force(self) -> Callable[..., Any]:
         return formula.evaluator(-self._derivative, ["x", *self.controls])
+
+    @functools.cached_property
+    def _pulls(self) -> list[Callable[..., Any]]:
+        names = ["x", *self.controls]
+        return [formula.evaluator(self._expression.diff(formula.symbol(name)), names) for name in self.controls]
 
     @functools.cached_property
     def _program(self) -> tuple[str, Callable[..., Any], int]:

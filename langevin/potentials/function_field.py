@@ -62,6 +62,20 @@ class FunctionField(Field):
         with np.errstate(invalid="ignore"):
             return (self.energy(x - h, rows) - self.energy(x + h, rows)) / (2 * h)
 
+    def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+        pulls = []
+        for axis in np.eye(len(self.controls)):
+            # A control's unit is unknown: begin from its size, and adjust until the energy changes by a little.
+            h = 1e-5 * (abs(rows @ axis).max() or 1.0)
+            for _ in range(8):
+                change = self.energy(x, rows + h * axis) - self.energy(x, rows - h * axis)
+                pull, size = change / (2 * h), float(abs(change).max())
+                if 1e-6 < size < 1e-2:
+                    break
+                h *= 1e-4 / size if 0 < size < np.inf else 1e4 if size == 0 else 1e-6
+            pulls.append(pull)
+        return pulls
+
     def coefficients(self, earlier: np.ndarray, rows: np.ndarray, later: np.ndarray, scale: float) -> np.ndarray:
         return np.column_stack([*map(self._filled, (earlier, rows, later)), np.full(len(rows), _DIFFERENCE * scale)])
 

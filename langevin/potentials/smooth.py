@@ -65,6 +65,9 @@ class Smooth(Potential, name="formula"):
         """−U′/kT. `scale` is a length over which the potential changes little."""
         return self.field.force(x, rows, scale)
 
+    def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+        return self.field.control_gradient(x, rows)
+
     def equilibrium(self, row: np.ndarray) -> Equilibrium:
         points, energies = survey(self, row)
         return Equilibrium(points, energies[:-1], energies[1:])

@@ -47,6 +47,11 @@ class Steps(Potential, name="steps"):
         offsets = np.arange(0, levels.size, len(self.levels)).reshape(levels.shape[:-1])
         return levels.ravel()[offsets + self.compartment(x)]
 
+    def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+        shape, homes = np.broadcast_shapes(x.shape, rows.shape[:-1]), self.compartment(x)
+        follows = [np.array([level == name for level in self.levels]) / self.kT for name in self.controls]
+        return [np.broadcast_to(share[homes], shape) for share in follows]
+
     def equilibrium(self, row: np.ndarray) -> Equilibrium:
         return Equilibrium(self.edges, self.levels_at(row), self.levels_at(row))
 

@@ -51,7 +51,9 @@ def require_continuity(potential: Potential, rows: np.ndarray, low: float, high:
         ceiling = energy(seeds).min() + 10 * _WINDOW
 
         def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray, top: float = ceiling) -> np.ndarray:
-            return (np.minimum(left, right) < top) & (abs(middle - 0.5 * (left + right)) > 1e-3 * (1 + 1e-3 * abs(left)))
+            return (np.minimum(left, right) < top) & (
+                abs(middle - 0.5 * (left + right)) > 1e-3 * (1 + 1e-3 * abs(left))
+            )
 
         _refuse_jumps(potential, *tabulate(energy, seeds, too_coarse, 1e-14 * (high - low), "the potential"))
 

@@ -1,0 +1,1 @@
+"""Designing the protocol of least work for the real particle."""

@@ -1,0 +1,57 @@
+"""What a designed protocol must respect."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from langevin.errors import InputError, finite, positive, suggest
+from langevin.potentials.base import Potential
+from langevin.protocol import Protocol
+
+
+class Limits:
+    """The final occupations, if any are asked for, and each control's bounds and greatest rate."""
+
+    def __init__(
+        self,
+        potential: Potential,
+        guess: Protocol,
+        target: Sequence[float] | None,
+        bounds: Mapping[str, Sequence[float]],
+        max_rate: Mapping[str, float],
+    ) -> None:
+        names = potential.controls
+        if not names:
+            raise InputError("the potential has no control to optimise")
+        for label, given in (("bounds", bounds), ("max_rate", max_rate)):
+            if unknown := [name for name in given if name not in names]:
+                raise InputError(f"{label} names {unknown[0]!r}, which is not a control; {suggest(unknown[0], names)}")
+        self.target = None if target is None else _checked_target(target, len(potential.dividers) + 1)
+        self.low, self.high = np.array([_checked_range(n, bounds.get(n, (-math.inf, math.inf))) for n in names]).T
+        self.rate = np.array([positive(f"max_rate.{n}", max_rate[n]) if n in max_rate else math.inf for n in names])
+        for name, first, last, low, high, rate in zip(names, *guess.values[[0, -1]], self.low, self.high, self.rate):
+            if not low <= min(first, last) <= max(first, last) <= high:
+                raise InputError(f"{name} must begin at {first:g} and end at {last:g}, outside its bounds; widen them")
+            if abs(last - first) > rate * guess.duration * (1 + 1e-12):
+                raise InputError(
+                    f"{name} cannot get from {first:g} to {last:g} in time; its max_rate must be at least "
+                    f"{abs(last - first) / guess.duration:.6g}"
+                )
+
+
+def _checked_range(name: str, pair: Sequence[float]) -> Sequence[float]:
+    if np.shape(pair) != (2,) or not pair[0] <= pair[1]:
+        raise InputError(f"bounds.{name} must be [lowest, highest], not {pair!r}")
+    return pair
+
+
+def _checked_target(target: Sequence[float], compartments: int) -> np.ndarray:
+    shares = np.array([finite("each of target", share) for share in target])
+    if len(shares) != compartments:
+        raise InputError(f"target needs one probability for each of the {compartments} compartments, not {len(shares)}")
+    if abs(shares.sum() - 1) > 1e-6:
+        raise InputError(f"target must add up to 1, not {shares.sum():.9g}")
+    if shares.min() <= 0:
+        raise InputError("target cannot be reached: no finite energy empties a compartment; ask for a small probability")
+    return shares

@@ -1,0 +1,38 @@
+"""The work–precision diagram of integrators."""
+
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from ..integrator_bench import Bench
+from .style import COLOURS, COLUMN, GREY, KT, MARKERS, literal, panels, styled
+
+
+@styled
+def plot_bench(benches: Sequence[Bench]) -> Figure:
+    """The larger of the errors in work and heat. An open arrow is an upper bound on an error lost in noise."""
+    figure, grid = panels(1, len(benches), COLUMN * len(benches) + 0.6, 3.2, squeeze=False)
+    for axes, result in zip(grid[0], benches):
+        for ladder, colour, marker in zip(result.ladders, COLOURS, MARKERS.replace("v", "")):
+            seen = [rung for rung in ladder.rungs if rung.resolved(rung.worst)]
+            lost = [rung for rung in ladder.rungs if rung not in seen]
+            order = ladder.order()
+            axes.errorbar(
+                [1e6 * rung.cost for rung in seen],
+                [abs(rung.errors[rung.worst][0]) for rung in seen],
+                [rung.errors[rung.worst][1] for rung in seen],
+                marker=marker,
+                color=colour,
+                label=ladder.integrator + ("" if order is None else f", order {order:.1f}"),
+            )
+            axes.plot(
+                [1e6 * rung.cost for rung in lost], [rung.bound for rung in lost], "v", color=colour, fillstyle="none"
+            )
+        axes.plot([], [], "v", color=GREY, fillstyle="none", label="bound: lost in noise")
+        axes.axhline(result.accuracy, color=GREY, linestyle=":", label="wanted")
+        axes.set(
+            xscale="log", yscale="log", xlabel="cost of a trajectory (µs)", ylabel=f"error in mean work or heat ({KT})"
+        )
+        axes.set_title(literal(result.title[:60]))
+        axes.legend()
+    return figure

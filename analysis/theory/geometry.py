@@ -1,0 +1,152 @@
+"""The geometry of slow driving (the paper's Appendices B and C).
+
+Driven slowly, a protocol wastes ∫ λ̇·ζ·λ̇ dt in kT, where ζ is the inverse diffusion tensor.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline, PchipInterpolator
+
+from langevin.density import rough_schedule
+from langevin.errors import InputError, finite, positive
+from langevin.potentials.base import Potential
+from langevin.protocol import Protocol
+from langevin.sampling import running_sum, subdivide, tabulate
+from langevin.schedule import Pace
+
+from .extrapolation import richardson
+from .three_state import Well, controls_for, equilibrium_of, require_well, time_unit
+
+Coordinates = Literal["controls", "occupations", "flat"]
+
+
+def convert_coordinates(well: Well, point: ArrayLike, source: Coordinates, target: Coordinates) -> np.ndarray:
+    """Between "controls" (V_b, V_l), "occupations" (η, ξ) and "flat" (x, y) = (2√(1 − η − ξ), 2√η)."""
+    require_well(well, "this change of coordinates")
+    if not {source, target} <= {"controls", "occupations", "flat"}:
+        raise InputError('coordinates are "controls", "occupations" or "flat"')
+    a, b = np.asarray(point, float)
+    if source == "controls":
+        left, middle, right = equilibrium_of(well, tilt=b, barrier=a)
+    else:
+        left, middle, right = _shares(a, b) if source == "occupations" else _shares(b**2 / 4, 1 - (a**2 + b**2) / 4)
+    if target == "controls":
+        controls = controls_for(well, left, middle, right)
+        return np.array([controls["barrier"], controls["tilt"]])
+    return np.array([left, middle]) if target == "occupations" else 2 * np.sqrt([right, left])
+
+
+def _shares(eta: Any, xi: Any) -> tuple[Any, Any, Any]:
+    if not np.all((eta > 0) & (xi > 0) & (eta + xi < 1)):
+        raise InputError("η and ξ must be above 0 and add up to less than 1")
+    return eta, xi, 1 - eta - xi
+
+
+def discrete_tensor(well: Well, eta: float, xi: float) -> np.ndarray:
+    """The three-state model's ζ in the coordinates (η, ξ)."""
+    right = _shares(eta, xi)[2]
+    return time_unit(require_well(well, "this tensor")) / right * np.array([[(1 - xi) / eta, 1], [1, 1]])
+
+
+def continuum_tensor(well: Well, eta: float, xi: float) -> np.ndarray:
+    """The particle's ζ in the coordinates (η, ξ), in closed form."""
+    wells = 2 / 3 * discrete_tensor(well, eta, xi)
+    return wells + well.barrier_half_width**2 / (well.diffusion * xi) * np.array([[4, 2], [2, 4 / 3]])
+
+
+def friction_tensor(potential: Potential, /, **controls: float) -> np.ndarray:
+    """ζ by quadrature, for any potential, with its axes in the order of `potential.controls`.
+
+    The paper's triple integral reduces to (1/D) ∫ ∂ᵢΠ ∂ⱼΠ/ρ dx, where Π is the equilibrium's distribution function.
+    """
+    return _tensor_at(potential, potential.rows(controls))
+
+
+def _tensor_at(potential: Potential, row: np.ndarray) -> np.ndarray:
+    points, probability = _cells(potential, row)
+    pulls = np.array(potential.control_gradient(0.5 * (points[1:] + points[:-1]), row)).reshape(len(row), -1)
+    shifts = (pulls - pulls @ probability[:, None]) * probability
+    # Summing from the nearer end keeps the tails, which count for much when divided by ρ.
+    from_left = np.array([running_sum(shift) for shift in shifts])
+    from_right = np.array([-running_sum(shift[::-1])[::-1] for shift in shifts])
+    moved = np.where(running_sum(probability) < 0.5, from_left, from_right)
+    mean, change, weight = 0.5 * (moved[:, 1:] + moved[:, :-1]), np.diff(moved), np.diff(points) ** 2 / probability
+    return ((mean * weight) @ mean.T + (change * weight) @ change.T / 12) / potential.diffusion
+
+
+def _cells(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    equilibrium = potential.equilibrium(row)
+    return equilibrium.points, np.maximum(equilibrium.probability, 1e-250)
+
+
+def compartment_rates(potential: Potential, /, **controls: float) -> np.ndarray:
+    """The rates across each divider, as rows of (rightward, leftward), from Appendix B's general formula.
+
+    That formula is D/(pᵢ·∫ s/ρ dx), where s rises from 0 to 1 with the probability in the compartment on
+    the left and falls back to 0 across the one on the right.
+    """
+    points, probability = _cells(potential, potential.rows(controls))
+    homes, resistance = potential.compartment(points[:-1]), np.diff(points) ** 2 / probability
+    shares = np.bincount(homes, probability, len(potential.dividers) + 1)
+    if not shares.all():
+        raise InputError("a compartment holds no probability at these controls; move the dividers")
+    rising, falling = np.zeros((2, len(shares)))
+    for k, share in enumerate(shares):
+        p, r = probability[homes == k], resistance[homes == k]
+        rising[k], falling[k] = (np.cumsum(p) - p / 2) @ r / share, (np.cumsum(p[::-1])[::-1] - p / 2) @ r / share
+    return potential.diffusion / (rising[:-1] + falling[1:])[:, None] / np.column_stack([shares[:-1], shares[1:]])
+
+
+@dataclass(frozen=True)
+class SlowDriving:
+    """Both integrals run between the protocol's jumps: the tensor says nothing of a jump's own cost."""
+
+    #: ∫ √(λ̇·ζ·λ̇) dt. No protocol along this path wastes less than length²/duration.
+    length: float
+    #: ∫ λ̇·ζ·λ̇ dt, in kT
+    excess_work: float
+    jumps_left_out: int
+
+
+def thermodynamic_length(potential: Potential, protocol: Protocol, *, three_state: bool = False) -> SlowDriving:
+    """A protocol's length and the excess work that it predicts, for the particle or for the paper's model."""
+    protocol = protocol.ordered(potential.controls)
+    coarse, sums = rough_schedule(protocol, Pace.even(protocol, haste=1)), []
+    for schedule in (coarse, coarse.refined(protocol, 2)):
+        dt = np.diff(schedule.time)
+        if three_state:
+            well = require_well(potential, "the three-state tensor")
+            named = dict(zip(protocol.names, schedule.rows.T))
+            flat = convert_coordinates(well, [named["barrier"], named["tilt"]], "controls", "flat")
+            squares = time_unit(well) * np.sum(np.diff(flat) ** 2, axis=0)[dt > 0]
+        else:
+            steps = zip(schedule.rows[:-1][dt > 0], np.diff(schedule.rows, axis=0)[dt > 0])
+            squares = np.array([step @ _tensor_at(potential, row + step / 2) @ step if step.any() else 0 for row, step in steps])
+        sums.append(np.array([np.sqrt(squares.clip(0)).sum(), (squares / dt[dt > 0]).sum()]))
+    length, excess = richardson(sums, 2)[0].tolist()
+    return SlowDriving(length, excess, len(protocol.jumps))
+
+
+def constant_speed_protocol(potential: Potential, first: float, last: float, duration: float) -> Protocol:
+    """The protocol that takes a potential's only control from `first` to `last` at constant λ̇²ζ."""
+    if len(potential.controls) != 1:
+        raise InputError(f"a constant-speed protocol needs exactly one control, not {list(potential.controls)}")
+    first, span = finite("the first value", first), finite("the last value", last) - first
+    positive("duration", duration)
+
+    def log_slowness(fractions: np.ndarray) -> np.ndarray:
+        return np.array([0.5 * math.log(_tensor_at(potential, np.array([first + s * span]))[0, 0] + 1e-300) for s in fractions])
+
+    def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return abs(middle - 0.5 * (left + right)) > 2e-3
+
+    nodes, logs, _ = tabulate(log_slowness, np.linspace(0, 1, 25), too_coarse, 1e-6, "the tensor", most=3000)
+    fractions = subdivide(nodes, 32)
+    slowness = np.exp(CubicSpline(nodes, logs - logs.max())(0.5 * (fractions[1:] + fractions[:-1])))
+    travelled = running_sum((slowness + 1e-9) * np.diff(fractions))
+    fraction_at = PchipInterpolator(travelled / travelled[-1], fractions)
+    return Protocol.from_function({potential.controls[0]: lambda t: first + span * fraction_at(t / duration)}, duration)
