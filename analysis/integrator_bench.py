@@ -20,7 +20,7 @@ from langevin.protocol import Protocol
 from langevin.schedule import MAX_STEPS
 
 from .estimators import mean
-from .summary_text import aligned, with_error, wrapped
+from .layout import aligned, with_error, wrapped
 from .theory.fokker_planck import FokkerPlanck, fokker_planck
 
 # An error counts as measured beyond this many standard errors.

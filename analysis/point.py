@@ -45,6 +45,11 @@ class Point:
     def has_protocol(self) -> bool:
         return self._recipe is not None
 
+    @property
+    def table_path(self) -> Path | None:
+        tabled = isinstance(self._recipe, schema.Tabled)
+        return self._locate(self._recipe).resolve() if tabled else None  # type: ignore[arg-type]
+
     @contextlib.contextmanager
     def blamed(self, section: str = "") -> Iterator[None]:
         """Adds the study's name and this point to a complaint."""
@@ -126,10 +131,13 @@ class Point:
     def _ends(recipe: schema.Designed) -> dict[str, list[float]]:
         return {"initial": recipe.initial or list(PAPER_INITIAL), "final": recipe.final or list(PAPER_FINAL)}
 
+    def _locate(self, recipe: schema.Tabled) -> Path:
+        return self._path.parent / Path(recipe.file).expanduser()
+
     def _table(self, recipe: schema.Tabled) -> Protocol:
         request = (recipe.file, self.potential.controls, tuple(recipe.columns or ()))
         if request not in self._tables:
-            self._tables[request] = read_protocol(self._path.parent / Path(recipe.file).expanduser(), *request[1:])
+            self._tables[request] = read_protocol(self._locate(recipe), *request[1:])
         return self._tables[request]
 
 

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-DRAFT_SUFFIX = ".draft"
+DRAFT_MARK = ".draft"
 
 
 @contextlib.contextmanager
@@ -14,7 +14,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yields a path beside `path` to write to. It takes that name once it is complete and on the disk."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{DRAFT_SUFFIX}")
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{DRAFT_MARK}{path.suffix}")
     try:
         yield draft
         with draft.open("rb+") as file:

@@ -12,7 +12,7 @@ from typing import Any
 import filelock
 
 from langevin import storage
-from langevin.atomic import DRAFT_SUFFIX, write_text
+from langevin.atomic import DRAFT_MARK, write_text
 from langevin.errors import InputError
 
 FORMAT_VERSION = 1
@@ -61,7 +61,7 @@ class Folder:
             ) from None
         try:
             for pattern in (".run-*", f".{_MANIFEST}*", "chunks-*/.*"):  # what a killed run left half written
-                for draft in self.path.glob(pattern + DRAFT_SUFFIX):
+                for draft in self.path.glob(f"{pattern}{DRAFT_MARK}.*"):
                     draft.unlink()
             yield
         finally:

@@ -19,9 +19,9 @@ from langevin.jit import LANES
 from langevin.plan import Plan
 from langevin.progress import progress_bar
 
-from ..comparison import compare_with
+from ..comparison.prediction import Prediction
+from ..comparison.simulated import compare_with
 from ..point import Point
-from ..prediction import Prediction
 from ..study import Study, load_study
 from . import tasks
 from .folder import Folder

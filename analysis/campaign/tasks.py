@@ -5,7 +5,7 @@ from collections.abc import Callable
 from langevin.ensemble import Ensemble
 from langevin.plan import Plan
 
-from ..prediction import Prediction, predict
+from ..comparison.prediction import Prediction, predict
 
 
 def settle(plan: Plan) -> tuple[Plan, Prediction]:

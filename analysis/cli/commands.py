@@ -66,7 +66,7 @@ def run(
 ) -> None:
     """Simulate, compare with theory, and save. Run again, it resumes."""
     from ..campaign.runner import run_study
-    from ..summary_text import summary_text, sweep_text
+    from ..comparison.text import summary_text, sweep_text
 
     loaded = _study(study, settings)
     out = out or Path("results", loaded.path.stem)
@@ -104,7 +104,7 @@ def _summary_figure(result: Path) -> Path:
 def example(name: Annotated[str | None, typer.Argument(help="The study to write out, as NAME.toml.")] = None) -> None:
     """List the built-in studies, or write one out to edit."""
     from ..examples import examples, write_example
-    from ..summary_text import aligned
+    from ..layout import aligned
 
     if name is None:
         print(aligned(list(examples().items())))
@@ -145,3 +145,99 @@ def bench(
         print(*results, sep="\n\n")
     save_figure(plot_bench(results), path := out / f"bench-{name}.png")
     _saved(path)
+
+
+@app.command()
+def figures(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figures.")] = Path("figures"),
+    particles: Annotated[int, typer.Option(help="Particles in each ensemble.")] = 500_000,
+) -> None:
+    """The paper's figures, and those that test it."""
+    from ..figures.writing import write_figures
+
+    print(*write_figures(out, particles=particles, progress=True), sep="\n")
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `run` wrote.")]) -> None:
+    """One HTML page and one CSV of a campaign."""
+    from ..campaign.report import write_report
+
+    print(*write_report(folder), sep="\n")
+
+
+@app.command()
+def optimize(
+    study: Annotated[Path, typer.Argument(help="A study whose protocol is the first guess.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.csv", help="The table to write. The plot goes beside it.")],
+    settings: Settings = None,
+    threads: Threads = None,
+    json: Json = False,
+) -> None:
+    """The cheapest protocol, as a table that `run` reads."""
+    from ..design.optimize import optimize as find
+    from ..design.verification import design_summary, design_text
+    from ..plots.design import plot_design
+    from ..plots.style import save_figure
+    from ..protocol_tables import write_protocol
+
+    point = _study(study, settings).point()
+    if out.is_dir() or out.suffix in (".png", ".toml") or out.resolve() in (study.resolve(), point.table_path):
+        raise InputError(f"--out {out} would overwrite the study, its table or a folder; name a new .csv file")
+    guess = point.plan().protocol  # checks [run] before the search
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with point.blamed("optimize"):
+        wishes = point.optimize.model_dump(exclude_none=True)
+        design = find(point.potential, guess, start=point.run.start, progress=True, **wishes)
+    out = out if design.converged else out.with_suffix(".unconverged.csv")
+    write_protocol(design.protocol, out)
+    save_figure(plot_design(design, guess), out.with_suffix(".png"))
+    summary = design_summary(design, point.plan(design.protocol).run(threads=threads) if design.converged else None)
+    if json:
+        _print_json(summary, summary["warnings"])
+    else:
+        print(design_text(summary))
+    _saved(out, out.with_suffix(".png"))
+    if design.failure:
+        raise SimulationError(design.failure)
+
+
+@app.command()
+def analyze(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings: delimited text, NumPy or HDF5.")],
+    study: Annotated[
+        Path, typer.Option(help="A study with the [system], and the [protocol] if the files lack controls.")
+    ],
+    columns: Annotated[str | None, typer.Option(metavar="a,x,time", help="The columns in order; _ skips one.")] = None,
+    reverse: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="A recording of the reversed protocol.")
+    ] = None,
+    settings: Settings = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the CSV and the figure.")] = Path("results"),
+    json: Json = False,
+) -> None:
+    """Work and heat of recorded trajectories."""
+    import hashlib
+
+    from ..comparison.compare import compare
+    from ..csvfiles import write_csv
+    from ..plots.recorded import plot_recording
+    from ..plots.style import save_figure
+    from ..recordings.recording import analyze as read
+
+    point = _study(study, settings).point()
+    protocol = point.protocol if point.has_protocol else None
+    options: Any = {"columns": columns and [name.strip() for name in columns.split(",")], "start": point.run.start}
+    recording = read(files, point.potential, protocol, **options)
+    backward = read(reverse, point.potential, protocol and protocol.reversed(), **options) if reverse else None
+    comparison = compare(recording, backward)
+    if json:
+        each = {name: getattr(recording, name).tolist() for name in ("work", "heat")}
+        _print_json(comparison.as_dict() | {"trajectories": each}, list(comparison.warnings))
+    else:
+        print(comparison, flush=True)
+    # Named by content, so that another analysis never overwrites this one.
+    stem = f"{files[0].stem}-{hashlib.sha256(recording.work.tobytes() + recording.heat.tobytes()).hexdigest()[:8]}"
+    write_csv(out / f"{stem}.csv", recording.rows())
+    save_figure(plot_recording(recording, comparison.fokker_planck, backward), out / f"{stem}.png")
+    _saved(out / f"{stem}.csv", out / f"{stem}.png")

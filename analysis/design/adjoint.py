@@ -30,7 +30,15 @@ class Trial:
         weight = float(compartment is None)
         last = (grid.potential.compartment(grid.centres) == compartment).astype(float)
         by_energy = _backward(
-            self._energies, grid.widths, self._diffused, grid.sharp, self._late, self.density, self._factors, weight, last
+            self._energies,
+            grid.widths,
+            self._diffused,
+            grid.sharp,
+            self._late,
+            self.density,
+            self._factors,
+            weight,
+            last,
         )
         pulls = grid.potential.control_gradient(grid.centres, self._rows[:, None, :])
         return np.column_stack([np.einsum("nc,nc->n", by_energy, pull) for pull in pulls])
@@ -93,7 +101,9 @@ def _backward(
                 slope = -back * widths[i + 1]
             else:
                 slope = select(abs(rise) < 1e-4, -0.5 - rise / 12, (1 - back * (widths[i] + widths[i + 1])) / rise)
-            pull[i + 1] = (rightward[i] * slope * new[i] - leftward[i] * (slope + 1) * new[i + 1]) * (worth[i + 1] - worth[i])
+            pull[i + 1] = (rightward[i] * slope * new[i] - leftward[i] * (slope + 1) * new[i + 1]) * (
+                worth[i + 1] - worth[i]
+            )
         for i in range(cells):
             charged = weight * (old[i] + late * (new[i] - old[i]))
             by_energy[n + 1, i] += charged + (diffused[n] > 0) * (pull[i] - pull[i + 1])

@@ -53,5 +53,7 @@ def _checked_target(target: Sequence[float], compartments: int) -> np.ndarray:
     if abs(shares.sum() - 1) > 1e-6:
         raise InputError(f"target must add up to 1, not {shares.sum():.9g}")
     if shares.min() <= 0:
-        raise InputError("target cannot be reached: no finite energy empties a compartment; ask for a small probability")
+        raise InputError(
+            "target cannot be reached: no finite energy empties a compartment; ask for a small probability"
+        )
     return shares

@@ -15,10 +15,11 @@ from langevin.start import Start
 from ..theory.fokker_planck import FokkerPlanck, fokker_planck
 from ..theory.transport import transport_cost
 from .limits import Limits
-from .search import Model, search, with_knots
+from .model import Model, with_knots
+from .search import Search
 
 DEFAULT_KNOTS = 41
-_ROUNDS, _FIRST_SUBSTEPS, _MOST_SUBSTEPS = 8, 8, 128
+_ROUNDS, _FINEST = 8, 16
 # A target is met within this, and within this share of each probability.
 _TARGET_ERROR, _TARGET_SHARE = 2e-6, 1e-3
 # The search's own work must match the fine mesh's to this, relative above 1 kT.
@@ -65,47 +66,72 @@ def optimize(
     times = guess.duration * np.sin(np.linspace(0, np.pi / 2, whole("knots", knots, 3, 400))) ** 2
     first_guess = fokker_planck(potential, guess, start=start)
     with progress_bar("Optimising", None, progress) as advance:
-        protocol, solution, failure = _refine(potential, guess, times, limits, start, advance)
+        try:
+            protocol, solution, failure = _Designer(potential, guess, times, limits, start, advance).design()
+        except InputError as error:
+            raise SimulationError(
+                f"the search ran to controls that cannot be evaluated ({error}); set bounds"
+            ) from None
     if solution.entropy_change is None:
         return Design(protocol, solution, first_guess, None, None, failure)
     cost = transport_cost(solution.faces, *solution.density[[0, -1]]) / (potential.diffusion * guess.duration)
     return Design(protocol, solution, first_guess, -solution.entropy_change, cost - solution.entropy_change, failure)
 
 
-def _refine(
-    potential: Potential, guess: Protocol, knots: np.ndarray, limits: Limits, start: Any, advance: Callable[..., None]
-) -> tuple[Protocol, FokkerPlanck, str | None]:
-    begin, ends = Start(potential, guess.values[0], start), guess.values[[0, -1]]
-    values = np.vstack([guess.rows_at(knots[:-1]), guess.rows_at(knots[-1], "left")])
-    aim = None if limits.target is None else np.log(limits.target)
-    substeps, model = _FIRST_SUBSTEPS, None
+@dataclass(frozen=True)
+class _Designer:
+    potential: Potential
+    guess: Protocol
+    knots: np.ndarray
+    limits: Limits
+    start: Any
+    advance: Callable[..., None]
 
-    def searched(model: Model, values: np.ndarray, stage: str) -> tuple[np.ndarray, bool]:
-        return search(model, values, ends, limits, aim, lambda work: advance(1, f"{stage}: work {work:.6g} kT"))
+    def design(self) -> tuple[Protocol, FokkerPlanck, str | None]:
+        target = self.limits.target
+        aim = None if target is None else np.log(target)
+        values, near = self._approach(aim)
+        fineness, stalled, model = 1, 0, self._model(values, safe=False)
+        for attempt in range(_ROUNDS):
+            search = self._search(model, aim, None, f"Refinement {attempt + 1}")
+            found, converged = search.run(values) if near else (values, False)
+            protocol = with_knots(self.guess, self.knots, found)
+            solution = fokker_planck(self.potential, protocol, start=self.start, tolerance=1e-6)
+            mismatch = (abs(model.work(found) - solution.work) + solution.error["work"]) / max(1, abs(solution.work))
+            failure, stalled = _failure(self.limits, solution, converged, mismatch), stalled + (not converged and mismatch <= _MESH_ERROR)
+            if not failure or not near or stalled == 3:
+                break
+            if mismatch < 30 * _MESH_ERROR:  # beyond that the search has found a flaw of the mesh, not a protocol
+                values = found
+            if mismatch > _MESH_ERROR and fineness < _FINEST:
+                fineness *= 2
+                model = self._model(values, False, fineness)
+            if target is not None:  # aim off by what the model gets wrong
+                offset = model.log_occupation(found) - np.log(solution.occupation.clip(1e-300))
+                aim = np.log(target) + offset.clip(-0.1, 0.1)
+        return protocol, solution, failure
 
-    # The staircase sum cannot be cheated, so it finds the right valley from any guess.
-    values, _ = searched(Model(potential, with_knots(guess, knots, values), begin, 2 * substeps, safe=True), values, "First search")
-    stalled = 0
-    for attempt in range(_ROUNDS):
-        try:
-            model = model or Model(potential, with_knots(guess, knots, values), begin, substeps, safe=False)
-            found, converged = searched(model, values, f"Refinement {attempt + 1}")
-            solution = fokker_planck(potential, protocol := with_knots(guess, knots, found), start=start, tolerance=1e-6)
-        except (InputError, SimulationError) as error:
-            raise SimulationError(f"the search ran to controls that cannot be evaluated ({error}); set bounds") from None
-        mismatch = (abs(model.work(found) - solution.work) + solution.error["work"]) / max(1, abs(solution.work))
-        failure = _failure(limits, solution, converged, mismatch)
-        stalled += not converged
-        if not failure or stalled == 3:
-            break
-        if limits.target is not None:  # aim off by what the coarse mesh gets wrong
-            offset = model.log_occupation(found) - np.log(solution.occupation.clip(1e-300))
-            aim = np.log(limits.target) + offset.clip(-0.1, 0.1)
-        if mismatch < 30 * _MESH_ERROR:  # beyond that the search has found a flaw of the mesh, not a protocol
-            values = found
-        if mismatch > _MESH_ERROR:
-            substeps, model = min(2 * substeps, _MOST_SUBSTEPS), None
-    return protocol, solution, failure
+    def _approach(self, aim: np.ndarray | None) -> tuple[np.ndarray, bool]:
+        """From the guess to the right valley, and whether the target is within reach there.
+
+        This uses the staircase sum, which cannot be cheated, and a growing penalty for missing the target.
+        """
+        values = np.vstack([self.guess.rows_at(self.knots[:-1]), self.guess.rows_at(self.knots[-1], "left")])
+        missed = np.inf
+        for penalty in 10.0 ** np.arange(6):
+            search = self._search(self._model(values, safe=True), aim, penalty, "First search")
+            values, _ = search.run(values)
+            missed, before = abs(search.miss(values)).max(initial=0), missed
+            if missed < 0.03 or (penalty >= 1000 and missed > 0.9 * before):
+                break
+        return values, missed < 0.1
+
+    def _model(self, values: np.ndarray, safe: bool, fineness: int = 1) -> Model:
+        start = Start(self.potential, self.guess.values[0], self.start)
+        return Model(self.potential, with_knots(self.guess, self.knots, values), start, safe, fineness)
+
+    def _search(self, model: Model, aim: np.ndarray | None, penalty: float | None, stage: str) -> Search:
+        return Search(model, self.limits, aim, penalty, lambda work: self.advance(1, f"{stage}: work {work:.6g} kT"))
 
 
 def _failure(limits: Limits, solution: FokkerPlanck, converged: bool, mismatch: float) -> str | None:
@@ -117,4 +143,6 @@ def _failure(limits: Limits, solution: FokkerPlanck, converged: bool, mismatch: 
             return f"the target was not reached: the search ended at ({reached}). Allow more time, wider bounds or faster controls"
     if mismatch > _MESH_ERROR:
         return "the search did not converge: its result does not hold on a finer mesh. Set bounds or a max_rate"
-    return None if converged else "the search did not converge. Set bounds, use fewer knots, or start from a better guess"
+    return (
+        None if converged else "the search did not converge. Set bounds, use fewer knots, or start from a better guess"
+    )

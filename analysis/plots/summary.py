@@ -10,7 +10,7 @@ from langevin.ensemble import Ensemble
 from langevin.potentials.base import Potential
 from langevin.protocol import Protocol
 
-from ..comparison import fokker_planck_of
+from ..comparison.simulated import fokker_planck_of
 from ..theory.fokker_planck import FokkerPlanck
 from ..theory.three_state import Well
 from .style import BLUE, COLOURS, GREY, KT, MARKERS, PAGE, RED, literal, styled

@@ -125,7 +125,9 @@ def thermodynamic_length(potential: Potential, protocol: Protocol, *, three_stat
             squares = time_unit(well) * np.sum(np.diff(flat) ** 2, axis=0)[dt > 0]
         else:
             steps = zip(schedule.rows[:-1][dt > 0], np.diff(schedule.rows, axis=0)[dt > 0])
-            squares = np.array([step @ _tensor_at(potential, row + step / 2) @ step if step.any() else 0 for row, step in steps])
+            squares = np.array(
+                [step @ _tensor_at(potential, row + step / 2) @ step if step.any() else 0 for row, step in steps]
+            )
         sums.append(np.array([np.sqrt(squares.clip(0)).sum(), (squares / dt[dt > 0]).sum()]))
     length, excess = richardson(sums, 2)[0].tolist()
     return SlowDriving(length, excess, len(protocol.jumps))
@@ -139,7 +141,9 @@ def constant_speed_protocol(potential: Potential, first: float, last: float, dur
     positive("duration", duration)
 
     def log_slowness(fractions: np.ndarray) -> np.ndarray:
-        return np.array([0.5 * math.log(_tensor_at(potential, np.array([first + s * span]))[0, 0] + 1e-300) for s in fractions])
+        return np.array(
+            [0.5 * math.log(_tensor_at(potential, np.array([first + s * span]))[0, 0] + 1e-300) for s in fractions]
+        )
 
     def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
         return abs(middle - 0.5 * (left + right)) > 2e-3

@@ -17,8 +17,16 @@ from scipy.optimize import brentq
 from langevin.errors import InputError, positive
 from langevin.protocol import Protocol
 
-from .three_state import PAPER_FINAL, PAPER_INITIAL, Well, controls_for, distribution, entropy_drop, require_well
-from .three_state import time_unit
+from .three_state import (
+    PAPER_FINAL,
+    PAPER_INITIAL,
+    Well,
+    controls_for,
+    distribution,
+    entropy_drop,
+    require_well,
+    time_unit,
+)
 
 
 class _Course:

@@ -12,10 +12,10 @@ from langevin.potentials.steps import Steps
 from langevin.protocol import Protocol
 from langevin.sampling import subdivide
 
-from .estimators import FEWEST_EFFECTIVE, Estimate, ExponentialAverage
+from ..estimators import FEWEST_EFFECTIVE, Estimate, ExponentialAverage
+from ..statistics import LIMIT, Moments
+from ..theory.fokker_planck import FokkerPlanck, fokker_planck
 from .prediction import Prediction, equilibria
-from .statistics import LIMIT, Moments
-from .theory.fokker_planck import FokkerPlanck, fokker_planck
 
 _JARZYNSKI, _ENTROPY, _WELLS = range(3)  # the order of `density.exponential_means`
 _MOST_WELLS = 12

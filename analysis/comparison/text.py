@@ -1,38 +1,16 @@
 """A comparison as a short table of plain text."""
 
-import math
-import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-Row = Sequence[str]
+from ..layout import Row, aligned, with_error, wrapped
+
 _CAUSES = {
     "width": "squeezing into the narrow middle",
     "friction": "different friction",
     "overshoot": "a different final state",
     "sampling": "sampling noise",
 }
-
-
-def aligned(rows: Sequence[Row]) -> str:
-    """Rows as columns. A row of one cell is a heading, and the last cell of a row may run on."""
-    widths = [max((len(row[i]) for row in rows if len(row) > i + 1), default=0) for i in range(max(map(len, rows)))]
-    return "\n".join(
-        "   ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() if len(row) > 1 else row[0]
-        for row in rows
-    )
-
-
-def with_error(value: float, error: float | None) -> str:
-    """The value to the second digit of its error."""
-    if not error or not math.isfinite(error):
-        return f"{value:.6g}"
-    digits = min(max(1 - math.floor(math.log10(error)), 0), 9)
-    return f"{value:z.{digits}f} ± {error:.{digits}f}"
-
-
-def wrapped(message: str) -> str:
-    return textwrap.fill(message, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
 
 
 def summary_text(result: dict[str, Any]) -> str:

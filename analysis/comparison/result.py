@@ -1,4 +1,4 @@
-"""Holding an ensemble against theory."""
+"""A comparison, and the judgements that simulated and recorded trajectories share."""
 
 import math
 from collections.abc import Sequence
@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr, bdtrc, ndtr
 
-from langevin.ensemble import Ensemble
-from langevin.errors import InputError
 from langevin.potentials.base import Potential
 
+from ..statistics import LIMIT, Mean
+from ..theory.fokker_planck import FokkerPlanck
+from ..theory.three_state import Well, width_ratio
 from .checks import Checks
-from .prediction import Prediction, predict
-from .statistics import LIMIT, Mean, Moments
-from .summary_text import summary_text
-from .theory.fokker_planck import FokkerPlanck, fokker_planck
-from .theory.three_state import Well, width_ratio
+from .prediction import Prediction
+from .text import summary_text
+
+#: The means that a comparison needs.
+LEDGER = ("work", "heat", "opening_work", "inner_work", "reset_work", "first_law_residual")
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,55 +49,6 @@ class Comparison:
         return summary_text(self.as_dict())
 
 
-def compare(ensemble: Ensemble) -> Comparison:
-    """The ensemble's means beside the Fokker–Planck equation, the paper's model and the fluctuation theorems."""
-    potential, start = _problem_of(ensemble)
-    return compare_with(ensemble, predict(potential, ensemble.protocol, start))
-
-
-def fokker_planck_of(ensemble: Ensemble) -> FokkerPlanck:
-    potential, start = _problem_of(ensemble)
-    return fokker_planck(potential, ensemble.protocol, start=start)
-
-
-def _problem_of(ensemble: Ensemble) -> tuple[Potential, Any]:
-    if not isinstance(ensemble, Ensemble):
-        raise InputError("give the ensemble that langevin.simulate or langevin.load returns")
-    if ensemble.potential is None:
-        raise InputError("this result's potential was a Python function: pass it to load(path, potential=…)")
-    starts = {
-        "equilibrium": "equilibrium",
-        "point": ensemble.initial_position[0],
-        "positions": ensemble.initial_position,
-    }
-    return ensemble.potential, starts[ensemble.start]
-
-
-def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:
-    """The same, given the theory. The trajectories may be on disk."""
-    assert ensemble.potential is not None
-    sums = {
-        name: Moments() for name in ("work", "heat", "opening_work", "inner_work", "reset_work", "first_law_residual")
-    }
-    protocol = ensemble.protocol if ensemble.start == "equilibrium" else None
-    checks = Checks(ensemble.potential, protocol, prediction, ensemble.exponential_bias)
-    for part in ensemble.slices():
-        for name, moments in sums.items():
-            moments.add(getattr(part, name))
-        checks.add(part.work, part.heat, part.initial_position, part.final_position)
-    means = {name: moments.result() for name, moments in sums.items()}
-    jumps = {kind: means[f"{kind}_work"].mean for kind in ("opening", "inner", "reset")}
-    details = {
-        **{name: getattr(ensemble, name) for name in ("particles", "integrator", "steps", "seed")},
-        "work_parts": {**jumps, "smooth": means["work"].mean - sum(jumps.values())},
-    }
-    warnings = [*ensemble.protocol.origin.get("notes", ()), *ensemble.warnings]
-    advice = "Raise steps, or leave it out; with few particles, a rare event may also be missing from the sample."
-    return assemble(
-        ensemble.potential, means, ensemble.history.counts[-1], prediction, checks, details, warnings, advice
-    )
-
-
 def assemble(
     potential: Potential,
     means: dict[str, Mean],
@@ -114,6 +66,8 @@ def assemble(
         **details,
         "first_law_residual": {"mean": residual.mean, "rms": math.hypot(residual.mean, residual.std or 0)},
     }
+    jumps = {kind: means[f"{kind}_work"].mean for kind in ("opening", "inner", "reset")}
+    details["work_parts"] = {**jumps, "smooth": work.mean - sum(jumps.values())}
     if isinstance(potential, Well):
         details["erasure_error"] = float(occupation[0])
     agrees = None

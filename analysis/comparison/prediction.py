@@ -14,11 +14,11 @@ from langevin.protocol import Protocol
 from langevin.schedule import Pace
 from langevin.start import Start
 
-from .theory.extrapolation import richardson
-from .theory.fokker_planck import FokkerPlanck, fokker_planck
-from .theory.master_equation import master_equation
-from .theory.optimum import exact_optimum, well_parameters
-from .theory.three_state import Well, slow_law
+from ..theory.extrapolation import richardson
+from ..theory.fokker_planck import FokkerPlanck, fokker_planck
+from ..theory.master_equation import master_equation
+from ..theory.optimum import exact_optimum, well_parameters
+from ..theory.three_state import Well, slow_law
 
 
 @dataclass(frozen=True)

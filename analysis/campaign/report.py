@@ -1,0 +1,69 @@
+"""A campaign as one self-contained HTML page and one CSV."""
+
+import base64
+import io
+import json
+import os
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from langevin.atomic import write_text
+from langevin.version import __version__
+
+from ..csvfiles import write_csv
+from ..layout import with_error
+from ..plots.style import styled
+from ..plots.sweep import plot_sweep
+from .folder import FORMAT_VERSION
+from .table import read_contents
+
+
+def write_report(folder: str | os.PathLike[str]) -> tuple[Path, Path]:
+    """Write report.html and report.csv into a campaign's folder, and return their paths."""
+    path = Path(folder)
+    contents = read_contents(path)
+    finished = [row for row in contents.rows if row["status"] == "finished"]
+    plots = {}
+    for key in (contents.swept or contents.keys[:4] or ["file"]) if finished else ():
+        plots[key] = _embedded(plot_sweep(finished, key, [other for other in contents.keys if other != key]))
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"with_error": with_error, "number": _number}
+    template = environment.from_string(
+        resources.files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8")
+    )
+    versions = {"version": __version__, "format_version": FORMAT_VERSION}
+    page = template.render(
+        name=path.resolve().name, contents=contents, study=_toml(contents.study), plots=plots, **versions
+    )
+    write_text(path / "report.html", page)
+    write_csv(path / "report.csv", contents.rows)
+    return path / "report.html", path / "report.csv"
+
+
+@styled
+def _embedded(figure: Any) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=170)
+    return base64.b64encode(image.getvalue()).decode()
+
+
+def _number(value: Any, spec: str = ".6f") -> str:
+    return format(value, spec) if isinstance(value, int | float) else "–"
+
+
+def _toml(study: dict[str, Any]) -> str:
+    def shown(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {shown(item)}" for key, item in value.items()) + "}"
+        return f"[{', '.join(map(shown, value))}]" if isinstance(value, list) else json.dumps(value, ensure_ascii=False)
+
+    return "\n\n".join(
+        "\n".join(
+            [f"[{name}]", *(f"{shown(key) if '.' in key else key} = {shown(value)}" for key, value in keys.items())]
+        )
+        for name, keys in study.items()
+        if keys
+    )

@@ -1,0 +1,1 @@
+"""Holding trajectories against theory."""

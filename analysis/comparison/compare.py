@@ -1,0 +1,54 @@
+"""The entry point, for simulated and recorded trajectories alike."""
+
+import dataclasses
+
+import numpy as np
+
+from langevin.ensemble import Ensemble
+from langevin.errors import InputError
+
+from ..estimators import crooks
+from ..recordings.recording import Recording
+from .checks import verdict
+from .recorded import compare_recording
+from .result import Comparison
+from .simulated import compare_ensemble
+
+# A time step or a sampling interval widens the work a little, which flattens Crooks' line by about twice as much.
+_SLOPE_ALLOWANCE = 0.02
+
+
+def compare(trajectories: Ensemble | Recording, reverse: Ensemble | Recording | None = None) -> Comparison:
+    """The means beside the Fokker–Planck equation, the paper's model and the fluctuation theorems.
+
+    `reverse` holds trajectories of the reversed protocol, and adds Bennett's ratio and Crooks' slope.
+    """
+    result = compare_recording(trajectories) if isinstance(trajectories, Recording) else compare_ensemble(trajectories)
+    if reverse is None:
+        return result
+    checks = result.as_dict()["checks"]
+    if not checks or not _is_reverse(trajectories, reverse):
+        raise InputError(
+            "both sets must start in equilibrium, and the second must follow the first one's protocol backwards"
+        )
+    line = crooks(trajectories, reverse)
+    added = {
+        "bennett": verdict(line.free_energy_change, checks["free_energy_change"], 1),
+        "crooks_slope": verdict(line.slope, 1.0, _SLOPE_ALLOWANCE / (line.slope.error + 1e-9)),
+    }
+    warnings = [f"In reverse: {message}" for message in reverse.warnings]
+    if any(check["holds"] is False for check in added.values()):
+        warnings.append("VIOLATION: the two directions break Crooks' theorem. Check kT and the potential.")
+    return dataclasses.replace(
+        result, warnings=(*result.warnings, *warnings), _details=result._details | {"checks": checks | added}
+    )
+
+
+def _is_reverse(forward: Ensemble | Recording, reverse: Ensemble | Recording) -> bool:
+    if forward.protocol is None or reverse.protocol is None or reverse.start != "equilibrium":
+        return False
+    expected, found = forward.protocol.reversed(), reverse.protocol.ordered(forward.protocol.names)
+    fractions = np.array([0, *np.linspace(0.013, 0.987, 11)])
+    rows = [protocol.rows_at(fractions * protocol.duration, "left") for protocol in (expected, found)]
+    close = np.all(abs(rows[0] - rows[1]) <= 0.05 * np.ptp(expected.values, axis=0) + 1e-6 * abs(rows[0]))
+    return bool(close) and abs(found.duration / expected.duration - 1) < 1e-3

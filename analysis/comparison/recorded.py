@@ -1,0 +1,36 @@
+"""Recorded trajectories against theory."""
+
+import numpy as np
+
+from langevin.errors import InputError, SimulationError
+from langevin.schedule import landmarks
+
+from ..estimators import mean
+from ..recordings.recording import Recording
+from .checks import Checks
+from .prediction import predict
+from .result import LEDGER, Comparison, assemble
+
+# Noisy controls have a corner at every sample, and the solver would have to land on each.
+_MOST_CORNERS = 5000
+_ADVICE = "Check kT, the diffusion constant, the potential, the units, the sampling rate and how the particles start."
+
+
+def compare_recording(recording: Recording) -> Comparison:
+    potential, protocol = recording.potential, recording.protocol
+    prediction, warnings = None, list(recording.warnings)
+    if protocol and len(landmarks(protocol)) > _MOST_CORNERS:
+        warnings.append(
+            "The recorded controls are too rough for a Fokker–Planck solution; give the study a [protocol]."
+        )
+    elif protocol:
+        try:
+            prediction = predict(potential, protocol, recording.start)
+        except (InputError, SimulationError) as error:
+            warnings.append(f"There is no Fokker–Planck solution to compare, as {error}.")
+    checks = Checks(potential, protocol if recording.start == "equilibrium" else None, prediction)
+    checks.add(recording.work, recording.heat, recording.initial_position, recording.final_position)
+    means = {name: mean(getattr(recording, name)) for name in LEDGER}
+    counts = np.bincount(potential.compartment(recording.final_position), minlength=len(potential.dividers) + 1)
+    details = {"particles": len(recording.work), "samples": recording.samples}
+    return assemble(potential, means, counts, prediction, checks, details, warnings, _ADVICE)

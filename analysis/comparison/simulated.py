@@ -1,0 +1,55 @@
+"""A simulated ensemble against theory."""
+
+from typing import Any
+
+from langevin.ensemble import Ensemble
+from langevin.errors import InputError
+from langevin.potentials.base import Potential
+
+from ..statistics import Moments
+from ..theory.fokker_planck import FokkerPlanck, fokker_planck
+from .checks import Checks
+from .prediction import Prediction, predict
+from .result import LEDGER, Comparison, assemble
+
+
+def compare_ensemble(ensemble: Ensemble) -> Comparison:
+    potential, start = _problem_of(ensemble)
+    return compare_with(ensemble, predict(potential, ensemble.protocol, start))
+
+
+def fokker_planck_of(ensemble: Ensemble) -> FokkerPlanck:
+    potential, start = _problem_of(ensemble)
+    return fokker_planck(potential, ensemble.protocol, start=start)
+
+
+def _problem_of(ensemble: Ensemble) -> tuple[Potential, Any]:
+    if not isinstance(ensemble, Ensemble):
+        raise InputError("give the ensemble that langevin.simulate or langevin.load returns")
+    if ensemble.potential is None:
+        raise InputError("this result's potential was a Python function: pass it to load(path, potential=…)")
+    starts = {
+        "equilibrium": "equilibrium",
+        "point": ensemble.initial_position[0],
+        "positions": ensemble.initial_position,
+    }
+    return ensemble.potential, starts[ensemble.start]
+
+
+def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:
+    """The same, given the theory. The trajectories may be on disk."""
+    assert ensemble.potential is not None
+    sums = {name: Moments() for name in LEDGER}
+    protocol = ensemble.protocol if ensemble.start == "equilibrium" else None
+    checks = Checks(ensemble.potential, protocol, prediction, ensemble.exponential_bias)
+    for part in ensemble.slices():
+        for name, moments in sums.items():
+            moments.add(getattr(part, name))
+        checks.add(part.work, part.heat, part.initial_position, part.final_position)
+    means = {name: moments.result() for name, moments in sums.items()}
+    details = {name: getattr(ensemble, name) for name in ("particles", "integrator", "steps", "seed")}
+    warnings = [*ensemble.protocol.origin.get("notes", ()), *ensemble.warnings]
+    advice = "Raise steps, or leave it out; with few particles, a rare event may also be missing from the sample."
+    return assemble(
+        ensemble.potential, means, ensemble.history.counts[-1], prediction, checks, details, warnings, advice
+    )

@@ -1,0 +1,28 @@
+"""Laying out numbers and tables as plain text."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+
+Row = Sequence[str]
+
+
+def aligned(rows: Sequence[Row]) -> str:
+    """Rows as columns. A row of one cell is a heading, and the last cell of a row may run on."""
+    widths = [max((len(row[i]) for row in rows if len(row) > i + 1), default=0) for i in range(max(map(len, rows)))]
+    return "\n".join(
+        "   ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() if len(row) > 1 else row[0]
+        for row in rows
+    )
+
+
+def with_error(value: float, error: float | None) -> str:
+    """The value to the second digit of its error."""
+    if not error or not math.isfinite(error):
+        return f"{value:.6g}"
+    digits = min(max(1 - math.floor(math.log10(error)), 0), 9)
+    return f"{value:z.{digits}f} ± {error:.{digits}f}"
+
+
+def wrapped(message: str) -> str:
+    return textwrap.fill(message, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)

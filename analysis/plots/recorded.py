@@ -1,0 +1,64 @@
+"""Figures of recorded trajectories, and Crooks' plot."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..estimators import Crooks, crooks, samples_of
+from ..recordings.recording import Recording
+from ..theory.fokker_planck import FokkerPlanck
+from .style import BLUE, COLUMN, KT, PAGE, RED, panels, styled
+from .summary import draw_histogram, draw_paths, draw_protocol
+
+
+@styled
+def plot_recording(recording: Recording, solution: FokkerPlanck | None, reverse: Recording | None = None) -> Figure:
+    """The protocol, the first paths, the distributions of work and heat, and Crooks' plot if there is a reverse."""
+    rows = 3 if reverse else 2
+    figure, grid = panels(rows, 2, PAGE, 2.4 * rows)
+    if recording.protocol:
+        draw_protocol(grid[0, 0], recording.protocol)
+    else:
+        grid[0, 0].text(0.5, 0.5, "no common protocol", ha="center")
+        grid[0, 0].set_axis_off()
+    draw_paths(grid[0, 1], recording.potential, recording.paths)
+    for axes, name in zip(grid[1], ("work", "heat")):
+        values = getattr(recording, name)
+        draw_histogram(axes, values, name, values.mean(), getattr(solution, name, None))
+    if reverse:
+        _draw_crooks(*grid[2], recording, reverse)
+    for axes, title in zip(
+        grid.flat, ("(a) Protocol", "(b) Recorded paths", "(c) Work", "(d) Heat", "(e) Both directions", "(f) Crooks")
+    ):
+        axes.set_title(title)
+    return figure
+
+
+@styled
+def plot_crooks(forward: Any, reverse: Any) -> Figure:
+    """The two distributions of work, and the logarithm of their ratio against the line W − ΔF."""
+    figure, grid = panels(1, 2, 2 * COLUMN, 2.6)
+    _draw_crooks(*grid, forward, reverse)
+    return figure
+
+
+def _draw_crooks(distributions: Any, ratios: Any, forward: Any, reverse: Any) -> None:
+    line: Crooks = crooks(forward, reverse)
+    ahead, back = samples_of("forward work", forward), -samples_of("reverse work", reverse)
+    edges = np.histogram_bin_edges(np.append(ahead, back), 50)
+    distributions.hist(ahead, edges, density=True, histtype="step", color=BLUE, label="forward, $W$")
+    distributions.hist(back, edges, density=True, histtype="step", color=RED, linestyle="--", label="reverse, $-W$")
+    distributions.set(xlabel=f"work ({KT})", ylabel=f"probability density (1/{KT})")
+    distributions.legend()
+    slope = (
+        f"slope {line.slope.value:.3f} ± {line.slope.error:.3f}"
+        if line.slope.reliable
+        else "unreliable: too little overlap"
+    )
+    ratios.errorbar(line.work, line.log_ratio, line.log_ratio_error, fmt="o", color=BLUE, label=slope)
+    ratios.plot(
+        line.work, line.work - line.free_energy_change.value, color=RED, label=r"$W - \Delta F$, Bennett's $\Delta F$"
+    )
+    ratios.set(xlabel=f"work ({KT})", ylabel=r"$\ln[P_F(W)/P_R(-W)]$")
+    ratios.legend()
