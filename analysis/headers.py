@@ -1,5 +1,6 @@
-"""Which column is which: matching the labels in a file to the quantities that are wanted."""
+"""Which column is which: the labels in a file, the quantities they stand for, and where the rows begin."""
 
+import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ _ALIASES = {
     "trajectory": (
         "traj",
         "particle",
+        "bead",
         "track",
         "run",
         "cycle",
@@ -23,8 +25,19 @@ _ALIASES = {
     ),
 }
 _UNIT = re.compile(
-    r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|\{(.*)\}|/\s*(.+)|\sin\s(.+)|[_ ,]+(s|[mµunp]s|sec|m|[mµun]m|kT|k_?BT))"
+    r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|\{(.*)\}|/\s*(.+)|\sin\s(.+)|[_ ,]+(s|[mµμunp]s|sec|m|[mµμun]m|kT|k_?BT))"
 )
+
+_NUMBERED_X = re.compile(r"(x|position|pos)[_ .]?\d+", re.I)
+_TIME_UNIT = re.compile(r"[(\[]?([mµμunp]?s(ec(onds?)?)?|min|h)[)\]]?", re.I)
+_DELIMITERS = ("\t", ";", "|", ",", None)  # None is runs of spaces
+# A spreadsheet's #N/A or #DIV/0! is a missing number, not a comment.
+_COMMENT = re.compile(r"\s*\"?(#(?!N/A|[A-Z/0]+[!?]|#{2,}[,;\t])+|%+|//+|!+)")
+_NUMBER = re.compile(r"[+\-−]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eEdD][+\-−]?\d+)?|[+-]?(nan|inf)", re.I)
+MISSING = re.compile(r"\b(n/?a|nan|null|none|inf)\b|#N/A|#[A-Z/0]+[!?]|#{2,}", re.I)
+_SEVERAL_NUMBERS = re.compile(r"[-+.,\deE]*\d,?[\s;|]+[-+.,\deE\s;|]+")
+
+blank_or_comment = re.compile(rf"[\s,;|\"\x1a]*$|{_COMMENT.pattern}").match
 
 
 @dataclass(frozen=True)
@@ -42,21 +55,23 @@ class Wanted:
             lambda quantity, i: quantity in (labels[i].strip(), names[i]),
             lambda quantity, i: quantity.casefold() == names[i].casefold(),
             lambda quantity, i: names[i].casefold().replace(" ", "_") in _ALIASES.get(quantity, ()),
-            lambda quantity, i: quantity == "x" and re.fullmatch(r"(x|position|pos)[_ .]?\d+", names[i], re.I),
+            lambda quantity, i: quantity == "x" and _NUMBERED_X.fullmatch(names[i]),
         ):
             for quantity in (*self.required, *self.optional):
-                free = [i for i in range(len(labels)) if not any(i in taken for taken in found.values())]
+                taken = {i for columns in found.values() for i in columns}
+                free = [i for i in range(len(labels)) if i not in taken]
                 if quantity not in found and (matches := [i for i in free if rule(quantity, i)]):
                     found[quantity] = matches
-        return found
+        return {quantity: found[quantity] for quantity in (*self.required, *self.optional) if quantity in found}
 
     def check(self, labels: Sequence[str]) -> dict[str, list[int]]:
         found = self.assign(labels)
         if missing := [quantity for quantity in self.required if quantity not in found]:
             raise InputError(f"there is no column {missing[0]!r} among {list(labels)}; name one so")
         for quantity, columns in found.items():
-            if len(columns) > 1 and quantity != "x":
-                rivals = " and ".join(repr(labels[i]) for i in columns)
+            names, units = zip(*(split_unit(labels[i]) for i in columns))
+            if len(columns) > 1 and (not all(map(_NUMBERED_X.fullmatch, names)) or len(set(units)) > 1):
+                rivals = " and ".join(repr(labels[i]) for i in columns[:4])
                 raise InputError(f"the columns {rivals} could each be {quantity}; rename or remove one")
         return found
 
@@ -66,3 +81,154 @@ def split_unit(label: str) -> tuple[str, str]:
     label = label.strip().strip("\"'").strip()
     match = _UNIT.fullmatch(label)
     return (match[1], next(filter(None, match.groups()[1:]), "")) if match and match[1] else (label, "")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a text table is laid out."""
+
+    #: None is runs of spaces.
+    delimiter: str | None
+    labels: list[str]
+    #: The columns of each quantity.
+    found: dict[str, list[int]]
+    units: dict[str, str]
+    #: The header as it is written. It comes again wherever files were joined end to end.
+    header: str | None
+    #: The index of the first line of data.
+    first: int
+    #: The cells that a row must have. It may leave out text at its end, but a missing number would shift the others.
+    fewest: int
+    notes: list[str]
+
+    def could_be_row(self, line: str) -> bool:
+        """Whether a comment would pass for a row without its mark."""
+        return _is_row(split_line(_uncommented(line), self.delimiter), self.labels, self.found)
+
+
+def find_layout(head: list[str], wanted: Wanted, columns: Sequence[str] | None) -> Layout:
+    """The layout from a file's first lines: any title, the header unless `columns` replaces it, any units, the rows."""
+    content = {i: line for i, line in enumerate(head) if not blank_or_comment(line)}
+    sample = [line for line in content.values() if re.search(r"\d", line)][-20:]
+    if not sample:
+        raise InputError("it has no rows of numbers, other than any that begin with a comment mark such as #")
+    delimiter = _delimiter(sample)
+    width = filled(split_line(sample[-1], delimiter))
+    header, labels = (-1, list(columns)) if columns else _header(head, wanted, delimiter, width)
+    if delimiter == "\t" and _tabs_only_align([line for i, line in content.items() if i > header], labels):
+        delimiter, labels = None, [label for label in labels if label]
+    found = wanted.check(labels)
+    units = {name: split_unit(labels[i])[1] for name, (i, *_) in found.items() if labels[i] != name}
+    notes = []
+    for i, line in content.items():
+        cells = split_line(line, delimiter)
+        if i < header and _is_row(cells, labels, found):
+            raise InputError(
+                f"line {i + 1} looks like data, but lies above the header; move it, or begin it with # if it is not"
+            )
+        if i <= header:
+            continue
+        if not (_is_title(cells, width) if columns else _is_units(cells, found["time"][0])):
+            break
+        if not columns and len(cells) == len(labels):
+            units = {name: units.get(name) or cells[k].strip("()[]-=1") for name, (k, *_) in found.items()}
+        notes.append(f"line {i + 1} ({line.strip()[:40]!r}) is not data, and was passed over")
+    else:
+        raise InputError(f"it has no rows of numbers in the columns {labels}")
+    if columns and cells in (counting := [str(k) for k in range(len(cells))], ["", *counting[:-1]]):  # as pandas writes
+        notes.append(f"line {i + 1} ({line.strip()[:40]!r}) was read as data; if it numbers the columns, remove it")
+    used = {k for indices in found.values() for k in indices}
+    if unused := [label for k, label in enumerate(labels) if k not in used and label.strip("_- ")]:
+        notes.append(f"the columns {unused} are not used")
+    numeric = {k for k, cell in enumerate(split_line(sample[-1], delimiter)) if _NUMBER.fullmatch(cell)}
+    numeric |= {k for k, cell in enumerate(cells) if _NUMBER.fullmatch(cell)}
+    fewest = filled(labels) if delimiter is None else min(max(used | numeric) + 1, len(labels))
+    units = {name: unit for name, unit in units.items() if unit}
+    return Layout(delimiter, labels, found, units, None if columns else head[header], i, fewest, notes)
+
+
+def split_line(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:  # a unit in brackets or after a slash stays with its name
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]]| / \S+)?', line)]
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+
+
+def filled(cells: Sequence[str]) -> int:
+    """The number of cells, not counting empty ones at the end."""
+    return max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)
+
+
+def _numbers_in(cells: Sequence[str]) -> int:
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+
+
+def _uncommented(line: str) -> str:
+    return line[comment.end() :] if (comment := _COMMENT.match(line)) else line
+
+
+def _delimiter(sample: list[str]) -> str | None:
+    """The first that cuts the lines into separate numbers. The comma comes late, as it may be a decimal mark."""
+    scores = {
+        delimiter: sum(
+            _numbers_in(cells) >= 2 and not any(map(_SEVERAL_NUMBERS.fullmatch, cells))
+            for cells in (split_line(line, delimiter) for line in sample)
+        )
+        for delimiter in _DELIMITERS
+    }
+    best = [delimiter for delimiter, score in scores.items() if 2 * score > max(scores.values())]
+    # With no good row at all, any guess will do that lets the fault be named.
+    return best[0] if best else next((mark for mark in _DELIMITERS if mark and mark in sample[-1]), None)
+
+
+def _tabs_only_align(lines: list[str], labels: list[str]) -> bool:
+    """Whether runs of tabs line the columns up, rather than leave cells empty."""
+    rows = [split_line(line, "\t") for line in lines]
+    if all(all(row[: filled(row)]) for row in (labels, *rows)):
+        return False
+    return all(sum(map(bool, row)) == sum(map(bool, labels)) for row in rows)
+
+
+def _header(head: list[str], wanted: Wanted, delimiter: str | None, width: int) -> tuple[int, list[str]]:
+    """The line that names most of what is required. It may be a comment, with a delimiter of its own."""
+    best_rank, best = (1, False, False), None
+    for i, line in enumerate(head):
+        comment = _COMMENT.match(line)
+        if best and best_rank[0] == len(wanted.required) and not comment:
+            cells = split_line(line, delimiter)
+            if _numbers_in(cells) >= 2 and filled(cells) == width:
+                break
+        if not re.search(r"[^\W\deE]", line):
+            continue
+        texts = [line, re.sub(r"(?i)^\s*(columns|fields)\s*[:=]", "", _uncommented(line))]
+        # In "#,time,x" the mark is the name of a column.
+        for text in texts if re.match(r"#[,;\t]", line) else texts[1:]:
+            for mark in dict.fromkeys((delimiter, *_DELIMITERS)):
+                labels = split_line(text, mark)
+                found = wanted.assign(labels)
+                rank = (sum(name in found for name in wanted.required), filled(labels) == width, not comment)
+                if rank > best_rank or (rank == best_rank and (not best or i > best[0])):
+                    best_rank, best = rank, (i, labels)
+    if not best:
+        raise InputError(
+            f"no header names the columns {', '.join(wanted.required)}; add one, or list the columns in order "
+            "(--columns, or the key columns beside a study's file)"
+        )
+    return best
+
+
+def _is_row(cells: list[str], labels: list[str], found: dict[str, list[int]]) -> bool:
+    numeric = [i for name, indices in found.items() if name != "trajectory" for i in indices]
+    return max(numeric) < len(cells) <= len(labels) and _numbers_in([cells[i] for i in numeric]) == len(numeric)
+
+
+def _is_title(cells: list[str], width: int) -> bool:
+    """With no header to go by, a line that might be a damaged row counts as a row, so that it is refused."""
+    if filled(cells) != width and re.match(r"[^\W\d]", cells[0]) and 2 * _numbers_in(cells) <= len(cells):
+        return True
+    return not _numbers_in(cells) and not any(MISSING.fullmatch(cell) for cell in cells)
+
+
+def _is_units(cells: list[str], time_column: int) -> bool:
+    if time_column < len(cells) and _TIME_UNIT.fullmatch(cells[time_column]):
+        return all(cell == "1" or not _NUMBER.fullmatch(cell) for cell in cells)
+    return not any(re.match(r"[-+.,]?\d", cell) or MISSING.search(cell) for cell in cells)
