@@ -21,7 +21,8 @@ def compare_recording(recording: Recording) -> Comparison:
     prediction, warnings = None, list(recording.warnings)
     if protocol and len(landmarks(protocol)) > _MOST_CORNERS:
         warnings.append(
-            "The recorded controls are too rough for a Fokker–Planck solution; give the study a [protocol]."
+            "The recorded controls are too rough for a Fokker–Planck solution. To compare with one, give the study a "
+            "[protocol] and leave their columns out."
         )
     elif protocol:
         try:

@@ -27,7 +27,7 @@ def plot_recording(recording: Recording, solution: FokkerPlanck | None, reverse:
         values = getattr(recording, name)
         draw_histogram(axes, values, name, values.mean(), getattr(solution, name, None))
     if reverse:
-        _draw_crooks(*grid[2], recording, reverse)
+        _draw_crooks(grid[2], recording, reverse)
     for axes, title in zip(
         grid.flat, ("(a) Protocol", "(b) Recorded paths", "(c) Work", "(d) Heat", "(e) Both directions", "(f) Crooks")
     ):
@@ -39,11 +39,12 @@ def plot_recording(recording: Recording, solution: FokkerPlanck | None, reverse:
 def plot_crooks(forward: Any, reverse: Any) -> Figure:
     """The two distributions of work, and the logarithm of their ratio against the line W − ΔF."""
     figure, grid = panels(1, 2, 2 * COLUMN, 2.6)
-    _draw_crooks(*grid, forward, reverse)
+    _draw_crooks(grid, forward, reverse)
     return figure
 
 
-def _draw_crooks(distributions: Any, ratios: Any, forward: Any, reverse: Any) -> None:
+def _draw_crooks(pair: np.ndarray, forward: Any, reverse: Any) -> None:
+    distributions, ratios = pair
     line: Crooks = crooks(forward, reverse)
     ahead, back = samples_of("forward work", forward), -samples_of("reverse work", reverse)
     edges = np.histogram_bin_edges(np.append(ahead, back), 50)

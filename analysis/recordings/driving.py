@@ -32,21 +32,21 @@ class Driven:
     def follows(self, protocol: Protocol) -> bool:
         """Whether every trajectory goes through the whole of this protocol, to a hundredth of each control's range."""
         time, slack = self.own_time(), 0.01 * np.ptp(protocol.values, axis=0) + 1e-6 * abs(protocol.values).max(axis=0)
-        ends = abs(self.rows[self.starts] - protocol.values[0]), abs(self.rows[self.ends] - protocol.values[-1])
-        if np.any(abs(time[self.ends] - protocol.duration) > 1e-4 * protocol.duration) or np.any(
-            np.maximum(*ends) > 0.01 * slack
-        ):
+        if np.any(abs(time[self.ends] - protocol.duration) > 1e-4 * protocol.duration):
             return False
+        # The ends fix ΔF, so there a control may be noisy, but must be right on average.
+        for miss in (self.rows[self.starts] - protocol.values[0], self.rows[self.ends] - protocol.values[-1]):
+            noise = 5 * miss.std(axis=0) / len(miss) ** 0.5
+            if np.any(abs(miss) > slack) or np.any(abs(miss.mean(axis=0)) > 0.01 * slack + noise):
+                return False
         for first in range(0, len(time), 2**18):
             t, rows = time[first : first + 2**18], self.rows[first : first + 2**18]
             # Times are rounded when they are saved, so look a little to either side.
-            near = [protocol.rows_at(np.clip(t * (1 + 1e-5 * k), 0, protocol.duration), side) for k, side in _SIDES]
+            later = np.minimum(t * (1 + 1e-5), protocol.duration)
+            near = protocol.rows_at(np.minimum(t * (1 - 1e-5), later), "left"), protocol.rows_at(later, "right")
             if np.any((rows < np.minimum(*near) - slack) | (rows > np.maximum(*near) + slack)):
                 return False
         return True
-
-
-_SIDES = ((-1, "left"), (1, "right"))
 
 
 def drive(samples: Samples, potential: Potential, protocol: Protocol | None) -> Driven:
@@ -83,7 +83,8 @@ def _on_the_protocols_clock(samples: Samples, protocol: Protocol) -> tuple[np.nd
         if np.any(abs(last - first - duration) > 1e-5 * duration):
             raise InputError(
                 f"its times run from {samples.time.min():g} to {samples.time.max():g}, but the protocol lasts "
-                f"{duration:g}; check the unit of time, or cut the recording to the protocol"
+                f"{duration:g}; check the unit of time, count it from the protocol's start, and leave out samples "
+                "that lie outside"
             )
         time = time - np.repeat(first, samples.lengths)
         notes.append("Each trajectory's first sample is taken as the protocol's start.")

@@ -47,12 +47,13 @@ class Recording:
 
     def rows(self) -> list[dict[str, Any]]:
         """A table with a row for each trajectory."""
-        names = ("file", "work", "heat", "opening_work", "inner_work", "reset_work", "first_law_residual")
-        names += ("initial_position", "final_position")
+        names = ["file", "work", "heat", "opening_work", "inner_work", "reset_work", "first_law_residual"]
+        names += ["initial_position", "final_position"]
         return [dict(zip(names, values)) for values in zip(*(getattr(self, name).tolist() for name in names))]
 
     def __repr__(self) -> str:
-        return f"<Recording of {len(self.work):,} trajectories: work {self.work.mean():.6g} kT, heat {self.heat.mean():.6g} kT>"
+        means = f"work {self.work.mean():.6g} kT, heat {self.heat.mean():.6g} kT"
+        return f"<Recording of {len(self.work):,} {'trajectory' if len(self.work) == 1 else 'trajectories'}: {means}>"
 
 
 def analyze(
@@ -68,7 +69,9 @@ def analyze(
     if not paths or len({path.resolve() for path in paths}) < len(paths):
         raise InputError("give at least one file, and each only once: a repeat would count as more evidence")
     protocol = protocol and protocol.ordered(potential.controls)
-    ledgers, notes, kept, samples = [], [], [], 0
+    notes = list(protocol.origin.get("notes", ())) if protocol else []
+    ledgers, samples = [], 0
+    kept: list[tuple[np.ndarray, np.ndarray]] = []
     candidates: list[Protocol] | None = None
     for path in paths:
         for source in read_samples(path, potential.controls, columns):
@@ -79,7 +82,7 @@ def analyze(
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
             if candidates is None:
-                candidates = [*[protocol] * bool(protocol), *_recorded_protocol(potential, driven, source.controls)]  # type: ignore[list-item]
+                candidates = ([protocol] if protocol else []) + _recorded_protocol(potential, driven, source.controls)
             candidates = [candidate for candidate in candidates if driven.follows(candidate)]
             for first, last in list(zip(driven.starts[:_PATHS_KEPT], driven.ends))[: _PATHS_KEPT - len(kept)]:
                 shown = slice(first, last + 1, 1 + (last - first) // 5000)
@@ -112,15 +115,21 @@ def _check_positions(potential: Potential, driven: Driven) -> list[str]:
     beyond, notes = max(low - driven.x.min(), driven.x.max() - high), []
     if beyond > 0.1 * min(high - low, np.ptp(driven.x)):
         raise InputError(
-            f"x runs from {driven.x.min():g} to {driven.x.max():g}, beyond the walls at {low:g} and {high:g}; check its unit"
+            f"x runs from {driven.x.min():g} to {driven.x.max():g}, beyond the walls at {low:g} and {high:g}; "
+            "check its unit"
         )
     if beyond > 0:
         notes.append("Some positions lie a little beyond a wall.")
     moved = (np.diff(driven.time) == 0) & (np.diff(driven.x) != 0)
     moved[driven.starts[1:] - 1] = False
-    return notes + ["Some positions change while the time does not; the times may have too few digits."] * bool(
-        moved.any()
-    )
+    if moved.mean() > 1 / 3:
+        raise InputError(
+            "many rows have the same time but different positions; if they belong to different trajectories, name "
+            "the column that tells them apart trajectory, and otherwise save the times with more digits"
+        )
+    if moved.any():
+        notes.append("Some positions change while the time does not; the times may have too few digits.")
+    return notes
 
 
 def _steps(potential: Potential, rows: np.ndarray, x: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -174,6 +183,6 @@ def _check_sampling(ledger: dict[str, np.ndarray], thinned: dict[str, np.ndarray
         if scatter > max(0.25 * spread, 0.02) or (count >= 30 and shift > max(spread / count**0.5, 1e-3)):
             return [advice.format(f"dropping every other sample changes the {name} by {scatter:.2g} kT (rms)")]
     residual = np.sqrt(np.mean(ledger["first_law_residual"] ** 2))
-    return [advice.format(f"the first law is off by {residual:.2g} kT (rms)")] * bool(
-        residual > 0.25 * max(spread, 0.4)
-    )
+    if residual > 0.25 * max(spread, 0.4):
+        return [advice.format(f"the first law is off by {residual:.2g} kT (rms)")]
+    return []

@@ -1,7 +1,10 @@
 """Reading recorded positions from text, NumPy and HDF5 files into one flat form."""
 
+import dataclasses
 import math
+import os
 import zipfile
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,10 +49,15 @@ def read_samples(path: Path, controls: Sequence[str], columns: Sequence[str] | N
         else:
             tables = [read_table(path, wanted, columns)]
         for table in tables:
-            yield _split(table, controls, path)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
-        reason = getattr(error, "strerror", None) or str(error)
-        raise InputError(reason if reason.startswith(str(path)) else f"{path}: {reason}") from None
+            yield _trajectories(table, controls, path)
+    except InputError as error:
+        raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        if isinstance(error, OSError) and error.errno:
+            raise InputError(f"{path}: {os.strerror(error.errno)}; check the path") from None
+        raise InputError(
+            f"{path}: it is cut short, damaged, or holds Python objects ({error}); save it again as plain arrays"
+        ) from None
 
 
 def _limit(shape: Sequence[int]) -> None:
@@ -64,7 +72,7 @@ def _from_archive(path: Path, wanted: Wanted, columns: Sequence[str] | None) -> 
 
 
 def _from_hdf5(path: Path, wanted: Wanted, columns: Sequence[str] | None) -> Iterator[Table]:
-    with h5py.File(path, "r") as file:
+    with h5py.File(path, "r", locking=False) as file:
         if str(file.attrs.get("format")) == storage.FORMAT:
             with storage.opened(path) as ensemble:
                 paths = ensemble.paths
@@ -73,22 +81,28 @@ def _from_hdf5(path: Path, wanted: Wanted, columns: Sequence[str] | None) -> Ite
             values = {"time": paths.time, **paths.controls}
             yield Table({"x": paths.position.T, **{name: column[:, None] for name, column in values.items()}}, {})
             return
-        tables = list(_from_group(file, {}, wanted, columns))
+        passed_over: list[str] = []
+        tables = list(_from_group(file, {}, wanted, columns, passed_over))
         if not tables:
             names: list[str] = []
             file.visit(names.append)
             raise InputError(
                 f"no dataset is named x among {names[:20]}; name one so, or give --columns for a plain table"
             )
+        if passed_over:
+            note = f"the groups {passed_over[:20]} hold no positions, and are not used"
+            tables[0] = dataclasses.replace(tables[0], notes=(*tables[0].notes, note))
         yield from tables
 
 
-def _from_group(group: Any, shared: dict[str, Any], wanted: Wanted, columns: Sequence[str] | None) -> Iterator[Table]:
+def _from_group(
+    group: Any, shared: dict[str, Any], wanted: Wanted, columns: Sequence[str] | None, passed_over: list[str]
+) -> Iterator[Table]:
     """Each group with positions, and each table, is a source. Times and controls may lie in a group above."""
     items = dict(sorted(group.items(), key=lambda item: (len(item[0]), item[0])))  # so that run2 precedes run10
     datasets = {name: item for name, item in items.items() if isinstance(item, h5py.Dataset)}
     if "x" in wanted.assign(list(datasets)):
-        yield _from_named(shared | datasets, wanted, None)
+        yield _from_named(shared | datasets, wanted, columns)
         datasets = {}
     for dataset in datasets.values():
         if (dataset.dtype.names and (columns or "x" in wanted.assign(dataset.dtype.names))) or (
@@ -97,7 +111,10 @@ def _from_group(group: Any, shared: dict[str, Any], wanted: Wanted, columns: Seq
             yield _from_array(dataset, wanted, columns)
     for item in items.values():
         if isinstance(item, h5py.Group):
-            yield from _from_group(item, shared | datasets, wanted, columns)
+            tables = list(_from_group(item, shared | datasets, wanted, columns, passed_over))
+            if not tables:
+                passed_over.append(item.name)
+            yield from tables
 
 
 def _from_array(array: Any, wanted: Wanted, columns: Sequence[str] | None) -> Table:
@@ -117,9 +134,13 @@ def _from_array(array: Any, wanted: Wanted, columns: Sequence[str] | None) -> Ta
 
 
 def _from_named(arrays: Mapping[str, Any], wanted: Wanted, columns: Sequence[str] | None) -> Table:
-    if len(arrays) == 1:
-        return _from_array(next(iter(arrays.values())), wanted, columns)
-    return _from_pairs(list(arrays.items()), wanted)
+    pairs = list(arrays.items())
+    if len(pairs) == 1 and (columns or pairs[0][1].dtype.names or "x" not in wanted.assign(list(arrays))):
+        return _from_array(pairs[0][1], wanted, columns)
+    table = _from_pairs(pairs, wanted)
+    if columns:
+        return dataclasses.replace(table, notes=(*table.notes, "its arrays have names, so --columns is not used"))
+    return table
 
 
 def _from_pairs(pairs: list[tuple[str, Any]], wanted: Wanted) -> Table:
@@ -129,16 +150,40 @@ def _from_pairs(pairs: list[tuple[str, Any]], wanted: Wanted) -> Table:
     for quantity, indices in found.items():
         name, source = pairs[indices[0]]
         _limit([len(indices), *source.shape])
-        if unit := split_unit(name)[1] or getattr(source, "attrs", {}).get("units"):
+        if unit := (name != quantity and split_unit(name)[1]) or getattr(source, "attrs", {}).get("units"):
             units[quantity] = unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
         parts = [np.squeeze(pairs[i][1][()]) for i in indices]
-        if quantity == "trajectory":
+        if quantity == "trajectory" and parts[0].dtype.kind != "f":
             parts = [np.unique(parts[0], return_inverse=True)[1].reshape(parts[0].shape)]
-        if any(part.dtype.kind not in "fiu" or part.ndim > 2 or not np.isfinite(part).all() for part in parts):
-            raise InputError(f"{name} must be a list or a table of finite real numbers; remove any NaN")
-        values[quantity] = np.vstack(parts).astype(float)
+        for i, part in zip(indices, parts):
+            _check_array(pairs[i][0], part, parts[0].shape)
+        values[quantity] = np.vstack(parts, dtype=float)
     unused = [name for i, (name, _) in enumerate(pairs) if not any(i in indices for indices in found.values())]
     return Table(_by_time(values), units, (f"the arrays {unused} are not used",) * bool(unused))
+
+
+def _check_array(name: str, array: np.ndarray, shape: tuple[int, ...]) -> None:
+    if array.dtype.kind not in "fiu" or array.ndim > 2 or not array.size:
+        raise InputError(f"{name} must be a list or a table of real numbers, not {array.dtype} of shape {array.shape}")
+    if array.shape != shape:
+        raise InputError(
+            f"{name} has shape {array.shape}, but the first positions have {shape}; give each its own file"
+        )
+    if not (finite := np.isfinite(array)).all():
+        where = [int(i) for i in np.unravel_index(finite.argmin(), shape)]
+        raise InputError(f"{name}{where or ''} is {array[tuple(where)]}, not a finite number; remove that sample")
+
+
+def _runs_across(time: np.ndarray) -> bool:
+    """Whether time runs along the rows of its array, rather than down the columns."""
+    if len(time) == 1:
+        return True
+    across, down = (bool((np.diff(t) >= 0).all() and np.ptp(t, axis=1).all()) for t in (time, time.T))
+    if across and down:  # one clock may run on through all the trajectories
+        across, down = (bool((np.diff(t.ravel()) >= 0).all()) for t in (time, time.T))
+        if across == down:
+            raise InputError("time increases along both of its axes; count each trajectory's time from its own start")
+    return not down
 
 
 def _by_time(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -146,10 +191,10 @@ def _by_time(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     time, x = values["time"], values["x"]
     if len(time) == 1 and x.shape[0] == x.shape[1] > 1:
         raise InputError(f"x is square, {x.shape}, so either axis could be time; give time the same shape as x")
-    across = len(time) == 1 or (np.diff(time) >= 0).all() and np.ptp(time, axis=1).all()
+    across = _runs_across(time)
     samples = time.shape[1] if across else len(time)
     for name, array in values.items():
-        if name == "trajectory" and array.size != samples:
+        if name == "trajectory" and array.size != samples and array.size * samples == x.size:
             values[name] = np.zeros((1, 1))  # it names whole trajectories, which are already apart
         elif array.size > 1 and samples not in array.shape:
             raise InputError(f"{name} has shape {array.shape}, which does not fit the {samples} times")
@@ -160,15 +205,16 @@ def _by_time(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return values
 
 
-def _split(table: Table, controls: Sequence[str], path: Path) -> Samples:
+def _trajectories(table: Table, controls: Sequence[str], path: Path) -> Samples:
     """Find the trajectories: one for each column of x, for each label, and for each restart of the clock."""
     shape = table.values["x"].shape
     _limit(shape)
     flat = {name: np.broadcast_to(array, shape).T.ravel() for name, array in table.values.items()}
     new = np.zeros(len(flat["x"]), bool)
     new[:: shape[0]] = True
-    row = None
+    row, labelled = None, False
     if (labels := flat.pop("trajectory", None)) is not None and np.ptp(labels):
+        labelled = True
         _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
         group = first[inverse] + shape[0] * (np.arange(len(labels)) // shape[0])
         if (np.diff(group) < 0).any():  # rows of different trajectories are interleaved
@@ -179,10 +225,11 @@ def _split(table: Table, controls: Sequence[str], path: Path) -> Samples:
     backwards = np.flatnonzero((np.diff(time) < 0) & ~new[1:]) + 1
     # A clock that goes back to where it began starts a new trajectory; any other step back is a fault.
     began = time[np.flatnonzero(new)[np.cumsum(new)[backwards] - 1]]
-    for i in backwards[(time[backwards] != began) | (labels is not None and bool(np.ptp(labels)))][:1]:
+    for i in backwards[(time[backwards] != began) | labelled][:1]:
+        sample = (i if row is None else row[i]) % shape[0] + 1
         raise InputError(
-            f"time runs backwards from {time[i - 1]:g} to {time[i]:g} at sample {(i if row is None else row[i]) % shape[0] + 1}; "
-            "sort the rows, or tell the trajectories apart with a column named trajectory"
+            f"time runs backwards from {time[i - 1]:g} to {time[i]:g} at sample {sample}; sort the rows, or give each "
+            "trajectory a label of its own in a column named trajectory"
         )
     new[backwards] = True
     starts = np.flatnonzero(new)
@@ -192,6 +239,10 @@ def _split(table: Table, controls: Sequence[str], path: Path) -> Samples:
             f"trajectory {still[0] + 1} spans no time; each needs two different times. If a column named id, run or "
             "the like is not a trajectory's label, rename it"
         )
-    return Samples(
-        time, flat["x"], {name: flat[name] for name in controls if name in flat}, starts, table.remarks(path)
-    )
+    notes = table.remarks(path)
+    if backwards.size and np.ptp(time[ends]) > 0.01 * np.ptp(time):
+        notes.append(
+            f"{path.name}: the clock restarts, first at sample {backwards[0] % shape[0] + 1}, so it is read as "
+            f"{len(starts):,} trajectories of unequal duration."
+        )
+    return Samples(time, flat["x"], {name: flat[name] for name in controls if name in flat}, starts, notes)
