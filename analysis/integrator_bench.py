@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from langevin.potentials.steps import DoubleSquareWell
 from langevin.progress import progress_bar
 from langevin.protocol import Protocol
 from langevin.schedule import MAX_STEPS
+from langevin.start import Start
 
 from .estimators import mean
 from .layout import aligned, with_error, wrapped
@@ -26,8 +27,10 @@ from .theory.fokker_planck import FokkerPlanck, fokker_planck
 # An error counts as measured beyond this many standard errors.
 _RESOLVED = 3
 # Fine meshes get fewer particles, to keep each run to a few seconds.
-_PARTICLE_STEPS = 8e8
+_PARTICLE_STEPS = 5e8
 _MOST_RUNGS = 12
+# An order with a larger standard error than this is not reported.
+_VAGUEST_ORDER = 0.25
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,9 @@ class Ladder:
             return None
         errors, noises = np.array([rung.errors[name] for rung in measured]).T
         weights = 1 / np.hypot(noises / errors, 0.02)
-        return -float(np.polyfit(np.log([rung.steps for rung in measured]), np.log(abs(errors)), 1, w=weights)[0])
+        steps = np.log([rung.steps for rung in measured])
+        (slope, _), covariance = np.polyfit(steps, np.log(abs(errors)), 1, w=weights, cov="unscaled")
+        return -float(slope) if covariance[0, 0] < _VAGUEST_ORDER**2 else None
 
     def offer(self, accuracy: float) -> dict[str, Any] | None:
         """The fewest steps that are shown to reach `accuracy`; failing that, an extrapolation at first order."""
@@ -150,19 +155,23 @@ def bench(
     potential: Potential,
     protocol: Protocol,
     *,
-    accuracy: float = 0.01,
+    accuracy: float | None = None,
     particles: int = 1_000_000,
     seed: int = 1,
     start: str | float = "equilibrium",
     progress: bool | None = None,
 ) -> Bench:
-    """Each suitable integrator's error in mean work and heat, against the Fokker–Planck equation."""
-    positive("accuracy", accuracy)
-    options = {"particles": particles, "seed": seed, "start": start, "paths": 0}
-    Plan(potential, protocol, **options)  # type: ignore[arg-type]  # refuses bad input before any work
+    """Each suitable integrator's error in mean work and heat, against the Fokker–Planck equation.
+
+    `accuracy` is the error wanted, in kT; by default about 2 % of the spread of work or heat.
+    """
+    accuracy = None if accuracy is None else positive("accuracy", accuracy)
+    options: dict[str, Any] = {"particles": particles, "seed": seed, "start": start, "paths": 0}
+    protocol = Plan(potential, protocol, **options).protocol  # refuses bad input before any work
     if particles < 2:
         raise InputError("a benchmark needs at least 2 particles, to know its noise")
     reference = fokker_planck(potential, protocol, start=start)
+    accuracy = accuracy or float(f"{0.02 * max(reference.work_std, reference.heat_std, 1e-3):.1g}")
     with progress_bar("Benchmarking", len(suited_to(potential)), progress) as advance:
         ladders = [_climb(name, potential, protocol, options, reference, advance) for name in suited_to(potential)]
     return Bench(repr(potential), accuracy, tuple(ladders))
@@ -178,8 +187,8 @@ def _climb(
 ) -> Ladder:
     rungs: list[Rung] = []
     remark = ""
-    probe = Plan(potential, protocol, steps=MAX_STEPS, **options)
-    steps = max(4, INTEGRATORS[name](potential, probe.protocol, probe.start).fewest_steps())
+    start = Start(potential, protocol.values[0], options["start"])
+    steps = max(4, INTEGRATORS[name](potential, protocol, start).fewest_steps())
     for _ in range(_MOST_RUNGS):
         particles = min(options["particles"], int(_PARTICLE_STEPS / steps))
         if particles < min(LANES, options["particles"]) or steps > MAX_STEPS:
@@ -215,18 +224,17 @@ def _measure(plan: Plan, reference: FokkerPlanck) -> Rung:
     return Rung(plan.steps, errors, cost)
 
 
-def built_in_set(accuracy: float, progress: bool | None) -> Iterator[Bench]:
+def built_in_set(accuracy: float | None, progress: bool | None) -> Iterator[Bench]:
     options: dict[str, Any] = {"accuracy": accuracy, "progress": progress}
     drag = bench(MovingTrap(), Protocol([0, 2], {"centre": [0, 20]}), **options)
-    yield Bench("Harmonic trap, dragged by 20 in time 2", accuracy, drag.ladders)
+    yield replace(drag, title="Harmonic trap, dragged by 20 in time 2")
     tilt = bench(QuarticDoubleWell(), Protocol([0, 2], {"tilt": [-1, 1]}), **options)
-    yield Bench("Quartic double well, tilted from −1 to 1 in time 2", accuracy, tilt.ladders)
+    yield replace(tilt, title="Quartic double well, tilted from −1 to 1 in time 2")
     shape: dict[str, Any] = {"barrier_half_width": 0.1, "diffusion": 0.5}
     sharp, rounded = DoubleSquareWell(**shape), RoundedDoubleSquareWell(step_width=0.02, **shape)
     quench = Protocol([0, 0, 0.5, 0.5], {"tilt": [0, 4, 4, 0], "barrier": [5, -1, -1, 5]})
     shift = fokker_planck(rounded, quench).work - fokker_planck(sharp, quench).work
-    remark = f"runs on steps rounded to 0.02, which itself shifts the work by {shift:+.3f} kT beyond the errors shown."
-    ladders = [Ladder(x.integrator, x.rungs, f"{remark} {x.remark}") for x in bench(rounded, quench, **options).ladders]
-    yield Bench(
-        "Double square well (w/l = 0.1), quenched", accuracy, (*bench(sharp, quench, **options).ladders, *ladders)
-    )
+    remark = f"runs on steps rounded to 0.02, which itself shifts the work by {shift:+.2f} kT more."
+    on_steps, on_slopes = bench(sharp, quench, **options), bench(rounded, quench, particles=100_000, **options)
+    ladders = [replace(ladder, remark=f"{remark} {ladder.remark}") for ladder in on_slopes.ladders]
+    yield replace(on_steps, title="Double square well (w/l = 0.1), quenched", ladders=(*on_steps.ladders, *ladders))

@@ -20,8 +20,9 @@ from langevin.protocol import Protocol
 from . import schema
 from .protocol_tables import read_protocol
 from .theory.geodesic import geodesic
+from .theory.geometry import constant_speed_protocol
 from .theory.optimum import exact_optimum
-from .theory.three_state import PAPER_FINAL, PAPER_INITIAL
+from .theory.three_state import PAPER_FINAL, PAPER_INITIAL, Well
 
 
 class Point:
@@ -71,6 +72,12 @@ class Point:
         with self.blamed("protocol"):
             if recipe is None:
                 raise InputError("is missing; add it, with a kind and a duration")
+            if recipe.kind == "geodesic" and not isinstance(self.potential, Well):
+                if not recipe.initial or not recipe.final or len(recipe.initial + recipe.final) != 2:
+                    raise InputError(
+                        "a geodesic needs the control's values at both ends: initial = [0] and final = [1]"
+                    )
+                return constant_speed_protocol(self.potential, recipe.initial[0], recipe.final[0], recipe.duration)
             if isinstance(recipe, schema.Designed):
                 design = exact_optimum if recipe.kind == "optimal" else geodesic
                 return design(self.potential, recipe.duration, **self._ends(recipe)).protocol  # type: ignore[arg-type]
@@ -125,11 +132,13 @@ class Point:
     def plan(self, protocol: Protocol | None = None) -> Plan:
         protocol = protocol or self.protocol
         with self.blamed("run"):
-            return Plan(self.potential, protocol, **self.run.model_dump() | {"seed": self.seed})
+            return Plan(self.potential, protocol, seed=self.seed, **self.run.model_dump(exclude={"seed"}))
 
     @staticmethod
     def _ends(recipe: schema.Designed) -> dict[str, list[float]]:
-        return {"initial": recipe.initial or list(PAPER_INITIAL), "final": recipe.final or list(PAPER_FINAL)}
+        return {"initial": list(PAPER_INITIAL), "final": list(PAPER_FINAL)} | recipe.model_dump(
+            include={"initial", "final"}, exclude_none=True
+        )
 
     def _locate(self, recipe: schema.Tabled) -> Path:
         return self._path.parent / Path(recipe.file).expanduser()

@@ -11,7 +11,6 @@ from langevin.simulation import DEFAULT_PARTICLES
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(lambda v: int(v) if isinstance(v, float) and v.is_integer() else v)]
-Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 #: May be infinite on either side.
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 
@@ -47,8 +46,9 @@ class Recipe(Section):
 class Designed(Recipe):
     kind: Literal["optimal", "geodesic"]
     duration: Positive
-    initial: Pair | None = None
-    final: Pair | None = None
+    #: [p_left, p_right] in the double square well; for a geodesic in any other potential, [the control's value].
+    initial: list[Number] | None = None
+    final: list[Number] | None = None
 
 
 class Tabled(Recipe):

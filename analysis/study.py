@@ -40,7 +40,9 @@ class Study:
             sections = copy.deepcopy({name: keys for name, keys in self.sections.items() if name != "sweep"})
             parameters = dict(zip(self.sweep, values))
             for key, value in sorted(parameters.items(), key=lambda item: item[0].count(".")):
-                _assign(sections, key, copy.deepcopy(value))
+                # A swept section adds to the keys that the study gives it for every point.
+                merged = sections.get(key, {}) | value if key in SECTIONS and isinstance(value, dict) else value
+                _assign(sections, key, copy.deepcopy(merged))
             point = Point(_known_keys(sections), self.path, parameters, tables)
             points.setdefault(point.key, point)
         return list(points.values())

@@ -1,19 +1,6 @@
 """Overdamped Langevin particles in one dimension, with the work and heat of every trajectory."""
 
-from .lazy import exports
-from .version import __version__ as __version__
+import lazy_loader
 
-__getattr__, __dir__ = exports(
-    __name__,
-    {
-        "ensemble": "Ensemble",
-        "errors": "AccuracyWarning InputError SimulationError",
-        "potentials.catalogue": "MovingTrap QuarticDoubleWell RoundedDoubleSquareWell StiffeningTrap",
-        "potentials.smooth": "Smooth",
-        "potentials.steps": "DoubleSquareWell Steps",
-        "protocol": "Protocol",
-        "simulation": "simulate",
-        "storage": "load save",
-    },
-)
-__all__ = __dir__()
+# The public names are listed in __init__.pyi. Each is imported on first use, so that --help need not wait for Numba.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -61,16 +61,16 @@ def symbol(name: str) -> Any:
     return sympy.Symbol(name, real=True)
 
 
-def names_in(expression: Any) -> list[str]:
-    return sorted(s.name for s in expression.free_symbols)
+def parse(text: str, constants: Mapping[str, float], allow_jumps: bool = False) -> tuple[Any, list[str]]:
+    """The expression that `text` means, with `constants` and pi replaced by their values; and its other names.
 
-
-def parse(text: str, constants: Mapping[str, float], allow_jumps: bool = False) -> Any:
-    """The expression that `text` means, with `constants` and pi replaced by their values."""
+    A name counts even if it cancels, so that setting a constant to zero does not remove a control.
+    """
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula may have {MAX_LENGTH} characters at most; this one has {len(text):,}")
     try:
-        return _Reader({"pi": math.pi, **constants}, allow_jumps).read(text)
+        reader = _Reader({"pi": math.pi, **constants}, allow_jumps)
+        return reader.read(text), sorted(reader.names - set(reader.constants))
     except InputError as error:
         raise InputError(f"formula {text if len(text) < 90 else text[:80] + '…'!r}: {error}") from None
 
@@ -91,6 +91,7 @@ class _Reader:
     def __init__(self, constants: Mapping[str, float], allow_jumps: bool) -> None:
         self.constants = constants
         self.allow_jumps = allow_jumps
+        self.names: set[str] = set()
 
     def read(self, text: str) -> Any:
         source = " ".join(text.replace("^", "**").replace("−", "-").split())
@@ -114,7 +115,7 @@ class _Reader:
             case ast.Constant(value=int() | float() as value):
                 return _number(value)
             case ast.Name(id=name):
-                name = name.removeprefix(_PREFIX)
+                self.names.add(name := name.removeprefix(_PREFIX))
                 return _number(self.constants[name]) if name in self.constants else symbol(name)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                 return (-1 if isinstance(sign, ast.USub) else 1) * self.build(operand, depth + 1)

@@ -192,8 +192,8 @@ def _as_function(name: str, control: Any, duration: float) -> Callable[[Any], An
         return lambda t: value
     from . import formula
 
-    expression = formula.parse(control, {"duration": duration}, allow_jumps=True)
-    if unknown := set(formula.names_in(expression)) - {"t"}:
+    expression, names = formula.parse(control, {"duration": duration}, allow_jumps=True)
+    if unknown := set(names) - {"t"}:
         raise InputError(f"the formula for {name} uses {min(unknown)!r}; it may use only t, duration and pi")
     return formula.evaluator(expression, ["t"])
 

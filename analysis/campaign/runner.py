@@ -76,7 +76,7 @@ def run_study(
 
 
 def _check(points: list[Point], progress: bool | None) -> dict[str, Plan]:
-    plans = {}
+    plans: dict[str, Plan] = {}
     with progress_bar("Checking every point", len(points), progress if len(points) > 1 else False) as advance:
         for point in points:
             plan = point.plan()
@@ -150,7 +150,7 @@ class _Campaign:
             if point.key not in self.failures:
                 then(future.result())
         except Exception as error:
-            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise  # no other point could be saved either
             expected = isinstance(error, InputError | SimulationError)
             self.failures[point.key] = str(error) if expected else f"{type(error).__name__}: {error}"

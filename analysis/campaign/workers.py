@@ -63,7 +63,7 @@ def workers_at(scheduler: str | None, notify: Callable[[str], None]) -> Iterator
         import distributed
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask, which is an extra: pip install 'dask[distributed]', or install langevin-erasure[cluster]"
+            "--scheduler needs Dask, which is an extra: pip install 'dask[distributed]', here and on the workers"
         ) from None
     try:
         client = distributed.Client(scheduler, timeout=10, set_as_default=False)

@@ -117,7 +117,9 @@ def example(name: Annotated[str | None, typer.Argument(help="The study to write 
 def bench(
     study: Annotated[Path | None, typer.Argument(help="A study file.  [default: a built-in set]")] = None,
     settings: Settings = None,
-    accuracy: Annotated[float, typer.Option(help="The error wanted in mean work and heat, in kT.")] = 0.01,
+    accuracy: Annotated[
+        float | None, typer.Option(metavar="KT", help="The error wanted in mean work and heat.  [default: 2 % of their spread]")
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the plot.")] = Path("results"),
     json: Json = False,
 ) -> None:

@@ -88,7 +88,7 @@ def assemble(
             warnings.append(f"The Fokker–Planck values converged only to about {error:.1g} kT.")
     details["checks"], doubts = checks.results()
     return Comparison(
-        work, heat, occupation, prediction and prediction.fokker_planck, agrees, (*warnings, *doubts), details
+        work, heat, occupation, prediction.fokker_planck if prediction else None, agrees, (*warnings, *doubts), details
     )
 
 

@@ -14,10 +14,11 @@ _CAUSES = {
 
 
 def summary_text(result: dict[str, Any]) -> str:
+    count = result["particles"]
     if "integrator" in result:
-        title = f"{result['particles']:,} particles, {result['steps']:,} {result['integrator']} steps, seed {result['seed']}"
+        title = f"{count:,} particles, {result['steps']:,} {result['integrator']} steps, seed {result['seed']}"
     else:
-        title = f"{result['particles']:,} recorded trajector{'y' if result['particles'] == 1 else 'ies'}, {result['samples']:,} samples"
+        title = f"{count:,} recorded trajector{'y' if count == 1 else 'ies'}, {result['samples']:,} samples"
     rows = [(f"{title}. Energies in kT.",), ("",), *_particle(result), *_model(result), *_theorems(result)]
     verdict = ["The ensemble agrees with the Fokker–Planck equation."] * bool(result["agrees"])
     return "\n".join([aligned(rows), "", *verdict, *map(wrapped, result["warnings"])]).rstrip()

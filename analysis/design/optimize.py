@@ -140,7 +140,8 @@ def _failure(limits: Limits, solution: FokkerPlanck, converged: bool, mismatch: 
         allowed = np.minimum(_TARGET_ERROR, _TARGET_SHARE * target) + abs(target.sum() - 1)
         if np.any(abs(solution.occupation - target) > allowed):
             reached = ", ".join(f"{share:.6g}" for share in solution.occupation)
-            return f"the target was not reached: the search ended at ({reached}). Allow more time, wider bounds or faster controls"
+            return (f"the target was not reached: the search ended at ({reached}). "
+ "Allow more time, wider bounds or faster controls")
     if mismatch > _MESH_ERROR:
         return "the search did not converge: its result does not hold on a finer mesh. Set bounds or a max_rate"
     return (

@@ -28,7 +28,8 @@ def write_cycle(path: Path) -> list[dict[str, Any]]:
     below.set(xlabel="position, $x/l$", ylabel="density ($1/l$)", yscale="log", ylim=(1e-3, 10))
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
-    writer, rows = PillowWriter(fps=8), []
+    writer = PillowWriter(fps=8)
+    rows: list[dict[str, Any]] = []
     with replacing(path) as draft, writer.saving(figure, draft, dpi=110):
         for frame in [*frames, *[last] * 6]:
             time = solution.time[frame]

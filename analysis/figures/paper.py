@@ -45,7 +45,7 @@ def memory() -> Sheet:
     grid[0].set_ylabel(f"potential ({KT})")
     top = protocol.values[0, 1]
     for axes in grid[:2]:
-        for left, right, height, label in ((-w, w, top + 0.4, "$2w$"), (w, edges[-1], 2.5, "$l$")):
+        for left, right, height, label in ((-w, w, top + 0.4, "$2w$ (drawn wide)"), (w, edges[-1], 2.5, "$l$")):
             _arrow(axes, (left, height), (right, height), mutation_scale=6)
             axes.text((left + right) / 2, height + 0.25, label, ha="center")
     tilt, barrier = protocol.rows_at(DURATION, "left")
@@ -89,7 +89,7 @@ def cycles() -> Sheet:
         inset.set_title("opening jump", size=7)
         axes.plot(*path[-1], "^", color=GREEN, markersize=6, label="end of the erasure")
         _arrow(axes, path[-1], rest, "->", linestyle="--", shrinkA=4, shrinkB=6)
-        axes.text(*(0.4 * rest + 0.6 * path[-1] - [1.0, 0.1]), "reset")
+        axes.text(*(0.6 * rest + 0.4 * path[-1] + [0.15, 0.1]), "reset")
         model = master_equation(WELL, protocol, "approximate")
         verdict = f"efficiency {100 * model.landauer / model.heat:.2f} %, $p_l$ = {model.occupation[-1, 0]:.5f}"
         axes.set(title=f"{title}: {verdict}", xlabel=f"barrier, $V_b$ ({KT})", ylim=(-0.3, 5.8))

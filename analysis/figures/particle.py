@@ -94,7 +94,8 @@ def protocols_side_by_side() -> Sheet:
         controls.set_title(title)
         for k, name, colour, dashes in ((0, "left well", RED, "-"), (1, "barrier", GREEN, "-.")):
             errors.semilogy(solution.time, solution.occupations[:, k], dashes, color=colour, label=name)
-        verdict = f"heat {solution.heat:.4f} {KT}, of it excess {_excess(solution):.4f}\nerasure error $p_l$ = {solution.occupation[0]:.5f}"
+        verdict = f"heat {solution.heat:.4f} {KT}, excess {_excess(solution):.4f} {KT}\n"
+        verdict += f"erasure error $p_l$ = {solution.occupation[0]:.5f}"
         errors.set(xlabel=TIME, title=verdict, ylim=(2e-5, 1))
         values = protocol(solution.time)
         columns = {
@@ -120,7 +121,7 @@ def heat_distribution(particles: int) -> Sheet:
     edges = optimum.landauer + 0.1 * np.arange(np.floor(10 * heat.min()) - 7, np.ceil(10 * heat.max()))
     density, below = np.histogram(heat, edges, density=True)[0], mean(heat < optimum.landauer)
     split = int(np.searchsorted(edges, optimum.landauer))
-    share = f"below it: {100 * below.mean:.1f} ± {100 * (below.error or 0):.2f} %"
+    share = f"below it: {100 * below.mean:.2f} ± {100 * (below.error or 0):.2f} %"
     axes.axvline(optimum.landauer, color="black", linestyle="--", linewidth=0.8, label="Landauer's bound")
     axes.stairs(density[:split], edges[: split + 1], fill=True, color=ORANGE, label=share)
     axes.stairs(density[split:], edges[split:], fill=True, color=BLUE, label="above it")

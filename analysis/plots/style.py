@@ -16,13 +16,13 @@ COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "black")
 MARKERS = "os^Dv<>"
 #: Widths in inches.
 COLUMN, PAGE = 3.4, 7.0
-KT = "$k_BT$"
+KT = "kT"
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.titlelocation": "left",
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={COLOURS})",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.fontsize": 7,

@@ -69,6 +69,9 @@ def draw_histogram(axes: Any, values: Any, name: str, mean: float, theory: float
     axes.set(
         xlabel=f"{name} ({KT})", ylabel=f"probability density (1/{KT})", yscale="log" if len(values) > 999 else "linear"
     )
+    # Plain labels: starting the typesetter of mathematics takes longer than drawing the whole figure.
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
     axes.legend(loc="upper right")
 
 

@@ -1,5 +1,7 @@
 """Richardson extrapolation."""
 
+from itertools import pairwise
+
 import numpy as np
 
 
@@ -8,5 +10,5 @@ def richardson(values: list[np.ndarray], order: int) -> tuple[np.ndarray, np.nda
     lesser = values[-1]
     for level in range(1, len(values)):
         lesser = values[-1]
-        values = [fine + (fine - coarse) / (2 ** (order * level) - 1) for coarse, fine in zip(values, values[1:])]
+        values = [fine + (fine - coarse) / (2 ** (order * level) - 1) for coarse, fine in pairwise(values)]
     return values[0], lesser

@@ -9,7 +9,6 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from langevin.density import rough_schedule
 from langevin.errors import InputError, finite, positive
@@ -135,6 +134,8 @@ def thermodynamic_length(potential: Potential, protocol: Protocol, *, three_stat
 
 def constant_speed_protocol(potential: Potential, first: float, last: float, duration: float) -> Protocol:
     """The protocol that takes a potential's only control from `first` to `last` at constant λ̇²ζ."""
+    from scipy.interpolate import CubicSpline, PchipInterpolator  # slow to import, and rarely needed
+
     if len(potential.controls) != 1:
         raise InputError(f"a constant-speed protocol needs exactly one control, not {list(potential.controls)}")
     first, span = finite("the first value", first), finite("the last value", last) - first

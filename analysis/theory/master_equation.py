@@ -54,7 +54,7 @@ def master_equation(well: Well, protocol: Protocol, rates: Rates = "full") -> Ma
     solutions = []
     for factor in (1, 2, 4, 8, 16):  # implicit Euler, extrapolated to no time step
         schedule = coarse.refined(protocol, factor)
-        hops = three_state_rates(well, *schedule.rows[1:].T, rates) * np.diff(schedule.time)
+        hops = three_state_rates(well, schedule.rows[1:, 0], schedule.rows[1:, 1], rates) * np.diff(schedule.time)
         occupation = _follow(start, hops)
         levels = np.column_stack([schedule.rows / well.kT, 0 * schedule.time]) - [0, np.log(width_ratio(well)), 0]
         work = 0.5 * np.sum((occupation[1:] + occupation[:-1]) * np.diff(levels, axis=0))

@@ -5,6 +5,7 @@ coefficient. Formulas that differ only in their numbers therefore share one kern
 """
 
 import functools
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -53,8 +54,11 @@ class FormulaField(Field):
     def __init__(self, text: str, constants: tuple[tuple[str, float], ...], kT: float) -> None:
         if "x" in dict(constants):
             raise InputError("x is the position and cannot be a constant")
-        self._expression = formula.parse(text, {"kT": kT, **dict(constants)}) / sympy.Float(kT, 17)
-        self.controls = tuple(name for name in formula.names_in(self._expression) if name != "x")
+        expression, names = formula.parse(text, {"kT": kT, **dict(constants)})
+        if unused := [name for name, _ in constants if not re.search(rf"\b{re.escape(name)}\b", text)]:
+            raise InputError(f"the constant {unused[0]!r} does not appear in the formula; check its spelling")
+        self._expression = expression / sympy.Float(kT, 17)
+        self.controls = tuple(name for name in names if name != "x")
         self._energy = formula.evaluator(self._expression, ["x", *self.controls])
         self._kernels: dict[tuple[Any, bool], Any] = {}
 

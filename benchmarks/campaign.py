@@ -1,0 +1,67 @@
+"""What a campaign adds to its simulations."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import analysis
+import langevin
+
+from .measuring import COMMAND, Figure, compilations, process, seconds, side_by_side
+
+WELL = langevin.DoubleSquareWell(diffusion=0.5)
+FORMULA = """
+[system]
+potential = "k*(x^2 - 1)^2 - a*x"
+[protocol]
+kind = "formula"
+controls = {a = "t"}
+[run]
+particles = 1000
+[sweep]
+"system.constants.k" = %s
+"protocol.duration" = %s
+"""
+
+
+def campaign(durations: list[float], particles: int) -> None:
+    study = analysis.load_study(None, {"run.particles": particles, "sweep.protocol.duration": durations})
+    with tempfile.TemporaryDirectory() as folder:
+        results = analysis.run_study(study, folder, progress=False)
+    assert not any("failure" in result for result in results)
+
+
+def bare(durations: list[float], particles: int) -> None:
+    for duration in durations:
+        protocol = analysis.exact_optimum(WELL, duration).protocol
+        analysis.compare(langevin.simulate(WELL, protocol, particles=particles, seed=1, progress=False))
+
+
+def figures() -> Iterator[Figure]:
+    for particles, count, most in ((1_000_000, 3, 1.1), (100_000, 10, 1.1), (1000, 30, np.inf)):
+        durations = np.linspace(10, 100, count).tolist()
+        jobs = {job.__name__: lambda job=job, d=durations, n=particles: job(d, n) for job in (campaign, bare)}
+        times = side_by_side(jobs, rounds=5)
+        yield Figure(
+            f"campaign over simulations and theory alone, {particles:,} particles",
+            times["campaign"] / times["bare"],
+            most=most,
+        )
+    few, many = (seconds(lambda n=n: campaign(np.linspace(10, 100, n).tolist(), 1000)) for n in (100, 1000))
+    yield Figure("1,000 points of 1,000 particles, s", many)
+    yield Figure("that, over 100 points", many / few, most=12)
+    with tempfile.TemporaryDirectory() as folder:
+        counts = []
+        for values in (([2], [1]), ([1, 1.5, 3, 4], [0.5, 2, 3])):
+            Path(folder, "s.toml").write_text(FORMULA % values)
+            output = process(
+                [*COMMAND, "run", "s.toml"], folder, NUMBA_CACHE_DIR=f"{folder}/cache", NUMBA_DEBUG_CACHE="1"
+            )[2]
+            counts.append(compilations(output))
+        yield Figure("kernels compiled for one point of a formula", counts[0], least=1)
+        yield Figure("for twelve more, with other constants and durations", counts[1], most=0)
+        taken, peak, _ = process([*COMMAND, "run", "--set", "run.particles=1e8"], folder)
+        yield Figure("a point of 1e8 particles, s", taken)
+        yield Figure("a point of 1e8 particles, GB", peak, most=1)

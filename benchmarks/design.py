@@ -1,0 +1,49 @@
+"""The cost of gradients, and of whole searches, on one core."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+import analysis
+import langevin
+from analysis.design.adjoint import Trial
+from langevin import Protocol
+from langevin.density import grid_for
+from langevin.start import Start
+
+from .measuring import Figure, side_by_side
+
+WELL = langevin.DoubleSquareWell(diffusion=0.5)
+# Each case's potential and first guess, the quantity that is judged, and its limit.
+CASES = {
+    "moving trap": (langevin.MovingTrap(), Protocol([0, 1], {"centre": [0, 5]}), "work", 1.001 * 25 / 3),
+    "stiffening to 2": (langevin.StiffeningTrap(), Protocol([0, 1], {"stiffness": [1, 2]}), "work", 1.001 * 0.402918),
+    "stiffening to 5": (langevin.StiffeningTrap(), Protocol([0, 1], {"stiffness": [1, 5]}), "work", 1.001 * 1.056538),
+    "tilted double well": (langevin.QuarticDoubleWell(), Protocol([0, 2], {"tilt": [-1, 1]}), "work", 10.62),
+    "erasure in 50": (WELL, analysis.exact_optimum(WELL, 50).protocol, "heat", 0.6453),
+    "erasure in 10": (WELL, analysis.exact_optimum(WELL, 10).protocol, "heat", 0.7586),
+}
+
+
+def gradient_cost(name: str) -> float:
+    potential, guess, *_ = CASES[name]
+    start, times = Start(potential, guess.values[0], "equilibrium"), np.linspace(0, guess.duration, 641)
+    grid = grid_for(potential, guess, start).refined(2)
+    problem = grid, times, guess.rows_at(times), grid.initial(start, guess.values[0]), 0.5
+    taken = side_by_side({"forward": lambda: Trial(*problem), "both": lambda: Trial(*problem).gradient()}, rounds=50)
+    return taken["both"] / taken["forward"]
+
+
+def figures() -> Iterator[Figure]:
+    for name in ("tilted double well", "erasure in 50"):
+        yield Figure(f"{name}: value and gradient, in forward solves", gradient_cost(name), most=4)
+    for name, (potential, guess, quantity, limit) in CASES.items():
+        began = time.perf_counter()
+        design = analysis.optimize(
+            potential, guess, target=[0.01, 0.01, 0.98] if potential is WELL else None, progress=False
+        )
+        yield Figure(f"{name}: s", time.perf_counter() - began, most=60)
+        yield Figure(
+            f"{name}: {quantity}, kT", getattr(design.solution, quantity) if design.converged else np.inf, most=limit
+        )

@@ -1,0 +1,74 @@
+"""Formulas on one thread, beside the peers. Install jax and diffrax to include them."""
+
+import contextlib
+import importlib.util
+import math
+import os
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import langevin
+
+from . import peers
+from .measuring import Figure, side_by_side
+
+PARTICLES, PEER_PARTICLES = 100_000, 20_000
+RAMP = langevin.Protocol([0, peers.STEPS * peers.DT], {"a": [0, 2 * peers.STEPS * peers.DT]})
+OTHERS = {
+    "cos": ("x^2 + 2*cos(3*x) - a*x", lambda x: -2 * x + 6 * math.sin(3 * x)),
+    "exp": ("x^2 + 4*exp(-2*x^2) - a*x", lambda x: -2 * x + 16 * x * math.exp(-2 * x * x)),
+}
+
+
+def ours(
+    text: str, integrator: str = "euler", particles: int = PARTICLES, steps: int = peers.STEPS
+) -> Callable[[], Any]:
+    options: Any = {"integrator": integrator, "particles": particles, "steps": steps, "threads": 1, "progress": False}
+    return lambda: langevin.simulate(langevin.Smooth(text), RAMP, start=-1, seed=1, **options).work
+
+
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+    """JAX would take every core."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    if cores:
+        os.sched_setaffinity(0, {min(cores)})
+    yield
+    if cores:
+        os.sched_setaffinity(0, cores)
+
+
+def figures() -> Iterator[Figure]:
+    mine = {"euler": ours(peers.QUARTIC), "heun": ours(peers.QUARTIC, "heun")}
+    mine |= {f"euler, {name}": ours(text) for name, (text, _) in OTHERS.items()}
+    loops = {f"plain loop, {name}": peers.plain_loop_for(force) for name, (_, force) in OTHERS.items()}
+    loops = {"plain loop": peers.plain_loop, "NumPy": peers.with_numpy, **loops}
+    theirs = {name: lambda loop=loop: loop(PEER_PARTICLES) for name, loop in loops.items()}
+    with one_core():
+        for name, peer in (("jax", peers.with_jax), ("diffrax", peers.with_diffrax)):
+            if importlib.util.find_spec(name):
+                theirs[name] = peer(PEER_PARTICLES)
+        times = side_by_side(mine | theirs)
+    cost = {
+        name: 1e9 * taken / peers.STEPS / (PARTICLES if name in mine else PEER_PARTICLES)
+        for name, taken in times.items()
+    }
+    for name, value in cost.items():
+        yield Figure(f"{name}, ns per particle-step", value)
+    reference = mine["euler"]()
+    apart = max(abs(theirs[name]().mean() - reference.mean()) for name in theirs if "," not in name)
+    yield Figure(
+        "farthest peer's mean work from ours, standard errors", apart / reference.std() * PEER_PARTICLES**0.5, most=4
+    )
+    yield Figure("euler over the plain loop", cost["plain loop"] / cost["euler"], least=5)
+    for name in OTHERS:
+        yield Figure(
+            f"euler over the plain loop, with {name}", cost[f"plain loop, {name}"] / cost[f"euler, {name}"], least=3
+        )
+    larger = {
+        "particles": ours(peers.QUARTIC, particles=10 * PARTICLES),
+        "steps": ours(peers.QUARTIC, steps=10 * peers.STEPS),
+    }
+    times = side_by_side({"usual": mine["euler"], **larger}, rounds=3)
+    for name in larger:
+        yield Figure(f"time for ten times the {name}, over the usual", times[name] / times["usual"], most=12)

@@ -1,0 +1,59 @@
+"""The paper's cycle at its default settings."""
+
+import tempfile
+from collections.abc import Iterator
+
+import numpy as np
+
+import analysis
+import langevin
+from langevin.density import evolve, grid_for
+from langevin.plan import Plan
+
+from . import peers
+from .measuring import COMMAND, Figure, compilations, process, side_by_side
+
+PARTICLES = 1_000_000
+SCRIPT = """
+import analysis, langevin
+well = langevin.DoubleSquareWell(diffusion=0.5)
+print(analysis.compare(langevin.simulate(well, analysis.exact_optimum(well, 50).protocol, particles=10**7, seed=1)))
+"""
+
+
+def figures() -> Iterator[Figure]:
+    well = langevin.DoubleSquareWell(diffusion=0.5)
+    protocol = analysis.exact_optimum(well, 50).protocol
+    plan, exact = Plan(well, protocol, particles=PARTICLES, seed=1), analysis.fokker_planck(well, protocol)
+    law = evolve(grid_for(well, protocol, plan.start).refined(64), plan.schedule, plan.start, np.empty(0, int))
+    yield Figure("steps", plan.steps)
+    yield Figure("time-step bias of mean heat, kT", abs(law.heat[-1] - exact.heat), most=1e-4)
+    yield Figure(
+        "time-step bias of the spread of work, %", 100 * (law.work_variance**0.5 / exact.work_std - 1), most=0.5
+    )
+    times = side_by_side(
+        {
+            "plain": lambda: peers.plain_loop(50_000),
+            "one": lambda: langevin.simulate(well, protocol, particles=PARTICLES, seed=1, threads=1, progress=False),
+            "two": lambda: langevin.simulate(well, protocol, particles=PARTICLES, seed=1, threads=2, progress=False),
+        }
+    )
+    plain_step = times["plain"] / (50_000 * peers.STEPS)
+    yield Figure("plain loop, ns per particle-step", 1e9 * plain_step)
+    yield Figure("resolvent, ns per particle-step", 1e9 * times["one"] / (PARTICLES * plan.steps))
+    yield Figure("one trajectory, in steps of the plain loop", times["one"] / PARTICLES / plain_step, most=1000)
+    yield Figure("two threads over one", times["one"] / times["two"], least=1.8)
+    with tempfile.TemporaryDirectory() as folder:
+        cache = {"NUMBA_CACHE_DIR": f"{folder}/cache", "NUMBA_DEBUG_CACHE": "1"}
+        first, *later = (process([*COMMAND, "run", "--out", f"run{n}"], folder, **cache) for n in range(4))
+        yield Figure("langevin run, first time, s", first[0])
+        yield Figure("kernels compiled the first time", compilations(first[2]), least=1)
+        yield Figure("langevin run, later, s", min(run[0] for run in later))
+        yield Figure("kernels compiled the second time", compilations(later[0][2]), most=0)
+        yield Figure("langevin --help, s", min(process([*COMMAND, "--help"], folder)[0] for _ in range(5)), most=0.5)
+        yield Figure(
+            "1e7 particles by the command, GB",
+            process([*COMMAND, "run", "--set", "run.particles=1e7"], folder)[1],
+            most=1,
+        )
+        yield Figure("1e7 particles in memory, GB", process([COMMAND[0], "-c", SCRIPT], folder)[1], most=1)

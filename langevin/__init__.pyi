@@ -1,0 +1,17 @@
+# The public API. Every name here is a promise: see docs/development.md.
+from .ensemble import Ensemble as Ensemble
+from .errors import AccuracyWarning as AccuracyWarning
+from .errors import InputError as InputError
+from .errors import SimulationError as SimulationError
+from .potentials.catalogue import MovingTrap as MovingTrap
+from .potentials.catalogue import QuarticDoubleWell as QuarticDoubleWell
+from .potentials.catalogue import RoundedDoubleSquareWell as RoundedDoubleSquareWell
+from .potentials.catalogue import StiffeningTrap as StiffeningTrap
+from .potentials.smooth import Smooth as Smooth
+from .potentials.steps import DoubleSquareWell as DoubleSquareWell
+from .potentials.steps import Steps as Steps
+from .protocol import Protocol as Protocol
+from .simulation import simulate as simulate
+from .storage import load as load
+from .storage import save as save
+from .version import __version__ as __version__
