@@ -13,6 +13,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
+IN_PARALLEL = ["--numprocesses=logical", "--maxprocesses=4", "--dist=loadfile"]
 
 
 def install(extras: str) -> None:
@@ -42,7 +43,7 @@ def main(arguments: list[str]) -> None:
     command = [str(SCRIPTS / "langevin"), *arguments]
     if testing:
         os.chdir(ROOT)
-        command = [str(SCRIPTS / "python"), "-m", "pytest", *arguments[1:]]
+        command = [str(SCRIPTS / "python"), "-m", "pytest", *IN_PARALLEL, *arguments[1:]]
     if os.name == "nt":
         sys.exit(subprocess.call(command))
     os.execv(command[0], command)  # so that Ctrl-C reaches the command alone

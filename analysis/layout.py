@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 Row = Sequence[str]
 
@@ -22,6 +23,15 @@ def with_error(value: float, error: float | None) -> str:
         return f"{value:.6g}"
     digits = min(max(1 - math.floor(math.log10(error)), 0), 9)
     return f"{value:z.{digits}f} ± {error:.{digits}f}"
+
+
+def parameter_text(value: Any) -> str:
+    """A swept value as a label. In a swept table of keys, only numbers need their names."""
+    if isinstance(value, dict):
+        return " ".join(
+            f"{k}={parameter_text(v)}" if isinstance(v, int | float) else parameter_text(v) for k, v in value.items()
+        )
+    return "–" if value is None else str(value)
 
 
 def wrapped(message: str) -> str:

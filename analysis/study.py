@@ -4,7 +4,9 @@ import copy
 import itertools
 import math
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -71,12 +73,18 @@ def load_study(path: str | os.PathLike[str] | None = None, changes: Mapping[str,
                 _assign(sections, _known_key(key), value)
         return Study(_known_keys(sections), label)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{label}: not valid TOML: {error}. Put text in straight quotes, write decimals with a point, and "
-            "begin comments with #"
-        ) from None
+        raise InputError(f"{label}: not valid TOML: {error}. {_remedy(text, str(error))}") from None
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
+
+
+def _remedy(text: str, error: str) -> str:
+    if line := re.search(r"at line (\d+)", error):
+        for character in text.split("\n")[int(line[1]) - 1]:
+            if not character.isprintable() and character != "\t":
+                name = unicodedata.name(character, "invisible character").lower()
+                return f"That line holds a {name} (U+{ord(character):04X}); type it again"
+    return "Put text in straight quotes, write decimals with a point, and begin comments with #"
 
 
 def parse_changes(settings: Iterable[str]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from .jit import inline, kernel
 from .potentials.base import Potential
 from .potentials.steps import Steps
 from .protocol import Protocol
-from .sampling import running_sum
+from .sampling import PROBES, running_sum
 from .schedule import Pace, Schedule, landmarks
 from .start import Start
 
@@ -207,7 +207,7 @@ def grid_for(potential: Potential, protocol: Protocol, start: Start) -> Grid:
         if not crowded.any():
             visited = np.flatnonzero(visits > 1e-14)
             tight = grid.faces[[max(visited[0] - 1, 0), min(visited[-1] + 2, len(visits))]]
-            return Grid.for_smooth(potential, rows, *tight)
+            return Grid.for_smooth(potential, rows, tight[0], tight[1], PROBES)
         ends = np.clip(ends + crowded * np.diff(ends) * [-0.3, 0.3], *potential.walls)
     raise SimulationError("the particles run away without limit; add walls, or make the potential confining")
 

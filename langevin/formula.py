@@ -152,7 +152,8 @@ def _apply(function: Callable[..., Any], *arguments: Any) -> Any:
         result = sympy.nan
     if result.has(sympy.nan, sympy.zoo, sympy.oo, sympy.I) or not all(map(math.isfinite, result.atoms(sympy.Float))):
         raise InputError("a part of it is infinite, too large or not a real number")
-    return _number(result) if result.is_number else result
+    # SymPy rewrites sqrt(x^2) with its own Abs.
+    return _number(result) if result.is_number else result.replace(sympy.Abs, Magnitude)
 
 
 def _number(value: Any) -> Any:

@@ -33,7 +33,7 @@ class Grid:
         return cls(potential, np.unique(np.concatenate(faces)))
 
     @classmethod
-    def for_smooth(cls, potential: Potential, rows: np.ndarray, low: float, high: float) -> "Grid":
+    def for_smooth(cls, potential: Potential, rows: np.ndarray, low: float, high: float, probes: int = 0) -> "Grid":
         """Cells from `low` to `high` that are small wherever the potential bends under any of these controls."""
         inset = 1e-9 * (high - low)  # the energy may be infinite on a wall itself
         seeds = np.linspace(low + inset, high - inset, 1025)
@@ -46,7 +46,7 @@ class Grid:
         def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
             return (abs(middle - 0.5 * (left + right)) > 0.01).any(axis=1) | (abs(left - right) > 1).any(axis=1)
 
-        x, heights, _ = tabulate(height, seeds, too_coarse, 1e-7 * (high - low), "the potential")
+        x, heights, _ = tabulate(height, seeds, too_coarse, 1e-7 * (high - low), "the potential", probes=probes)
         spacing, change = np.diff(x), np.diff(heights, axis=0)
         bend = abs(np.diff(change / spacing[:, None], axis=0)).max(axis=1) / (0.5 * (spacing[1:] + spacing[:-1]))
         bend = np.maximum(np.append(bend, 0), np.append(0, bend))

@@ -1,7 +1,10 @@
 """How every kernel is compiled and cached."""
 
+import contextlib
 import functools
 import hashlib
+import types
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -26,17 +29,32 @@ def source_digest() -> str:
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a helper into its callers, so that their loops still vectorise. Use as `@inline`."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_OPTIONS)(_distinct(function))
 
 
 def kernel(function: Callable[..., Any], cache: bool = True) -> Any:
     """Compile a serial function that releases the GIL, and keep it on disk where that is possible."""
-    # Numba names the cache file after the function and watches only the function's own source file.
-    function.__qualname__ += "_" + source_digest()
-    try:
-        return numba.njit(cache=cache, **_OPTIONS)(function)
-    except RuntimeError:  # no writable cache folder
-        return numba.njit(**_OPTIONS)(function)
+    if cache:
+        # Numba names the cache file after the function and watches only the function's own source file.
+        function.__qualname__ += "_" + source_digest()
+        with contextlib.suppress(RuntimeError):  # no writable cache folder
+            return numba.njit(cache=True, **_OPTIONS)(function)
+    return numba.njit(**_OPTIONS)(_distinct(function))
+
+
+def _distinct(function: Any) -> Any:
+    """A closure, under a name that no other has in any process.
+
+    Numba links by name and a counter that restarts in each process. Two cached kernels that hold
+    different closures of one definition would otherwise both run whichever was loaded first.
+    """
+    if not function.__closure__:
+        return function
+    copy = types.FunctionType(
+        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
+    )
+    copy.__qualname__ = f"{function.__qualname__}_{uuid.uuid4().hex}"
+    return copy
 
 
 @register_jitable

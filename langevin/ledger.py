@@ -43,3 +43,13 @@ def account(potential: Potential, rows: np.ndarray, x: np.ndarray) -> tuple[np.n
     distance = np.diff(x)
     force = potential.force_at(x, rows, float(abs(distance).mean()) or float(abs(x).max()) or 1.0)
     return work, heat_of_slide.py_func(force[:-1], force[1:], distance)
+
+
+def first_law_warnings(residual: float, residual_error: float, heat_error: float) -> tuple[str, ...]:
+    """The mean of W − Q − ΔU is time-step bias in the heat. Warn if it is surely above the heat's error bar."""
+    if abs(residual) - 3 * residual_error <= heat_error + 1e-9:
+        return ()
+    return (
+        f"The time step biases the mean heat by about {-residual:+.2g} kT, which is more than its standard error: "
+        "the first law misses by that much. Raise steps.",
+    )

@@ -7,11 +7,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .control_functions import follow, vectorise
 from .errors import InputError, finite, positive
-from .sampling import tabulate
-
-# A function of time is held as a table that follows it to this fraction of each control's size.
-_TOLERANCE = 4e-7
+from .sampling import PROBES
 
 
 class Protocol:
@@ -49,17 +47,24 @@ class Protocol:
         before: Mapping[str, float] | None = None,
         after: Mapping[str, float] | None = None,
         jumps: Sequence[float] = (),
+        resolution: float | None = None,
     ) -> "Protocol":
         """Controls as functions of time, formulas in `t` or constants; or one function that returns them all.
 
-        `before` and `after` add jumps at the ends. Jumps inside are found automatically; list them
-        in `jumps` if two are closer than a thousandth of the duration.
+        `before` and `after` add jumps at the ends. Jumps and pulses inside are found automatically,
+        unless they come and go within `resolution`, by default the duration over 65,536. Lower it for
+        briefer ones, or list their times in `jumps`.
         """
         duration = positive("duration", duration)
-        names, evaluate = _vectorise(controls, duration)
+        resolution = duration / PROBES if resolution is None else positive("resolution", resolution)
+        if resolution < 1e-8 * duration:
+            raise InputError(
+                "resolution must be at least 1e-8 of the duration; list the times of briefer pulses in jumps"
+            )
+        names, evaluate = vectorise(controls, duration)
         if any(not 0 <= finite("a jump's time", t) <= duration for t in jumps):
             raise InputError(f"jumps must lie between 0 and the duration, {duration:g}")
-        time, values = _follow(evaluate, duration, np.array(jumps, float))
+        time, values = follow(evaluate, duration, np.array(jumps, float), resolution)
         for label, given, end in (("before", before, 0), ("after", after, len(time))):
             if unknown := set(given or ()) - set(names):
                 raise InputError(f"{label} sets {sorted(unknown)}, but the controls are {list(names)}")
@@ -146,88 +151,3 @@ def _column(name: str, values: ArrayLike, rows: int | None) -> np.ndarray:
     if (bad := np.flatnonzero(~np.isfinite(column))).size:
         raise InputError(f"the protocol's {name} is {column[bad[0]]} in row {bad[0] + 1}; it must be finite")
     return column
-
-
-def _vectorise(controls: Any, duration: float) -> tuple[tuple[str, ...], Callable[[np.ndarray], np.ndarray]]:
-    """The controls' names, and a function from an array of times to their rows."""
-    if callable(controls):
-        together = controls
-        if not isinstance(first := together(0.0), Mapping):
-            raise InputError("a protocol function must return a dict of the controls by name")
-    else:
-        first = {name: _as_function(name, control, duration) for name, control in controls.items()}
-
-        def together(t: Any) -> dict[str, Any]:
-            return {name: function(t) for name, function in first.items()}
-
-    names = tuple(first)
-
-    def rows(t: Any) -> np.ndarray:
-        named = together(t)
-        return np.array([np.broadcast_to(named[name], np.shape(t)) for name in names], float).T
-
-    def evaluate(times: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            try:
-                values = rows(times.copy()).reshape(len(times), len(names))
-                # A function written for one number may accept an array and still mean something else by it.
-                probes = np.unique([0, len(times) // 2, len(times) - 1])
-                takes_arrays = np.allclose(values[probes], [rows(float(t)) for t in times[probes]], 1e-9, 0)
-            except (TypeError, ValueError, AttributeError, IndexError):
-                takes_arrays = False
-            if not takes_arrays:
-                values = np.array([rows(float(t)) for t in times])
-        for row, column in np.argwhere(~np.isfinite(values))[:1]:
-            raise InputError(f"{names[column]} is {values[row, column]} at time {times[row]:g}; it must be finite")
-        return values
-
-    return names, evaluate
-
-
-def _as_function(name: str, control: Any, duration: float) -> Callable[[Any], Any]:
-    if callable(control):
-        return control
-    if not isinstance(control, str):
-        value = finite(name, control)
-        return lambda t: value
-    from . import formula
-
-    expression, names = formula.parse(control, {"duration": duration}, allow_jumps=True)
-    if unknown := set(names) - {"t"}:
-        raise InputError(f"the formula for {name} uses {min(unknown)!r}; it may use only t, duration and pi")
-    return formula.evaluator(expression, ["t"])
-
-
-def _follow(evaluate: Callable[[np.ndarray], np.ndarray], duration: float, jumps: np.ndarray) -> tuple[np.ndarray, ...]:
-    """A table of the function, with a repeated time at each of its jumps."""
-    # Unevenly spaced, so that a periodic function cannot hide between the points.
-    count = 1024
-    seeds = (np.arange(1, count) + 0.3 * np.sin(np.arange(1, count) ** 2.0)) * (duration / count)
-    marks = np.unique([0, duration, *jumps])
-    seeds = np.unique([*seeds, *marks, *(0.5 * (marks[1:] + marks[:-1]))])
-    sampled = evaluate(seeds)
-    span, rounding = np.ptp(sampled, axis=0), 1e-13 * abs(sampled).max(axis=0, initial=0)
-
-    def follow(tolerance: float, most: int) -> tuple[np.ndarray, ...]:
-        def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
-            allowed = tolerance * np.clip(abs(middle), 0.01 * span, span) + rounding
-            return np.any(abs(middle - 0.5 * (left + right)) > allowed, axis=1)
-
-        return tabulate(evaluate, seeds, too_coarse, 1e-17 * duration, "the protocol", most)
-
-    try:
-        time, values, stuck = follow(_TOLERANCE, 300_000)
-    except InputError:  # very many oscillations; a value that is not finite is met again
-        time, values, stuck = follow(50 * _TOLERANCE, 3_000_000)
-    if np.any(abs(values - sampled[0]) > 1e9 * (span + rounding) + (span == 0) * np.finfo(float).max):
-        raise InputError(f"the protocol diverges near time {time[abs(values).max(axis=1).argmax()]:g}")
-    # Closing in on a jump leaves a crowd of points. The outermost two become its sides, at the roundest time.
-    keep = np.ones(len(time), bool)
-    for index in stuck:
-        first, last = np.searchsorted(time, time[index] + np.array([-1e-12, 1e-12]) * duration) - [0, 1]
-        last = max(last, index + 1)
-        if time[first] < time[last]:
-            keep[first + 1 : last] = False
-            roundest = min(time[index : index + 2].tolist(), key=lambda t: len(repr(t)))
-            time[first : last + 1] = 0 if first == 0 else duration if last == len(time) - 1 else roundest
-    return time[keep], values[keep]

@@ -6,6 +6,9 @@ import numpy as np
 
 from .errors import InputError
 
+#: A feature narrower than the range over this many can be overlooked.
+PROBES = 2**16
+
 Verdict = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -16,12 +19,37 @@ def tabulate(
     finest: float,
     what: str,
     most: int = 2_000_000,
+    probes: int = 0,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Halve each interval while `too_coarse(left, middle, right)` says so of the function's values.
 
     Returns the points, the values, and the indices of the intervals that shrank to `finest` (or to
-    rounding) without satisfying it: there the function jumps.
+    rounding) without satisfying it: there the function jumps. The table is then checked at so many
+    evenly spaced `probes`, which find features that were narrow enough to lie between its points.
     """
+    points, values, stuck = _refine(function, points, too_coarse, finest, what, most)
+    if not probes:
+        return points, values, stuck
+    found = [points]
+    for first in range(0, probes, 4096):  # in slabs that stay in the processor's cache
+        x = points[0] + (np.arange(first, min(first + 4096, probes)) + 0.5) * ((points[-1] - points[0]) / probes)
+        right = np.searchsorted(points, x).clip(1, len(points) - 1)
+        weight = (x - points[right - 1]) / (points[right] - points[right - 1])
+        line = values[right - 1] + (weight * (values[right] - values[right - 1]).T).T
+        found.append(x[too_coarse(line, function(x), line)])
+    if sum(map(len, found)) == len(points):
+        return points, values, stuck
+    return _refine(function, np.unique(np.concatenate(found)), too_coarse, finest, what, most)
+
+
+def _refine(
+    function: Callable[[np.ndarray], np.ndarray],
+    points: np.ndarray,
+    too_coarse: Verdict,
+    finest: float,
+    what: str,
+    most: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     values = function(points)
     found, found_values, stuck = [points], [values], [np.empty(0)]
     left, right, at_left, at_right = points[:-1], points[1:], values[:-1], values[1:]

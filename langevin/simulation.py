@@ -1,5 +1,6 @@
 """The engine's entry point."""
 
+import math
 import secrets
 import warnings
 from collections.abc import Sequence
@@ -9,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from .ensemble import Ensemble
 from .errors import AccuracyWarning, InputError
+from .ledger import first_law_warnings
 from .plan import MAX_SEED, Plan
 from .potentials.base import Potential
+from .potentials.smooth import Smooth
 from .progress import progress_bar
 from .protocol import Protocol
 
@@ -62,4 +65,9 @@ def simulate(
     for message in plan.assessment.warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     with progress_bar("Simulating", plan.particles, progress) as advance:
-        return plan.run(threads=threads, progress=advance)
+        ensemble = plan.run(threads=threads, progress=advance)
+    if isinstance(potential, Smooth) and ensemble.particles > 1:
+        residual, root = ensemble.first_law_residual, math.sqrt(ensemble.particles)
+        for message in first_law_warnings(residual.mean(), residual.std() / root, ensemble.heat.std() / root):
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return ensemble

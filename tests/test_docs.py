@@ -1,4 +1,4 @@
-"""Each page's examples run in order, in an empty folder: python blocks, named TOML blocks, and sh blocks of commands."""
+"""Each page's examples run in order, in an empty folder: Python, named TOML files, and langevin commands."""
 
 import re
 import shlex
@@ -41,4 +41,6 @@ def test_links_lead_somewhere():
 
 def test_every_public_name_is_documented():
     text = (ROOT / "docs/python-api.md").read_text(encoding="utf-8")
-    assert [name for name in (*langevin.__all__, *analysis.__all__) if not re.search(rf"\b{name}`", text)] == ["__version__"]
+    assert [name for name in (*langevin.__all__, *analysis.__all__) if not re.search(rf"\b{name}`", text)] == [
+        "__version__"
+    ]

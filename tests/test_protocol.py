@@ -49,6 +49,15 @@ def test_a_fast_oscillation_is_followed():
     assert protocol(time)["a"] == pytest.approx(np.sin(2 * np.pi * 1024 * time / 3), abs=1e-4)
 
 
+@pytest.mark.parametrize(("width", "resolution"), [(1e-4, None), (1e-5, None), (1e-7, 2e-7)])
+@pytest.mark.parametrize("floor", [0, 1])
+def test_a_narrow_pulse_is_found(width, resolution, floor):
+    protocol = Protocol.from_function({"a": f"{floor} + 3*exp(-((t - 0.41234)/{width})^2)"}, 1, resolution=resolution)
+    area = np.trapezoid(protocol.controls["a"] - floor, protocol.time)
+    assert area == pytest.approx(3 * width * math.sqrt(math.pi), rel=1e-4)
+    assert len(protocol.time) < 20_000
+
+
 def test_a_declared_narrow_pulse_is_kept():
     protocol = Protocol.from_function({"a": lambda t: float(0.5 <= t < 0.500001)}, 1, jumps=[0.5, 0.500001])
     assert protocol.jumps.tolist() == [0.5, 0.500001]
@@ -63,6 +72,7 @@ def test_a_declared_narrow_pulse_is_kept():
         (lambda: Protocol([1, 1], {"a": [0, 1]}), "two different times"),
         (lambda: Protocol.from_function({"a": "log(t)"}, 1), "at time 0"),
         (lambda: Protocol.from_function({"a": "1/(t^2 - 0.5)"}, 1), "diverges|too fast"),
+        (lambda: Protocol.from_function({"a": "1/sqrt(abs(t^2 - 0.5))"}, 1), "diverges|too fast"),
         (lambda: Protocol.from_function({"a": "s"}, 1), "only t"),
         (lambda: Protocol.from_function({"a": 1}, 1, before={"b": 0}), "before sets"),
         (lambda: Protocol([0, 1], {"a": 0}).ordered(["b"]), "does not set"),

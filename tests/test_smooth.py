@@ -7,6 +7,8 @@ from scipy import stats
 
 import analysis
 import langevin
+from analysis.comparison.prediction import predict
+from analysis.comparison.simulated import compare_with
 from langevin import InputError, Protocol, Smooth, simulate
 from langevin.ledger import account
 from langevin.plan import Plan
@@ -61,6 +63,49 @@ def test_automatic_steps_are_enough_and_few_steps_are_not(potential, protocol):
     assert analysis.compare(simulate(potential, protocol, particles=30_000, seed=2)).agrees
     coarse = Plan(potential, protocol, particles=30_000, seed=2, steps=120, integrator="euler").run()
     assert not analysis.compare(coarse).agrees
+
+
+def test_the_heat_across_a_kink_is_right_or_is_warned_of():
+    vee, protocol = Smooth("k*sqrt(x^2)"), Protocol([0, 0.3], {"k": [1, 4]})
+    ensemble = simulate(vee, protocol, particles=4000, seed=12)
+    assert analysis.compare(ensemble).agrees
+    assert abs(ensemble.first_law_residual.mean()) < ensemble.heat.std() / math.sqrt(4000)
+    with pytest.warns(langevin.AccuracyWarning, match="biases the mean heat"):
+        coarse = simulate(vee, protocol, particles=4000, seed=12, steps=100)
+    assert any("biases the mean heat" in message for message in analysis.compare(coarse).warnings)
+
+
+@pytest.mark.parametrize("text", ["k*abs(x)^3", "k*abs(x)^2.7", "abs(x)^k", "k*max(x, 0)^2.2"])
+def test_the_force_of_a_power_is_zero_at_its_root(text):
+    assert Smooth(text).force_at(np.zeros(1), np.array([3.0]), 1) == 0
+
+
+def test_a_function_need_not_be_defined_beyond_its_walls():
+    potentials = [Smooth(energy, walls=[0, 4]) for energy in (lambda x, k: k * x**1.5, "k*x^1.5")]
+    options = {"particles": 500, "seed": 13, "steps": 500, "start": 0}
+    function, formula = (simulate(p, Protocol([0, 1], {"k": [1, 4]}), **options) for p in potentials)
+    assert function.work == pytest.approx(formula.work, abs=1e-3)
+
+
+def test_a_very_narrow_feature_is_felt():
+    width, x = 1e-4, np.linspace(-9, 9, 2_000_001)
+    dip = Smooth(f"x^2/2 - 8*exp(-(x - 0.3137)^2/(2*{width}^2))")
+    assert dip.free_energy() == pytest.approx(-math.log(np.trapezoid(np.exp(-dip.energy(x)), x)), abs=1e-5)
+    # A thin barrier acts only through its resistance, ∫(e^U − 1)dx, so a wider and lower one must act alike.
+    u = np.linspace(-8, 8, 4001)
+    resistance = {height: np.trapezoid(np.expm1(height * np.exp(-(u**2) / 2)), u) for height in (8, 5)}
+    widths = {8: width, 5: width * resistance[8] / resistance[5], 0: 1}
+    barriers = [Smooth(f"x^2/2 - a*x + {height}*exp(-(x - 0.3137)^2/(2*{w}^2))") for height, w in widths.items()]
+    narrow, wide, none = (analysis.fokker_planck(b, Protocol([0, 1], {"a": [0, 2]})).work for b in barriers)
+    assert abs(narrow - wide) < 0.2 * abs(narrow - none)
+
+
+def test_small_samples_raise_no_false_alarm():
+    protocol = Protocol([0, 1], {"centre": [0, 1]})
+    runs = [Plan(langevin.MovingTrap(), protocol, particles=2, seed=seed, steps=100).run() for seed in range(20)]
+    prediction = predict(runs[0].potential, protocol, "equilibrium")
+    assert all(compare_with(run, prediction).agrees for run in runs)
+    assert max(distance(run.work, prediction.fokker_planck.work) for run in runs) > 4  # by their own spread alone
 
 
 def test_the_first_law_residual_shrinks_with_the_step():

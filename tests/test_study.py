@@ -83,6 +83,12 @@ def test_bad_input_exits_with_status_2_and_one_message(tmp_path):
     assert "s.toml" in done.stderr and "line 2" in done.stderr
 
 
+def test_an_invisible_character_is_named(tmp_path):
+    (tmp_path / "s.toml").write_text("[system]\ndiffusion =\N{NO-BREAK SPACE}0.5\n", encoding="utf-8")
+    with pytest.raises(InputError, match=r"line 2.*no-break space"):
+        analysis.load_study(tmp_path / "s.toml")
+
+
 def test_the_main_job_prints_strict_json_and_saves_its_files(tmp_path):
     (tmp_path / "analysis.py").write_text("raise SystemExit('the wrong analysis')")
     done = command("run", "--set", "run.particles=20000", "--json", cwd=tmp_path)

@@ -14,7 +14,7 @@ from langevin.atomic import write_text
 from langevin.version import __version__
 
 from ..csvfiles import write_csv
-from ..layout import with_error
+from ..layout import parameter_text, with_error
 from ..plots.style import styled
 from ..plots.sweep import plot_sweep
 from .folder import FORMAT_VERSION
@@ -30,7 +30,7 @@ def write_report(folder: str | os.PathLike[str]) -> tuple[Path, Path]:
     for key in (contents.swept or contents.keys[:4] or ["file"]) if finished else ():
         plots[key] = _embedded(plot_sweep(finished, key, [other for other in contents.keys if other != key]))
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters |= {"with_error": with_error, "number": _number}
+    environment.filters |= {"with_error": with_error, "number": _number, "parameter": parameter_text}
     template = environment.from_string(
         resources.files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8")
     )

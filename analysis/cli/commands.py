@@ -118,7 +118,8 @@ def bench(
     study: Annotated[Path | None, typer.Argument(help="A study file.  [default: a built-in set]")] = None,
     settings: Settings = None,
     accuracy: Annotated[
-        float | None, typer.Option(metavar="KT", help="The error wanted in mean work and heat.  [default: 2 % of their spread]")
+        float | None,
+        typer.Option(metavar="KT", help="The error wanted in mean work and heat.  [default: 2 % of their spread]"),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the plot.")] = Path("results"),
     json: Json = False,
@@ -239,7 +240,8 @@ def analyze(
     else:
         print(comparison, flush=True)
     # Named by content, so that another analysis never overwrites this one.
-    stem = f"{files[0].stem}-{hashlib.sha256(recording.work.tobytes() + recording.heat.tobytes()).hexdigest()[:8]}"
+    content = hashlib.sha256(recording.work.tobytes() + recording.heat.tobytes() + str(comparison).encode())
+    stem = f"{files[0].stem}-{content.hexdigest()[:8]}"
     write_csv(out / f"{stem}.csv", recording.rows())
     save_figure(plot_recording(recording, comparison.fokker_planck, backward), out / f"{stem}.png")
     _saved(out / f"{stem}.csv", out / f"{stem}.png")

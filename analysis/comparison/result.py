@@ -95,8 +95,8 @@ def assemble(
 def _distance(mean: Mean, solution: FokkerPlanck, name: str) -> float | None:
     if mean.error is None:
         return None
-    # A sample in which nothing has happened yet has no spread, and must borrow the theory's.
-    error = mean.error if mean.error > 1e-12 else getattr(solution, f"{name}_std") / math.sqrt(mean.samples)
+    # A small sample's own spread may by chance be far too narrow.
+    error = max(mean.error, getattr(solution, f"{name}_std") / math.sqrt(mean.samples))
     return (mean.mean - getattr(solution, name)) / math.hypot(error, solution.error[name], 1e-9)
 
 

@@ -1,9 +1,11 @@
 """A simulated ensemble against theory."""
 
+import math
 from typing import Any
 
 from langevin.ensemble import Ensemble
 from langevin.errors import InputError
+from langevin.ledger import first_law_warnings
 from langevin.potentials.base import Potential
 
 from ..statistics import Moments
@@ -49,6 +51,8 @@ def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:
     means = {name: moments.result() for name, moments in sums.items()}
     details = {name: getattr(ensemble, name) for name in ("particles", "integrator", "steps", "seed")}
     warnings = [*ensemble.protocol.origin.get("notes", ()), *ensemble.warnings]
+    residual = means["first_law_residual"]
+    warnings += first_law_warnings(residual.mean, residual.error or math.inf, means["heat"].error or 0)
     advice = "Raise steps, or leave it out; with few particles, a rare event may also be missing from the sample."
     return assemble(
         ensemble.potential, means, ensemble.history.counts[-1], prediction, checks, details, warnings, advice

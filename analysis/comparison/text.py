@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ..layout import Row, aligned, with_error, wrapped
+from ..layout import Row, aligned, parameter_text, with_error, wrapped
 
 _CAUSES = {
     "width": "squeezing into the narrow middle",
@@ -114,10 +114,11 @@ def _theorems(result: dict[str, Any]) -> Iterator[Row]:
 def sweep_text(results: Sequence[dict[str, Any]]) -> str:
     """One line for each point of a sweep."""
     keys = list(results[0]["parameters"])
-    rows: list[Row] = [(*keys, "heat", "Fokker–Planck", "work", "Fokker–Planck", "check")]
+    erasing = any("erasure_error" in result for result in results)
+    rows: list[Row] = [(*keys, "heat", "Fokker–Planck", "work", "Fokker–Planck", *["erasure error"] * erasing, "check")]
     notes: dict[str, list[str]] = {}
     for result in results:
-        values = [str(result["parameters"][key]) for key in keys]
+        values = [parameter_text(result["parameters"][key]) for key in keys]
         for message in [result["failure"]] if "failure" in result else result["warnings"]:
             notes.setdefault(message, []).append(", ".join(values))
         if "failure" in result:
@@ -126,6 +127,8 @@ def sweep_text(results: Sequence[dict[str, Any]]) -> str:
         theory = result["theory"]["fokker_planck"]
         for name in ("heat", "work"):
             values += [with_error(result[name]["mean"], result[name]["error"]), f"{theory[name]:z.6f}"]
+        if erasing:
+            values.append(f"{result['erasure_error']:.4g}" if "erasure_error" in result else "–")
         rows.append((*values, {True: "agrees", False: "DISAGREES", None: "–"}[result["agrees"]]))
     remarks = [
         wrapped(f"At {'; '.join(where[:5])}{' …' * (len(where) > 5)}: {message}") for message, where in notes.items()

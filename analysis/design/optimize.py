@@ -98,7 +98,10 @@ class _Designer:
             protocol = with_knots(self.guess, self.knots, found)
             solution = fokker_planck(self.potential, protocol, start=self.start, tolerance=1e-6)
             mismatch = (abs(model.work(found) - solution.work) + solution.error["work"]) / max(1, abs(solution.work))
-            failure, stalled = _failure(self.limits, solution, converged, mismatch), stalled + (not converged and mismatch <= _MESH_ERROR)
+            failure, stalled = (
+                _failure(self.limits, solution, converged, mismatch),
+                stalled + (not converged and mismatch <= _MESH_ERROR),
+            )
             if not failure or not near or stalled == 3:
                 break
             if mismatch < 30 * _MESH_ERROR:  # beyond that the search has found a flaw of the mesh, not a protocol
@@ -140,8 +143,10 @@ def _failure(limits: Limits, solution: FokkerPlanck, converged: bool, mismatch: 
         allowed = np.minimum(_TARGET_ERROR, _TARGET_SHARE * target) + abs(target.sum() - 1)
         if np.any(abs(solution.occupation - target) > allowed):
             reached = ", ".join(f"{share:.6g}" for share in solution.occupation)
-            return (f"the target was not reached: the search ended at ({reached}). "
- "Allow more time, wider bounds or faster controls")
+            return (
+                f"the target was not reached: the search ended at ({reached}). "
+                "Allow more time, wider bounds or faster controls"
+            )
     if mismatch > _MESH_ERROR:
         return "the search did not converge: its result does not hold on a finer mesh. Set bounds or a max_rate"
     return (

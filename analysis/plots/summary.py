@@ -72,6 +72,8 @@ def draw_histogram(axes: Any, values: Any, name: str, mean: float, theory: float
     # Plain labels: starting the typesetter of mathematics takes longer than drawing the whole figure.
     axes.yaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
+    if len(values) < 100:  # room for the legend above a few wide bars
+        axes.margins(y=0.3)
     axes.legend(loc="upper right")
 
 

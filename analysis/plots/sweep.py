@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..layout import parameter_text
 from .style import COLOURS, KT, MARKERS, PAGE, literal, panels, styled
 
 _MOST_CURVES = 14
@@ -17,14 +18,13 @@ def plot_sweep(rows: list[dict[str, Any]], key: str, others: list[str]) -> Figur
     numeric = all(isinstance(row[key], int | float) for row in rows)
     curves: dict[str, list[dict[str, Any]]] = {}
     for row in sorted(rows, key=lambda row: row[key]) if numeric else rows:
-        curves.setdefault(", ".join(f"{name.partition('.')[2]} = {str(row[name])[:30]}" for name in others), []).append(
-            row
-        )
+        label = ", ".join(f"{name.rpartition('.')[2]} = {parameter_text(row[name])[:30]}" for name in others)
+        curves.setdefault(label, []).append(row)
     for axes, quantity in zip(grid, ("heat", "work")):
         for (label, members), colour, marker in zip(
             list(curves.items())[:_MOST_CURVES], COLOURS * 2, MARKERS + MARKERS[::-1]
         ):
-            x = [row[key] if numeric else literal(str(row[key])[:24]) for row in members]
+            x = [row[key] if numeric else literal(parameter_text(row[key])[:24]) for row in members]
 
             def column(name: str, members: list[dict[str, Any]] = members) -> np.ndarray:
                 return np.array([row.get(name) for row in members], float)

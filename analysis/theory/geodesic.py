@@ -36,7 +36,7 @@ class Geodesic:
             return controls_for(self.well, left, middle, right)
 
         rest = controls_for(self.well, *self.initial)
-        protocol = Protocol.from_function(controls, self.duration, before=rest, after=rest)
+        protocol = Protocol.from_function(controls, self.duration, before=rest, after=rest, resolution=self.duration)
         protocol.origin = origin_of("geodesic", self.well, self.initial, self.final)
         return protocol
 

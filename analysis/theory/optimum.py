@@ -120,7 +120,11 @@ class Optimum:
     def protocol(self) -> Protocol:
         rest = controls_for(self.well, *self.initial)
         protocol = Protocol.from_function(
-            lambda time: controls_for(self.well, *self._state(time)[1]), self.duration, before=rest, after=rest
+            lambda time: controls_for(self.well, *self._state(time)[1]),
+            self.duration,
+            before=rest,
+            after=rest,
+            resolution=self.duration,  # it has no pulses to look for
         )
         protocol.origin = origin_of("optimal", self.well, self.initial, self.final)
         return protocol

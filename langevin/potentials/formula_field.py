@@ -88,7 +88,8 @@ class FormulaField(Field):
 
     @functools.cached_property
     def _derivative(self) -> Any:
-        return self._expression.diff(_X)
+        # The derivative of bⁿ comes as n·bⁿ/b, which is 0/0 where b vanishes unless the powers are joined.
+        return sympy.powsimp(self._expression.diff(_X), deep=True, combine="exp")
 
     @functools.cached_property
     def _force(self) -> Callable[..., Any]:

@@ -16,8 +16,16 @@ from .field import Field
 _DIFFERENCE = 1e-4
 
 
+@inline
+def _stencil(x: Any, h: float, low: float, high: float) -> tuple[Any, Any]:
+    """Two points about x, short of the walls: on and beyond those the function may be undefined."""
+    return np.maximum(x - h, 0.5 * (x + low)), np.minimum(x + h, 0.5 * (x + high))
+
+
 class FunctionField(Field):
-    def __init__(self, function: Callable[..., float], constants: Mapping[str, float], kT: float) -> None:
+    def __init__(
+        self, function: Callable[..., float], constants: Mapping[str, float], kT: float, walls: tuple[float, float]
+    ) -> None:
         function = getattr(function, "py_func", function)
         if not inspect.isfunction(function):
             raise InputError("a potential's function must be a plain def or lambda: U(x, control, …)")
@@ -28,7 +36,7 @@ class FunctionField(Field):
         self._fixed = {p.name: p.default for p in names if p.default is not p.empty} | dict(constants)
         self._arguments = [p.name for p in names]
         self.controls = tuple(name for name in self._arguments if name not in self._fixed)
-        self._kT = kT
+        self._kT, self._walls = kT, walls
         # Compiled once, now: the density and the particles then see the same global variables.
         self._function = compiled = inline(function)
         signature = (numba.float64,) * (1 + len(names))
@@ -58,9 +66,9 @@ class FunctionField(Field):
         return self._energies(flat, arguments.reshape(len(flat), len(self._arguments))).reshape(shape) / self._kT
 
     def force(self, x: np.ndarray, rows: np.ndarray, scale: float) -> np.ndarray:
-        h = _DIFFERENCE * scale
-        with np.errstate(invalid="ignore"):
-            return (self.energy(x - h, rows) - self.energy(x + h, rows)) / (2 * h)
+        left, right = _stencil.py_func(x, _DIFFERENCE * scale, *self._walls)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return (self.energy(left, rows) - self.energy(right, rows)) / (right - left)
 
     def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
         pulls = []
@@ -81,13 +89,15 @@ class FunctionField(Field):
 
     def kernel(self, build: Callable[..., Any], walled: bool) -> Any:
         energy, n, half_beta = self._function, len(self._arguments), 0.5 / self._kT
+        low, high = self._walls
 
         def load(row: np.ndarray) -> tuple[Any, ...]:
             return to_fixed_tuple(row, n), to_fixed_tuple(row[n:], n), to_fixed_tuple(row[2 * n :], n), row[3 * n]
 
         def feel(x: float, c: tuple[Any, ...]) -> tuple[float, float]:
             earlier, now, later, h = c
-            force = (energy(x - h, *now) - energy(x + h, *now)) * (half_beta / h)
+            left, right = _stencil(x, h, low, high) if walled else (x - h, x + h)
+            force = (energy(left, *now) - energy(right, *now)) * (2 * half_beta / (right - left if walled else 2 * h))
             return force, (energy(x, *later) - energy(x, *earlier)) * half_beta
 
         if (build, walled) not in self._kernels:

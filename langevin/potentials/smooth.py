@@ -56,7 +56,7 @@ class Smooth(Potential, name="formula"):
             raise InputError(f"a smooth potential is a formula or a function, not {self._energy!r}")
         from .function_field import FunctionField
 
-        return FunctionField(self._energy, self._constants, self.kT)
+        return FunctionField(self._energy, self._constants, self.kT, self.walls)
 
     def energy_at(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return self.field.energy(x, rows)

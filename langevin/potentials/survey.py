@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import STEPS_ADVICE, InputError
-from ..sampling import tabulate
+from ..sampling import PROBES, tabulate
 from .base import Potential
 
 # Above this many kT the Boltzmann weight is lost in rounding.
@@ -35,7 +35,7 @@ def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarra
         allowed = 1e-6 * np.exp(0.25 * height.clip(0, _WINDOW)) + 1e-13 * abs(lowest)
         return (height < _WINDOW) & (abs(middle - 0.5 * (left + right)) > allowed)
 
-    points, values, stuck = tabulate(energy, seeds, too_coarse, 1e-14 * (high - low), "the potential")
+    points, values, stuck = tabulate(energy, seeds, too_coarse, 1e-14 * (high - low), "the potential", probes=PROBES)
     _refuse_jumps(potential, points, values, stuck)
     return points, values
 
