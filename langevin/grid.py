@@ -46,7 +46,15 @@ class Grid:
         def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
             return (abs(middle - 0.5 * (left + right)) > 0.01).any(axis=1) | (abs(left - right) > 1).any(axis=1)
 
-        x, heights, _ = tabulate(height, seeds, too_coarse, 1e-7 * (high - low), "the potential", probes=probes)
+        def total(x: np.ndarray) -> np.ndarray:
+            return (potential.energy_at(x, rows[:, None]) - floor[:, None]).clip(max=1e4).sum(axis=0)
+
+        def bent(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
+            return abs(middle - 0.5 * (left + right)) > 0.02 + 1e-4 * abs(middle)
+
+        if probes:  # a spike shows in the sum over the controls too, and that is far quicker to search
+            seeds = tabulate(total, seeds, bent, 1e-7 * (high - low), "the potential", probes=probes)[0]
+        x, heights, _ = tabulate(height, seeds, too_coarse, 1e-7 * (high - low), "the potential")
         spacing, change = np.diff(x), np.diff(heights, axis=0)
         bend = abs(np.diff(change / spacing[:, None], axis=0)).max(axis=1) / (0.5 * (spacing[1:] + spacing[:-1]))
         bend = np.maximum(np.append(bend, 0), np.append(0, bend))

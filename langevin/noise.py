@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from .jit import LANES, aligned_zeros, inline, kernel
-from .vectormath import ATANH, COSINE, SINE, bits_of_single, from_bits, polynomial, select, single_from_bits
+from .vectormath import ATANH, COSINE, SINE, bits_of_single, from_bits, polynomial, single_from_bits
 
 _U = np.uint64
 _F = np.float32
@@ -63,18 +63,24 @@ def next_uniform(stream: np.ndarray, i: int) -> float:
 
 @inline
 def fill_normals(stream: np.ndarray, normals: np.ndarray) -> None:
-    """Two standard normals for each lane, at i and LANES + i, by Box–Muller in single precision."""
+    """Two standard normals for each lane, at i and LANES + i, by Box–Muller in single precision.
+
+    The loops are apart because one 64-bit operation halves the number of lanes of a whole loop.
+    """
     for i in range(LANES):
         bits = next_bits(stream, i)
-        low, high = np.int32(bits), np.int32(bits >> _U(32))
-        uniform = (_F(np.int32(low & 0x7FFFFFFF)) + _F(0.5)) * _F(2.0**-31)
+        normals[i], normals[LANES + i] = single_from_bits(np.int32(bits)), single_from_bits(np.int32(bits >> _U(32)))
+    for i in range(LANES):  # the radius from 31 bits; the last bit is its sign, and picks half of the circle
+        uniform = (_F(bits_of_single(abs(normals[i]))) + _F(0.5)) * _F(2.0**-31)
         exponent = np.int32(np.int32(bits_of_single(uniform) - _ROOT_HALF_BITS) >> 23)
         mantissa = single_from_bits(np.int32(bits_of_single(uniform) - (exponent << 23)))
         s = (_F(1) - mantissa) / (_F(1) + mantissa)
         radius = np.sqrt(_F(4) * s * polynomial(s * s, _ATANH) - _F(exponent) * _F(2 * math.log(2)))
-        angle = _F(high) * _F(math.pi * 2.0**-32)  # half the circle; the spare bit picks which half
+        normals[i] = np.copysign(radius, normals[i])
+    for i in range(LANES):
+        radius, angle = normals[i], _F(bits_of_single(normals[LANES + i])) * _F(math.pi * 2.0**-32)
         normals[i] = radius * angle * polynomial(angle * angle, _SINE)
-        normals[LANES + i] = select(low < 0, -radius, radius) * polynomial(angle * angle, _COSINE)
+        normals[LANES + i] = radius * polynomial(angle * angle, _COSINE)
 
 
 @kernel

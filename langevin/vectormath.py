@@ -38,15 +38,23 @@ def select(_: Any, condition: Any, yes: Any, no: Any) -> Any:
 
 @intrinsic
 def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
-    """c₀ + c₁x + c₂x² + … by Horner's rule, unrolled, in the precision of x."""
+    """c₀ + c₁x + c₂x² + …, in the precision of x.
+
+    Terms are paired off in rounds (Estrin's scheme). Horner's one long chain would leave the processor waiting.
+    """
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        *lower, total = (
+        def plus_product(term: Any, factor: Any, power: Any) -> Any:
+            return builder.fadd(term, builder.fmul(factor, power, flags=["contract"]), flags=["contract"])
+
+        first, *terms = (
             context.cast(builder, builder.extract_value(args[1], i), kind, x) for i, kind in enumerate(coefficients)
         )
-        for term in reversed(lower):
-            total = builder.fadd(builder.fmul(total, args[0], flags=["contract"]), term, flags=["contract"])
-        return total
+        power = args[0]
+        while len(terms) > 1:
+            pairs = [plus_product(terms[i], terms[i + 1], power) for i in range(0, len(terms) - 1, 2)]
+            terms, power = pairs + terms[2 * len(pairs) :], builder.fmul(power, power)
+        return plus_product(first, terms[0], args[0])  # the largest term goes last, for the least rounding
 
     return x(x, coefficients), generate
 

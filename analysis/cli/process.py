@@ -1,5 +1,7 @@
 """How the command starts, fails and stops."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -12,6 +14,9 @@ from langevin.errors import InputError, SimulationError
 def main() -> None:
     # The matrices here are tiny, and idle BLAS threads would take processor time from the simulation.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The libraries' objects live to the end, and searching them for garbage takes a tenth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a terminal without ± or Δ must not lose the result
