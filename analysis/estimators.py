@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from langevin.errors import InputError
+from langevin.errors import InputError, whole
 
 from .statistics import Mean, Moments
 
@@ -144,6 +144,8 @@ class Crooks:
 
 
 def crooks(forward: Any, reverse: Any, bins: int = 30) -> Crooks:
+    """Crooks' log-ratio and its slope, from the work of a protocol and of its reverse, each from equilibrium."""
+    bins = whole("bins", bins, 1, 100_000)
     ahead, back = samples_of("forward work", forward), -samples_of("reverse work", reverse)
     change = bennett(ahead, -back)
     low, high = max(ahead.min(), back.min()), min(ahead.max(), back.max())

@@ -18,6 +18,7 @@ from langevin.potentials.base import Potential
 from langevin.protocol import Protocol
 
 from . import schema
+from .layout import parameter_text
 from .protocol_tables import read_protocol
 from .theory.geodesic import geodesic
 from .theory.geometry import constant_speed_protocol
@@ -40,7 +41,7 @@ class Point:
 
     @property
     def label(self) -> str:
-        return ", ".join(f"{key} = {value}" for key, value in self.parameters.items())
+        return ", ".join(f"{key} = {parameter_text(value)}" for key, value in self.parameters.items())
 
     @property
     def has_protocol(self) -> bool:

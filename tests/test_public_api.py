@@ -1,0 +1,57 @@
+"""What users' programs may rely on. Run this file to print it."""
+
+import ast
+import inspect
+
+import typer.main
+from helpers import ROOT
+
+import analysis
+import langevin
+from analysis.cli.commands import app
+from analysis.schema import SECTIONS
+
+PUBLIC = {
+    f"{package.__name__}.{name}": getattr(package, name) for package in (langevin, analysis) for name in package.__all__
+}
+METHODS = {
+    f"langevin.Protocol.{name}": getattr(langevin.Protocol, name) for name in ("from_function", "reversed", "__call__")
+}
+
+
+def surface():
+    for name, thing in (PUBLIC | METHODS).items():
+        # Users receive ensembles and errors, and never build them.
+        if not callable(thing) or thing is langevin.Ensemble or name.endswith(("Error", "Warning")):
+            yield name
+            continue
+        parameters = [p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values()]
+        yield f"{name}{inspect.Signature(parameters)}"
+    for name, command in typer.main.get_command(app).commands.items():
+        yield " ".join(["langevin", name, *(parameter.opts[0] for parameter in command.params)])
+    for section, keys in SECTIONS.items():
+        yield " ".join([f"[{section}]", *keys])
+
+
+def test_the_public_api_is_the_pinned_one():
+    assert list(surface()) == (ROOT / "tests/public_api.txt").read_text(encoding="utf-8").splitlines()
+
+
+def test_every_public_name_has_a_docstring():
+    assert [name for name, thing in PUBLIC.items() if not thing.__doc__] == []
+
+
+def test_the_engine_never_imports_analysis():
+    imported = set()
+    for path in (ROOT / "langevin").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                imported.add(node.module.split(".")[0])
+    assert "numba" in imported
+    assert "analysis" not in imported
+
+
+if __name__ == "__main__":
+    print(*surface(), sep="\n")
