@@ -66,14 +66,14 @@ def save_joined(
 def load(path: FilePath, potential: Potential | None = None) -> Ensemble:
     """Read an ensemble back. A potential that was a Python function is not stored: pass it again."""
     with _reading(path) as file:
-        return _read(file, potential, lambda dataset: dataset[:])
+        return _read(file, path, potential, lambda dataset: dataset[:])
 
 
 @contextlib.contextmanager
 def opened(path: FilePath) -> Iterator[Ensemble]:
     """An ensemble whose trajectories stay on disk, to be read through `Ensemble.slices`."""
     with _reading(path) as file:
-        ensemble = _read(file, None, lambda dataset: dataset)
+        ensemble = _read(file, path, None, lambda dataset: dataset)
         yield ensemble
 
 
@@ -182,13 +182,15 @@ def _write_records(file: Any, history: History, paths: Paths) -> None:
 
 @contextlib.contextmanager
 def _reading(path: FilePath) -> Iterator[Any]:
-    try:
-        file = h5py.File(path, "r", locking=False)  # a finished file never changes
-    except OSError as error:
-        if error.errno:
-            raise InputError(f"{path} cannot be read: {os.strerror(error.errno)}") from None
-        raise DamagedFile(f"{path} is not an HDF5 file, or it is cut short") from None
-    with file:
+    with contextlib.ExitStack() as stack:
+        try:
+            # A finished file never changes, so it needs none of HDF5's locks. Through a Python file it takes none,
+            # and may also be open elsewhere in this process, which `locking=False` would forbid.
+            file = stack.enter_context(h5py.File(stack.enter_context(open(path, "rb")), "r"))
+        except OSError as error:
+            if error.errno:
+                raise InputError(f"{path} cannot be read: {os.strerror(error.errno)}") from None
+            raise DamagedFile(f"{path} is not an HDF5 file, or it is cut short") from None
         if str(file.attrs.get("format")) != FORMAT:
             raise InputError(f"{path} is not a langevin result")
         if (version := file.attrs["format_version"]) > FORMAT_VERSION:
@@ -200,7 +202,7 @@ def _read_controls(group: Any) -> dict[str, np.ndarray]:
     return {name: group[f"control_{name}"][:] for name in json.loads(group.attrs["controls"])}
 
 
-def _read(file: Any, potential: Potential | None, column: Callable[[Any], Any]) -> Ensemble:
+def _read(file: Any, path: FilePath, potential: Potential | None, column: Callable[[Any], Any]) -> Ensemble:
     try:
         system = json.loads(file.attrs["system"])
         if potential is None and system.get("energy", "stored") is not None:
@@ -223,4 +225,4 @@ def _read(file: Any, potential: Potential | None, column: Callable[[Any], Any]) 
             **{name: column(file["trajectories"][name]) for name in COLUMNS},
         )
     except (KeyError, OSError) as error:
-        raise DamagedFile(f"{file.filename} is damaged: {error}") from None
+        raise DamagedFile(f"{path} is damaged: {error}") from None

@@ -18,9 +18,9 @@ STORED = ROOT / "tests/stored"
 
 @pytest.mark.parametrize("path", sorted((STORED / "v1").glob("*.h5")), ids=lambda path: path.stem)
 def test_an_ensemble_opens_whole(path):
-    ensemble = langevin.load(path)
     then = json.loads(path.with_suffix(".json").read_text(encoding="utf-8"))["result"]
     with h5py.File(path) as file:
+        ensemble = langevin.load(path)  # while it is open elsewhere, as in a notebook
         assert file.attrs["format_version"] == 1
         for name in COLUMNS:
             assert np.array_equal(getattr(ensemble, name), file["trajectories"][name])

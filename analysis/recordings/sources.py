@@ -72,7 +72,7 @@ def _from_archive(path: Path, wanted: Wanted, columns: Sequence[str] | None) -> 
 
 
 def _from_hdf5(path: Path, wanted: Wanted, columns: Sequence[str] | None) -> Iterator[Table]:
-    with h5py.File(path, "r", locking=False) as file:
+    with path.open("rb") as raw, h5py.File(raw, "r") as file:  # takes no lock, and minds none
         if str(file.attrs.get("format")) == storage.FORMAT:
             with storage.opened(path) as ensemble:
                 paths = ensemble.paths
