@@ -1,5 +1,6 @@
 """One search of a model, by SLSQP inside a trust region that moves until the optimum lies within it."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -76,7 +77,8 @@ class Search:
             constraints.append(
                 {"type": "ineq", "fun": lambda z: 1 - speeds @ at(z).ravel(), "jac": lambda z: -speeds * scale.ravel()}
             )
-        with np.errstate(all="ignore"):  # a trial step may overflow; the line search then backs off
+        # A trial step may overflow, and the line search then backs off; or pass a bound by rounding, and be clipped.
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             found = minimize(
                 cost,
                 np.zeros(origin.size),

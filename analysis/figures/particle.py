@@ -59,7 +59,7 @@ def heat_against_duration(particles: int) -> Sheet:
     names = ("heat_kT", "heat_error_kT", "excess_heat_kT", "excess_heat_error_kT")
     rows += series("a, b", "ensemble", duration=sampled, **dict(zip(names, values)))
     for share, label in ((1, "$4K$"), (2 / 3, "$8K/3$")):
-        excesses.annotate(label, (5, 4 * share * laws[0].hellinger), (0, -9), textcoords="offset points")
+        excesses.annotate(label, (10, 4 * share * laws[0].hellinger), (0, -9), textcoords="offset points")
     heats.axhline(laws[0].landauer, color=GREY, linewidth=0.6, label="Landauer's bound")
     heats.set(xscale="log", xlabel=LENGTH, ylabel=f"mean heat ({KT})", title="(a) Heat of the paper's protocol")
     excesses.set(
