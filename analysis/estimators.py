@@ -44,6 +44,8 @@ class Estimate:
 
 def samples_of(name: str, source: Any) -> np.ndarray:
     """The work of an ensemble or recording, or the numbers given."""
+    if np.ma.is_masked(source):
+        raise InputError(f"{name} has masked entries; leave them out with .compressed() if that is what you mean")
     try:
         values = np.asarray(getattr(source, "work", source), float)
     except (TypeError, ValueError):

@@ -42,3 +42,15 @@ def write_protocol(protocol: Protocol, path: str | os.PathLike[str]) -> None:
     for row in np.column_stack([protocol.time, protocol.values]).tolist():
         print(*row, FORMAT_VERSION, sep=",", file=text)
     write_text(path, text.getvalue())
+
+
+def refuse_foreign_files(table: Path) -> None:
+    """A table that `write_protocol` wrote may be replaced, with the plot beside it. Nothing else may."""
+    header = b""
+    if table.is_file():
+        with table.open("rb") as file:
+            header = file.readline(10_000).rstrip()
+    ours = header.startswith(b"time,") and header.endswith(f",{_VERSION}".encode())
+    for path in (table, table.with_suffix(".png")):
+        if path.exists() and not ours:
+            raise InputError(f"{path} exists and is not from an earlier search; move it, or choose another --out")

@@ -65,9 +65,13 @@ def _as_function(name: str, control: Any, duration: float) -> Callable[[Any], An
 
 
 def follow(
-    evaluate: Callable[[np.ndarray], np.ndarray], duration: float, jumps: np.ndarray, resolution: float
+    evaluate: Callable[[np.ndarray], np.ndarray],
+    duration: float,
+    jumps: np.ndarray,
+    resolution: float,
+    noise: float = 0,
 ) -> tuple[np.ndarray, ...]:
-    """A table of the function, with a repeated time at each of its jumps."""
+    """A table of the function, with a repeated time at each of its jumps. Changes below `noise` are ignored."""
     # Unevenly spaced, so that a periodic function cannot hide between the points.
     seeds = (np.arange(1, _SEEDS) + 0.3 * np.sin(np.arange(1, _SEEDS) ** 2.0)) * (duration / _SEEDS)
     marks = np.unique([0, duration, *jumps])
@@ -77,7 +81,7 @@ def follow(
 
     def table(points: np.ndarray, allowed: Callable[[np.ndarray], np.ndarray], most: int) -> tuple[np.ndarray, ...]:
         def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
-            return np.any(abs(middle - 0.5 * (left + right)) > allowed(middle), axis=1)
+            return np.any(abs(middle - 0.5 * (left + right)) > allowed(middle) + noise, axis=1)
 
         return tabulate(evaluate, points, too_coarse, 1e-17 * duration, "the protocol", most, probes)
 

@@ -3,10 +3,12 @@ import json
 import numpy as np
 import pytest
 from helpers import WELL, invoke
+from scipy import stats
 
 import analysis
 import langevin
 from analysis.design.model import Model, with_knots
+from analysis.theory.transport import transport_cost
 from langevin import InputError, Protocol
 from langevin.start import Start
 
@@ -96,6 +98,20 @@ def test_the_command_writes_a_table_that_run_reads(tmp_path, monkeypatch):
     assert found["converged"] and found["agrees"]
     assert again["heat"] == found["heat"]
     assert again["theory"]["fokker_planck"]["occupation"] == pytest.approx([0.1, 0.02, 0.88], abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["lab.csv", "lab.png"])
+def test_a_file_of_the_users_is_not_overwritten(tmp_path, name):
+    (tmp_path / "s.toml").write_text(STUDY)
+    (tmp_path / name).write_text("time,x")
+    with pytest.raises(InputError, match=f"{name} exists"):
+        invoke("optimize", tmp_path / "s.toml", "--out", tmp_path / "lab.csv")
+
+
+def test_the_transport_cost_survives_vanishing_tails():
+    faces = np.linspace(-10, 10, 4001)
+    densities = [stats.norm.pdf(faces[1:] - 0.0025, 0, width) for width in (0.1, 0.6)]
+    assert transport_cost(faces, *densities) == pytest.approx(0.25, rel=1e-3)
 
 
 def test_an_unreachable_target_is_never_presented_as_an_optimum(tmp_path, monkeypatch):

@@ -134,3 +134,8 @@ def test_gathering_in_slices_changes_nothing(slices):
 
 def test_theorems_are_left_out_for_a_point_start():
     assert analysis.compare(simulate(WELL, QUENCH, particles=500, seed=9, start=0.5)).as_dict()["checks"] == {}
+
+
+def test_masked_work_is_refused():
+    with pytest.raises(InputError, match="masked"):
+        analysis.jarzynski(np.ma.masked_greater([0.0, 1, 99], 50))

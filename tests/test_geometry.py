@@ -84,3 +84,26 @@ def test_the_full_control_bound():
     optimum = analysis.exact_optimum(WELL, 50)
     ends = np.array([optimum.initial, optimum.final]) / np.diff(WELL.edges)
     assert_digits(transport_cost(WELL.edges, *ends) / WELL.diffusion, "0.6559")
+
+
+@pytest.mark.parametrize(("first", "last"), [(1, 1000), (100, 0.01)])
+def test_length_where_the_tensor_changes_by_many_orders(first, last):
+    found = analysis.thermodynamic_length(
+        langevin.StiffeningTrap(), langevin.Protocol([0, 10], {"stiffness": [first, last]})
+    )
+    assert found.length == pytest.approx(abs(first**-0.5 - last**-0.5), rel=1e-4)
+    assert found.excess_work == pytest.approx((last - first) / 80 * (first**-2 - last**-2), rel=1e-4)
+
+
+def test_an_empty_well_behind_a_high_barrier_rules_the_tensor():
+    well, x = langevin.QuarticDoubleWell(barrier_height=100), np.linspace(-1.5, 1.5, 30_001)
+    p = np.exp(-well.energy(x, tilt=0.06))
+    p /= p.sum()
+    moved = np.cumsum(400 * (x - x @ p) * p)[x < 0.9]
+    expected = np.sum(moved**2 / p[x < 0.9]) * (x[1] - x[0]) ** 2
+    assert analysis.friction_tensor(well, tilt=0.06)[0, 0] == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_symmetric_geodesic_has_no_tilt():
+    protocol = analysis.geodesic(WELL, 0.3, initial=[0.1, 0.1], final=[0.45, 0.45]).protocol
+    assert abs(protocol.controls["tilt"]).max() < 1e-12

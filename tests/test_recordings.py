@@ -216,12 +216,25 @@ def test_coarse_sampling_is_flagged(request, tmp_path, system):
     assert "too coarse" in " ".join(recording.warnings)
 
 
+def test_a_gap_is_flagged_and_so_is_a_pulse_between_samples(smooth, tmp_path):
+    time = smooth.paths.time
+    assert not analysis.analyze(export(smooth, tmp_path / "r.npz"), SMOOTH).warnings
+    gapped = analysis.analyze(export(smooth, tmp_path / "r.npz", (time <= 0.05) | (time >= 0.45)), SMOOTH)
+    assert "Gaps in the sampling" in gapped.warnings[0] and "too coarse" in gapped.warnings[1]
+    np.savez(tmp_path / "r.npz", time=np.linspace(0, 1, 101), x=np.full(101, -0.5))
+    pulse = langevin.Protocol([0, 0.502, 0.505, 0.508, 1], {"a": [0, 0, 3, 0, 0]})
+    assert "near time 0.505" in analysis.analyze(tmp_path / "r.npz", STEPS, pulse).warnings[0]
+
+
 @pytest.mark.parametrize(("offset", "follows"), [(0, True), (0.005, False)])
 def test_controls_may_be_noisy_but_not_offset(stepped, tmp_path, offset, follows):
     paths = stepped.paths
     a = paths.controls["a"] + np.random.default_rng(1).normal(offset, 0.002, paths.position.shape)
     np.savez(path := tmp_path / "r.npz", time=paths.time, x=paths.position, a=a)
     assert (analysis.analyze(path, STEPS, PROTOCOL).protocol is PROTOCOL) == follows
+    alone = analysis.analyze(path, STEPS)
+    assert alone.protocol.values[-1, 0] == pytest.approx(A[-1] + offset, abs=2e-4)
+    assert "reverse is not used" in analysis.compare(alone, alone).warnings[-1]
 
 
 def test_a_wrong_temperature_is_detected(stepped, tmp_path):

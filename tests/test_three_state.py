@@ -124,3 +124,11 @@ def test_any_change_of_the_optimal_path_raises_the_heat():
 def test_an_infeasible_request_says_what_is_feasible(arguments, message):
     with pytest.raises(InputError, match=message):
         analysis.exact_optimum(WELL, *arguments)
+
+
+@pytest.mark.parametrize("measure", [analysis.entropy_drop, analysis.hellinger, analysis.relative_entropy])
+def test_a_pair_of_wells_stands_for_all_three_states(measure):
+    assert measure([0.4, 0.5], [0.01, 0.98]) == pytest.approx(measure([0.4, 0.1, 0.5], [0.01, 0.01, 0.98]))
+    for bad in ([50, 50], [-0.1, 0.6, 0.5], [0.25] * 4):
+        with pytest.raises(InputError, match="distribution"):
+            measure(bad, [0.5, 0.5])

@@ -182,16 +182,18 @@ def optimize(
     from ..design.verification import design_summary, design_text
     from ..plots.design import plot_design
     from ..plots.style import save_figure
-    from ..protocol_tables import write_protocol
+    from ..protocol_tables import refuse_foreign_files, write_protocol
 
     point = _study(study, settings).point()
     if out.is_dir() or out.suffix in (".png", ".toml") or out.resolve() in (study.resolve(), point.table_path):
         raise InputError(f"--out {out} would overwrite the study, its table or a folder; name a new .csv file")
+    refuse_foreign_files(out)
     guess = point.plan().protocol  # checks [run] before the search
     out.parent.mkdir(parents=True, exist_ok=True)
     with point.blamed("optimize"):
         wishes = point.optimize.model_dump(exclude_none=True)
         design = find(point.potential, guess, start=point.run.start, progress=True, **wishes)
+    stale = f". {out} is left as an earlier search wrote it" * out.exists()
     out = out if design.converged else out.with_suffix(".unconverged.csv")
     write_protocol(design.protocol, out)
     save_figure(plot_design(design, guess), out.with_suffix(".png"))
@@ -202,7 +204,7 @@ def optimize(
         print(design_text(summary))
     _saved(out, out.with_suffix(".png"))
     if design.failure:
-        raise SimulationError(design.failure)
+        raise SimulationError(design.failure + stale)
 
 
 @app.command()

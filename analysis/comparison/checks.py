@@ -29,10 +29,10 @@ def free_energy_change(potential: Potential, protocol: Protocol) -> float:
 
 def entropy_production(trajectories: Any) -> np.ndarray:
     """Each trajectory's Σ/k = Q/kT + ln p(x₀, 0) − ln p(x_end, end), for an ensemble or recording from equilibrium."""
-    potential, protocol = trajectories.potential, trajectories.protocol
+    potential, protocol = (getattr(trajectories, name, None) for name in ("potential", "protocol"))
     if potential is None or protocol is None or trajectories.start != "equilibrium":
         raise InputError(
-            "entropy production needs the potential, one protocol for all trajectories, and an equilibrium start"
+            "entropy production needs an ensemble or recording with a potential, one protocol and an equilibrium start"
         )
     entropy = _Entropy(potential, protocol, fokker_planck(potential, protocol))
     return entropy.produced(trajectories.heat, trajectories.initial_position, trajectories.final_position)

@@ -28,9 +28,10 @@ def compare(trajectories: Ensemble | Recording, reverse: Ensemble | Recording | 
         return result
     checks = result.as_dict()["checks"]
     if not checks or not _is_reverse(trajectories, reverse):
-        raise InputError(
-            "both sets must start in equilibrium, and the second must follow the first one's protocol backwards"
-        )
+        needs = "both sets must start in equilibrium, and the second must follow the first one's protocol backwards"
+        if not isinstance(trajectories, Recording):
+            raise InputError(needs)
+        return dataclasses.replace(result, warnings=(*result.warnings, f"The reverse is not used: {needs}."))
     line = crooks(trajectories, reverse)
     added = {
         "bennett": verdict(line.free_energy_change, checks["free_energy_change"], 1),

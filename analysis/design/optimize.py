@@ -90,7 +90,12 @@ class _Designer:
     def design(self) -> tuple[Protocol, FokkerPlanck, str | None]:
         target = self.limits.target
         aim = None if target is None else np.log(target)
-        values, near = self._approach(aim)
+        guessed = np.vstack([self.guess.rows_at(self.knots[:-1]), self.guess.rows_at(self.knots[-1], "left")])
+        values, near = self._approach(guessed, aim)
+        if not near:
+            before, after = (self._model(rows, safe=True).log_occupation(rows) for rows in (guessed, values))
+            if abs(after - before).max() < 0.01:
+                values, near = self._approach(self._pushed(guessed, aim), aim)
         fineness, stalled, model = 1, 0, self._model(values, safe=False)
         for attempt in range(_ROUNDS):
             search = self._search(model, aim, None, f"Refinement {attempt + 1}")
@@ -114,12 +119,11 @@ class _Designer:
                 aim = np.log(target) + offset.clip(-0.1, 0.1)
         return protocol, solution, failure
 
-    def _approach(self, aim: np.ndarray | None) -> tuple[np.ndarray, bool]:
+    def _approach(self, values: np.ndarray, aim: np.ndarray | None) -> tuple[np.ndarray, bool]:
         """From the guess to the right valley, and whether the target is within reach there.
 
         This uses the staircase sum, which cannot be cheated, and a growing penalty for missing the target.
         """
-        values = np.vstack([self.guess.rows_at(self.knots[:-1]), self.guess.rows_at(self.knots[-1], "left")])
         missed = np.inf
         for penalty in 10.0 ** np.arange(6):
             search = self._search(self._model(values, safe=True), aim, penalty, "First search")
@@ -128,6 +132,19 @@ class _Designer:
             if missed < 0.03 or (penalty >= 1000 and missed > 0.9 * before):
                 break
         return values, missed < 0.1
+
+    def _pushed(self, values: np.ndarray, aim: np.ndarray | None) -> np.ndarray:
+        """Behind a high barrier no small change moves the particles. The best of some large ones, a control each."""
+        bump = np.sin(np.pi * self.knots / self.knots[-1])[:, None] * self._model(values, safe=True).sizes(values)[1]
+        trials = [values + kT * bump * axis for kT in (0, 12, -12, 40, -40) for axis in np.eye(values.shape[1])]
+
+        def miss(trial: np.ndarray) -> float:
+            try:
+                return float(abs(self._model(trial, safe=True).log_occupation(trial) - aim).max())
+            except (InputError, SimulationError):  # the push left the potential without confinement
+                return np.inf
+
+        return min((trial.clip(self.limits.low, self.limits.high) for trial in trials), key=miss)
 
     def _model(self, values: np.ndarray, safe: bool, fineness: int = 1) -> Model:
         start = Start(self.potential, self.guess.values[0], self.start)
@@ -143,10 +160,10 @@ def _failure(limits: Limits, solution: FokkerPlanck, converged: bool, mismatch: 
         allowed = np.minimum(_TARGET_ERROR, _TARGET_SHARE * target) + abs(target.sum() - 1)
         if np.any(abs(solution.occupation - target) > allowed):
             reached = ", ".join(f"{share:.6g}" for share in solution.occupation)
-            return (
-                f"the target was not reached: the search ended at ({reached}). "
-                "Allow more time, wider bounds or faster controls"
-            )
+            advice = "Allow more time, wider bounds or faster controls, or start from a guess that comes nearer"
+            if np.all(abs(solution.occupation - target) < 0.01 * target):
+                advice = "That is close: try other knots, or start again from the table where it stopped"
+            return f"the target was not reached: the search ended at ({reached}). {advice}"
     if mismatch > _MESH_ERROR:
         return "the search did not converge: its result does not hold on a finer mesh. Set bounds or a max_rate"
     return (

@@ -33,9 +33,10 @@ class Search:
         """The best values found from these, and whether the search converged."""
         low, high = self._reachable()
         values = self._within_rates(values.clip(low, high))
-        for _ in range(_MOST_MOVES if self.penalty else 1):  # a refinement starts close, and must not wander
+        for move in range(_MOST_MOVES if self.penalty else 1):  # a refinement starts close, and must not wander
             scale, per_kT = self.model.sizes(values)
-            reach = _TRUST * per_kT
+            # A goal far off is reached by growing strides; but a target out of reach would pull them on without end.
+            reach = _TRUST * per_kT * (2**move if self.aim is None else 1)
             found, converged = self._descend(
                 values, scale, np.maximum(low, values - reach), np.minimum(high, values + reach)
             )

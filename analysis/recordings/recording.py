@@ -13,6 +13,7 @@ from langevin.ledger import account
 from langevin.potentials.base import Potential
 from langevin.protocol import Protocol
 
+from . import sampling
 from .driving import Driven, drive
 from .sources import read_samples
 
@@ -77,7 +78,9 @@ def analyze(
         for source in read_samples(path, potential.controls, columns):
             try:
                 driven = drive(source, potential, protocol)
-                notes += driven.notes + _check_positions(potential, driven)
+                notes += driven.notes + _check_positions(potential, driven) + sampling.gaps(driven)
+                if protocol and len(source.controls) < len(potential.controls):
+                    notes += sampling.missed_pulses(driven, protocol)
                 ledgers.append(_ledger(potential, driven) | {"file": np.full(len(driven.starts), str(path), object)})
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
@@ -96,7 +99,8 @@ def analyze(
     elif protocol and common is not protocol:
         notes.append("The recorded controls differ from the study's protocol; the recorded ones are used.")
     joined = {name: np.concatenate([ledger[name] for ledger in ledgers]) for name in ledgers[0]}
-    notes += _check_sampling(joined, {name: joined.pop(f"thinned_{name}") for name in ("work", "heat")}, samples)
+    doubts = {name: joined.pop(name) for name in ("thinned_work", "thinned_heat", "unknown_work")}
+    notes += sampling.too_coarse(joined | doubts, samples)
     return Recording(
         potential, common, start, samples, paths=tuple(kept), warnings=tuple(dict.fromkeys(notes)), **joined
     )
@@ -107,7 +111,9 @@ def _recorded_protocol(potential: Potential, driven: Driven, columns: dict[str, 
     span = slice(driven.starts[longest], driven.ends[longest] + 1)
     if span.stop - span.start > _LONGEST_PROTOCOL or len(columns) < len(potential.controls):
         return []
-    return [Protocol(driven.time[span], dict(zip(potential.controls, driven.rows[span].T)))]
+    rows = driven.rows[span].copy()
+    rows[0], rows[-1] = driven.rows[driven.starts].mean(axis=0), driven.rows[driven.ends].mean(axis=0)  # they fix ΔF
+    return [Protocol(driven.time[span], dict(zip(potential.controls, rows.T)))]
 
 
 def _check_positions(potential: Potential, driven: Driven) -> list[str]:
@@ -166,23 +172,7 @@ def _ledger(potential: Potential, driven: Driven) -> dict[str, np.ndarray]:
     return ledger | {
         "thinned_work": thinned[0],
         "thinned_heat": thinned[1],
+        "unknown_work": sampling.unknown_work(potential, driven),
         "initial_position": x[starts],
         "final_position": x[ends],
     }
-
-
-def _check_sampling(ledger: dict[str, np.ndarray], thinned: dict[str, np.ndarray], samples: int) -> list[str]:
-    """If every other sample gives a different answer, so would twice as many."""
-    count, advice = len(ledger["work"]), "Sampling is too coarse to trust: {}. Record more often."
-    if samples < 10 * count:
-        return [advice.format("there are fewer than 10 samples in a trajectory")]
-    for name, coarse in thinned.items():
-        change, values = coarse - ledger[name], ledger[name]
-        spread = values.std() if count >= 30 else max(values.std(), abs(values.mean()) ** 0.5)
-        shift, scatter = abs(change.mean()) - 3 * change.std() / count**0.5, np.sqrt(np.mean(change**2))
-        if scatter > max(0.25 * spread, 0.02) or (count >= 30 and shift > max(spread / count**0.5, 1e-3)):
-            return [advice.format(f"dropping every other sample changes the {name} by {scatter:.2g} kT (rms)")]
-    residual = np.sqrt(np.mean(ledger["first_law_residual"] ** 2))
-    if residual > 0.25 * max(spread, 0.4):
-        return [advice.format(f"the first law is off by {residual:.2g} kT (rms)")]
-    return []

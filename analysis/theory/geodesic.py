@@ -11,8 +11,8 @@ from scipy.optimize import root
 from langevin.errors import InputError
 from langevin.protocol import Protocol
 
-from .optimum import exact_optimum, origin_of
-from .three_state import PAPER_FINAL, PAPER_INITIAL, Well, controls_for, time_unit
+from .optimum import cycle, exact_optimum
+from .three_state import PAPER_FINAL, PAPER_INITIAL, Well, time_unit
 
 
 @dataclass(frozen=True)
@@ -29,16 +29,13 @@ class Geodesic:
     def protocol(self) -> Protocol:
         first, last = np.sqrt(self.ends[:, [0, 2]])
 
-        def controls(time: Any) -> dict[str, Any]:
+        def weights(time: Any) -> tuple[Any, ...]:
             s = time / self.duration
             left, right = (((1 - s) * a + s * b) ** 2 for a, b in zip(first, last))
             middle = (1 - s) * self.ends[0, 1] + s * self.ends[1, 1] + s * (1 - s) * np.sum((last - first) ** 2)
-            return controls_for(self.well, left, middle, right)
+            return left, middle, right
 
-        rest = controls_for(self.well, *self.initial)
-        protocol = Protocol.from_function(controls, self.duration, before=rest, after=rest, resolution=self.duration)
-        protocol.origin = origin_of("geodesic", self.well, self.initial, self.final)
-        return protocol
+        return cycle("geodesic", self.well, self.duration, self.initial, self.final, weights)
 
 
 def geodesic(

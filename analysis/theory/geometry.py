@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from langevin.density import rough_schedule
-from langevin.errors import InputError, finite, positive
+from langevin.errors import InputError, SimulationError, finite, positive
 from langevin.potentials.base import Potential
 from langevin.protocol import Protocol
 from langevin.sampling import running_sum, subdivide, tabulate
@@ -21,6 +21,7 @@ from .extrapolation import richardson
 from .three_state import Well, controls_for, equilibrium_of, require_well, time_unit
 
 Coordinates = Literal["controls", "occupations", "flat"]
+_MOST_HALVINGS = 35
 
 
 def convert_coordinates(well: Well, point: ArrayLike, source: Coordinates, target: Coordinates) -> np.ndarray:
@@ -114,22 +115,34 @@ class SlowDriving:
 def thermodynamic_length(potential: Potential, protocol: Protocol, *, three_state: bool = False) -> SlowDriving:
     """A protocol's length and the excess work that it predicts, for the particle or for the paper's model."""
     protocol = protocol.ordered(potential.controls)
-    coarse, sums = rough_schedule(protocol, Pace.even(protocol, haste=1)), []
-    for schedule in (coarse, coarse.refined(protocol, 2)):
-        dt = np.diff(schedule.time)
-        if three_state:
-            well = require_well(potential, "the three-state tensor")
-            named = dict(zip(protocol.names, schedule.rows.T))
-            flat = convert_coordinates(well, [named["barrier"], named["tilt"]], "controls", "flat")
-            squares = time_unit(well) * np.sum(np.diff(flat) ** 2, axis=0)[dt > 0]
+    well = require_well(potential, "the three-state tensor") if three_state else None
+
+    def measure(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Rows of length and excess work, for straight steps between these times."""
+        ends = protocol.rows_at(start, "right"), protocol.rows_at(end, "left")
+        if well:
+            order = [protocol.names.index(name) for name in ("barrier", "tilt")]
+            first, last = (convert_coordinates(well, rows.T[order], "controls", "flat") for rows in ends)
+            squares = time_unit(well) * np.sum((last - first) ** 2, axis=0)
         else:
-            steps = zip(schedule.rows[:-1][dt > 0], np.diff(schedule.rows, axis=0)[dt > 0])
-            squares = np.array(
-                [step @ _tensor_at(potential, row + step / 2) @ step if step.any() else 0 for row, step in steps]
-            )
-        sums.append(np.array([np.sqrt(squares.clip(0)).sum(), (squares / dt[dt > 0]).sum()]))
-    length, excess = richardson(sums, 2)[0].tolist()
-    return SlowDriving(length, excess, len(protocol.jumps))
+            steps = zip(0.5 * (ends[0] + ends[1]), ends[1] - ends[0])
+            squares = np.array([step @ _tensor_at(potential, row) @ step if step.any() else 0 for row, step in steps])
+        return np.array([np.sqrt(squares.clip(0)), squares / (end - start)])
+
+    times = np.unique(rough_schedule(protocol, Pace.even(protocol, haste=1), 64).time)
+    start, end, total = times[:-1], times[1:], np.zeros(2)
+    whole = measure(start, end)
+    for _ in range(_MOST_HALVINGS):  # the tensor may change by many orders of magnitude along the way
+        middle = 0.5 * (start + end)
+        early, late = measure(start, middle), measure(middle, end)
+        best, halved = richardson([whole, early + late], 2)
+        rough = np.any(abs(best - halved) > 1e-5 * abs(total + halved.sum(axis=1))[:, None], axis=0)
+        total += best[:, ~rough].sum(axis=1)
+        if not rough.any():
+            return SlowDriving(float(total[0]), float(total[1]), len(protocol.jumps))
+        start, end = np.append(start[rough], middle[rough]), np.append(middle[rough], end[rough])
+        whole = np.hstack([early[:, rough], late[:, rough]])
+    raise SimulationError(f"the length does not converge near time {start[0]:g}, where the tensor is singular")
 
 
 def constant_speed_protocol(potential: Potential, first: float, last: float, duration: float) -> Protocol:

@@ -7,13 +7,15 @@ Both wells' curves are convex, so the barrier's probability stays positive if it
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from langevin.control_functions import follow, vectorise
 from langevin.errors import InputError, positive
 from langevin.protocol import Protocol
 
@@ -118,16 +120,7 @@ class Optimum:
 
     @functools.cached_property
     def protocol(self) -> Protocol:
-        rest = controls_for(self.well, *self.initial)
-        protocol = Protocol.from_function(
-            lambda time: controls_for(self.well, *self._state(time)[1]),
-            self.duration,
-            before=rest,
-            after=rest,
-            resolution=self.duration,  # it has no pulses to look for
-        )
-        protocol.origin = origin_of("optimal", self.well, self.initial, self.final)
-        return protocol
+        return cycle("optimal", self.well, self.duration, self.initial, self.final, lambda time: self._state(time)[1])
 
     def _state(self, time: ArrayLike) -> tuple[tuple[np.ndarray, ...], ...]:
         """The probabilities, and the weights of the equilibrium that drives them."""
@@ -141,10 +134,19 @@ class Optimum:
         return (base[0] + left, middle, base[2] + right), (left_weight, middle, right_weight)
 
 
-def origin_of(kind: str, well: Well, initial: np.ndarray, final: np.ndarray) -> dict[str, object]:
-    """What a comparison needs to know of a protocol that was designed for the model."""
+def cycle(
+    kind: str, well: Well, duration: float, initial: np.ndarray, final: np.ndarray, weights: Callable[[Any], Any]
+) -> Protocol:
+    """From rest, through the controls whose equilibrium is in the proportions `weights(time)`, and back to rest."""
+    names, evaluate = vectorise(lambda time: controls_for(well, *weights(time)), duration)
+    # It has no pulses to search for, and a tilt that should be constant may flicker by rounding.
+    time, rows = follow(evaluate, duration, np.empty(0), resolution=duration, noise=1e-12 * well.kT)
+    rest = list(controls_for(well, *initial).values())
+    protocol = Protocol([0, *time, duration], dict(zip(names, np.vstack([rest, rows, rest]).T)))
+    # What a comparison needs to know of a protocol that was designed for the model.
     ends = {"initial": initial[[0, 2]].tolist(), "final": final[[0, 2]].tolist()}
-    return {"kind": kind, **ends, "well": well_parameters(well)}
+    protocol.origin = {"kind": kind, **ends, "well": well_parameters(well)}
+    return protocol
 
 
 def well_parameters(well: Well) -> list[float]:

@@ -66,19 +66,38 @@ def equilibrium_of(well: Well, tilt: ArrayLike, barrier: ArrayLike) -> np.ndarra
     return weights / weights.sum(axis=0)
 
 
+def _comparable(*distributions: ArrayLike) -> list[np.ndarray]:
+    """The distributions, checked. One given as [p_left, p_right] gets the barrier's share."""
+    checked = []
+    for given in distributions:
+        p = np.array([finite("each probability", share) for share in np.atleast_1d(given).tolist()])
+        p = np.insert(p, 1, round(1 - p.sum(), 15)) if len(p) == 2 else p
+        if abs(p.sum() - 1) > 1e-6 or p.min() < -1e-9:
+            raise InputError(
+                f"{given!r} is not a distribution; give probabilities that add up to 1, or [p_left, p_right]"
+            )
+        checked.append(p.clip(0))
+    if len({len(p) for p in checked}) > 1:
+        raise InputError("both distributions must have the same number of states")
+    return checked
+
+
 def entropy_drop(initial: ArrayLike, final: ArrayLike) -> float:
-    """−ΔS/k between two distributions: Landauer's bound on the heat."""
-    return float(np.sum(entr(initial) - entr(final)))
+    """−ΔS/k between two distributions, or two [p_left, p_right]: Landauer's bound on the heat."""
+    before, after = _comparable(initial, final)
+    return float(np.sum(entr(before) - entr(after)))
 
 
 def hellinger(initial: ArrayLike, final: ArrayLike) -> float:
     """The paper's K = (Δ√p_left)² + (Δ√p_right)²: twice the squared Hellinger distance, over the wells alone."""
-    return float(np.sum((np.sqrt(final) - np.sqrt(initial))[[0, -1]] ** 2))
+    before, after = _comparable(initial, final)
+    return float(np.sum((np.sqrt(after) - np.sqrt(before))[[0, -1]] ** 2))
 
 
 def relative_entropy(final: ArrayLike, initial: ArrayLike) -> float:
     """D[final‖initial], which K never exceeds."""
-    return float(np.sum(rel_entr(final, initial)))
+    after, before = _comparable(final, initial)
+    return float(np.sum(rel_entr(after, before)))
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from .base import Potential
 
 # Above this many kT the Boltzmann weight is lost in rounding.
 _WINDOW = 45.0
+# A higher well is empty too, but behind a high barrier it still rules the friction tensor and the rates.
+_HIGHEST_WELL = 250.0
 _FARTHEST = 1e30
 
 
@@ -21,12 +23,15 @@ def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarra
     values = energy(points)
     _require_confinement(potential, row, points, values)
     for _ in range(6):  # close in on the deepest dips, which may be far narrower than their distance from zero
-        dips = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])) + 1
-        dips = dips[np.argsort(values[dips])[:32]]
+        dips = _deepest_dips(values)
         points = np.union1d(points, np.linspace(points[dips - 1], points[dips + 1], 34))
         values = energy(points)
-    lowest = values.min()
+    lowest, dips = values.min(), _deepest_dips(values)
     low, high = points[np.clip(np.flatnonzero(values < lowest + _WINDOW)[[0, -1]] + [-1, 1], 0, len(points) - 1)]
+    wells = points[dips[values[dips] < lowest + _HIGHEST_WELL]]
+    if wells.size:
+        margin = 0.25 * np.ptp(wells)
+        low, high = np.clip([min(low, wells.min() - margin), max(high, wells.max() + margin)], *potential.walls)
     seeds = np.concatenate([points[dips], points[[values.argmin()]], potential.dividers])
     seeds = np.union1d(np.linspace(low, high, 4097), seeds[(seeds > low) & (seeds < high)])
 
@@ -38,6 +43,11 @@ def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarra
     points, values, stuck = tabulate(energy, seeds, too_coarse, 1e-14 * (high - low), "the potential", probes=PROBES)
     _refuse_jumps(potential, points, values, stuck)
     return points, values
+
+
+def _deepest_dips(values: np.ndarray) -> np.ndarray:
+    dips = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])) + 1
+    return dips[np.argsort(values[dips])[:32]]
 
 
 def require_continuity(potential: Potential, rows: np.ndarray, low: float, high: float) -> None:
