@@ -26,6 +26,8 @@ from .theory.fokker_planck import FokkerPlanck, fokker_planck
 
 # An error counts as measured beyond this many standard errors.
 _RESOLVED = 3
+# An order is fitted to clearer errors only: those that just pass are mostly ones that noise has enlarged.
+_FITTED = 5
 # Fine meshes get fewer particles, to keep each run to a few seconds.
 _PARTICLE_STEPS = 5e8
 _MOST_RUNGS = 12
@@ -42,8 +44,8 @@ class Rung:
     #: Seconds for one trajectory on one thread.
     cost: float
 
-    def resolved(self, name: str) -> bool:
-        return abs(self.errors[name][0]) > _RESOLVED * self.errors[name][1]
+    def resolved(self, name: str, by: float = _RESOLVED) -> bool:
+        return abs(self.errors[name][0]) > by * self.errors[name][1]
 
     @property
     def worst(self) -> str:
@@ -65,7 +67,7 @@ class Ladder:
 
     def order(self, name: str = "work") -> float | None:
         """The slope of the error's logarithm over the finest meshes where it stands clear of noise, with one sign."""
-        measured = [rung for rung in self.rungs if rung.resolved(name)][-4:]
+        measured = [rung for rung in self.rungs if rung.resolved(name, _FITTED)][-4:]
         while len({rung.errors[name][0] > 0 for rung in measured}) > 1:
             measured.pop(0)
         if len(measured) < 2:

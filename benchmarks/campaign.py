@@ -1,6 +1,9 @@
 """What a campaign adds to its simulations."""
 
+import signal
+import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -39,6 +42,15 @@ def bare(durations: list[float], particles: int) -> None:
         analysis.compare(langevin.simulate(WELL, protocol, particles=particles, seed=1, progress=False))
 
 
+def time_to_stop(folder: str, after: float) -> float:
+    """Seconds from Ctrl-C to the end of a long run."""
+    words = [*COMMAND, "run", "--set", "run.particles=3e7", "--out", "stopped"]
+    with subprocess.Popen(words, cwd=folder, stderr=subprocess.DEVNULL) as run:
+        time.sleep(after)
+        run.send_signal(signal.SIGINT)
+        return seconds(run.wait)
+
+
 def figures() -> Iterator[Figure]:
     for particles, count, most in ((1_000_000, 3, 1.1), (100_000, 10, 1.1), (1000, 30, np.inf)):
         durations = np.linspace(10, 100, count).tolist()
@@ -62,6 +74,7 @@ def figures() -> Iterator[Figure]:
             counts.append(compilations(output))
         yield Figure("kernels compiled for one point of a formula", counts[0], least=1)
         yield Figure("for twelve more, with other constants and durations", counts[1], most=0)
+        yield Figure("longest wait after Ctrl-C, s", max(time_to_stop(folder, t) for t in (1, 2, 3, 5, 8)), most=2)
         taken, peak, _ = process([*COMMAND, "run", "--set", "run.particles=1e8"], folder)
         yield Figure("a point of 1e8 particles, s", taken)
         yield Figure("a point of 1e8 particles, GB", peak, most=1)

@@ -4,6 +4,7 @@ import contextlib
 import importlib.util
 import math
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -39,6 +40,7 @@ def one_core() -> Iterator[None]:
 
 
 def figures() -> Iterator[Figure]:
+    warnings.simplefilter("ignore", langevin.AccuracyWarning)  # the step count is the peers', not ours
     mine = {"euler": ours(peers.QUARTIC), "heun": ours(peers.QUARTIC, "heun")}
     mine |= {f"euler, {name}": ours(text) for name, (text, _) in OTHERS.items()}
     loops = {f"plain loop, {name}": peers.plain_loop_for(force) for name, (_, force) in OTHERS.items()}

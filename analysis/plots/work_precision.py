@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..integrator_bench import Bench
 from .style import COLOURS, COLUMN, GREY, KT, MARKERS, literal, panels, styled
@@ -10,8 +11,8 @@ from .style import COLOURS, COLUMN, GREY, KT, MARKERS, literal, panels, styled
 
 @styled
 def plot_bench(benches: Sequence[Bench]) -> Figure:
-    """The larger of the errors in work and heat. An open arrow is an upper bound on an error lost in noise."""
-    figure, grid = panels(1, len(benches), COLUMN * len(benches) + 0.6, 3.2, squeeze=False)
+    """The larger of the errors in work and heat. An open triangle is an upper bound on an error lost in noise."""
+    figure, grid = panels(1, len(benches), COLUMN * len(benches) + 0.6, 3.8, squeeze=False)
     for axes, result in zip(grid[0], benches):
         for ladder, colour, marker in zip(result.ladders, COLOURS, MARKERS.replace("v", "")):
             seen = [rung for rung in ladder.rungs if rung.resolved(rung.worst)]
@@ -34,5 +35,10 @@ def plot_bench(benches: Sequence[Bench]) -> Figure:
             xscale="log", yscale="log", xlabel="cost of a trajectory (µs)", ylabel=f"error in mean work or heat ({KT})"
         )
         axes.set_title(literal(result.title[:60]))
-        axes.legend()
+        for axis in (axes.xaxis, axes.yaxis):
+            low, high = axis.get_view_interval()
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2)
     return figure
