@@ -52,10 +52,10 @@ def time_to_stop(folder: str, after: float) -> float:
 
 
 def figures() -> Iterator[Figure]:
-    for particles, count, most in ((1_000_000, 3, 1.1), (100_000, 10, 1.1), (1000, 30, np.inf)):
+    for particles, count, most in ((1_000_000, 2, 1.1), (100_000, 5, 1.1), (1000, 20, np.inf)):
         durations = np.linspace(10, 100, count).tolist()
         jobs = {job.__name__: lambda job=job, d=durations, n=particles: job(d, n) for job in (campaign, bare)}
-        times = side_by_side(jobs, rounds=5)
+        times = side_by_side(jobs, rounds=11)
         yield Figure(
             f"campaign over simulations and theory alone, {particles:,} particles",
             times["campaign"] / times["bare"],

@@ -28,21 +28,25 @@ def vectorise(controls: Any, duration: float) -> tuple[tuple[str, ...], Callable
 
     names = tuple(first)
 
-    def rows(t: Any) -> np.ndarray:
-        named = together(t)
-        return np.array([np.broadcast_to(named[name], np.shape(t)) for name in names], float).T
+    def one_by_one(times: np.ndarray) -> np.ndarray:
+        return np.array([[named[name] for name in names] for named in map(together, times.tolist())], float)
+
+    def at_once(times: np.ndarray) -> np.ndarray:
+        named = together(times.copy())
+        columns = [np.broadcast_to(named[name], times.shape) for name in names]
+        return np.array(columns, float).T.reshape(len(times), len(names))
+
+    # A function written for one number may accept an array and still mean something else by it.
+    trial = duration * np.array([0, 0.137, 0.382, 0.5, 0.618, 0.863, 1])
+    with np.errstate(all="ignore"):
+        try:
+            takes_arrays = np.allclose(at_once(trial), one_by_one(trial), 1e-9, 0)
+        except (TypeError, ValueError, AttributeError, IndexError):
+            takes_arrays = False
 
     def evaluate(times: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            try:
-                values = rows(times.copy()).reshape(len(times), len(names))
-                # A function written for one number may accept an array and still mean something else by it.
-                probes = np.unique([0, len(times) // 2, len(times) - 1])
-                takes_arrays = np.allclose(values[probes], [rows(float(t)) for t in times[probes]], 1e-9, 0)
-            except (TypeError, ValueError, AttributeError, IndexError):
-                takes_arrays = False
-            if not takes_arrays:
-                values = np.array([[named[name] for name in names] for named in map(together, times.tolist())], float)
+            values = at_once(times) if takes_arrays else one_by_one(times)
         for row, column in np.argwhere(~np.isfinite(values))[:1]:
             raise InputError(f"{names[column]} is {values[row, column]} at time {times[row]:g}; it must be finite")
         return values
