@@ -8,7 +8,7 @@ import os
 import sys
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from langevin.plan import Plan
 from langevin.progress import progress_bar
 
 from ..comparison.prediction import Prediction
+from ..comparison.result import Comparison
 from ..comparison.simulated import compare_with
 from ..point import Point
 from ..study import Study, load_study
@@ -161,7 +162,7 @@ class _Campaign:
         plan, prediction = outcome
         if self.folder.ensemble(point.key).exists():
             self.advance(1)
-            return self._summarise(point, prediction, None)
+            return self._summarise_stored(point, prediction)
         most = _MOST_CHUNK_PARTICLES["local" if self.workers.local else "remote"]
         size = LANES * max(4, int(min(_CHUNK_PARTICLE_STEPS / plan.steps, most)) // LANES)
         chunks = self.folder.chunks(point.key, plan.steps, plan.particles, size, _notify)
@@ -190,13 +191,24 @@ class _Campaign:
             else functools.partial(storage.opened, path)
             for chunk, path in entry.chunks.items()
         ]
-        storage.save_joined(parts, entry.plan.particles, self.folder.ensemble(entry.point.key))
-        self._summarise(entry.point, entry.prediction, held.get((0, entry.plan.particles)))
+        save = functools.partial(
+            storage.save_joined, parts, entry.plan.particles, self.folder.ensemble(entry.point.key)
+        )
+        if entire := held.get((0, entry.plan.particles)):
+            with ThreadPoolExecutor(1) as helper:  # compare while the disk is busy
+                comparing = helper.submit(compare_with, entire, entry.prediction)
+                save()
+            self._record(entry.point, comparing.result())
+        else:
+            save()
+            self._summarise_stored(entry.point, entry.prediction)
 
-    def _summarise(self, point: Point, prediction: Prediction, whole: Ensemble | None) -> None:
-        path = self.folder.ensemble(point.key)
-        with contextlib.nullcontext(whole) if whole else storage.opened(path) as ensemble:
-            result = compare_with(ensemble, prediction).as_dict()
+    def _summarise_stored(self, point: Point, prediction: Prediction) -> None:
+        with storage.opened(self.folder.ensemble(point.key)) as ensemble:
+            self._record(point, compare_with(ensemble, prediction))
+
+    def _record(self, point: Point, comparison: Comparison) -> None:
+        result = comparison.as_dict()
         self.folder.write_summary(point.key, point.resolved, result)
         self.folder.drop_chunks(point.key)
-        self.results[point.key] = result | {"file": str(path)}
+        self.results[point.key] = result | {"file": str(self.folder.ensemble(point.key))}
