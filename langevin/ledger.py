@@ -33,16 +33,20 @@ def heat_of_slide(force_from: Any, force_to: Any, distance: Any) -> Any:
     return 0.5 * (force_from + force_to) * distance
 
 
-def account(potential: Potential, rows: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The work and the heat of each step between consecutive samples of the controls and the position."""
+def account(potential: Potential, rows: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The work, the heat and the leeway of each step between consecutive samples of the controls and the position.
+
+    The leeway is how far the work would be off had the particle moved at the step's very start or end.
+    """
     energy = potential.energy_at(x, rows)
     energies = energy[:-1], potential.energy_at(x[:-1], rows[1:]), potential.energy_at(x[1:], rows[:-1]), energy[1:]
     work = work_of_step.py_func(*energies)
+    leeway = 0.5 * ((energies[1] - energies[0]) - (energies[3] - energies[2]))
     if not isinstance(potential, Smooth):
-        return work, heat_of_hop.py_func(*energies)
+        return work, heat_of_hop.py_func(*energies), leeway
     distance = np.diff(x)
     force = potential.force_at(x, rows, float(abs(distance).mean()) or float(abs(x).max()) or 1.0)
-    return work, heat_of_slide.py_func(force[:-1], force[1:], distance)
+    return work, heat_of_slide.py_func(force[:-1], force[1:], distance), leeway
 
 
 def first_law_warnings(residual: float, residual_error: float, heat_error: float) -> tuple[str, ...]:

@@ -72,7 +72,7 @@ def test_a_declared_narrow_pulse_is_kept():
         (lambda: Protocol([1, 1], {"a": [0, 1]}), "two different times"),
         (lambda: Protocol.from_function({"a": "log(t)"}, 1), "at time 0"),
         (lambda: Protocol.from_function({"a": "1/(t^2 - 0.5)"}, 1), "diverges|too fast"),
-        (lambda: Protocol.from_function({"a": "1/sqrt(abs(t^2 - 0.5))"}, 1), "diverges|too fast"),
+        (lambda: Protocol.from_function({"a": "1/sqrt(abs(t^2 - 0.5))"}, 1), "diverges"),
         (lambda: Protocol.from_function({"a": "s"}, 1), "only t"),
         (lambda: Protocol.from_function({"a": 1}, 1, before={"b": 0}), "before sets"),
         (lambda: Protocol([0, 1], {"a": 0}).ordered(["b"]), "does not set"),

@@ -156,7 +156,7 @@ def test_every_function_compiles_to_what_numpy_computes():
     potential = Smooth(text, walls=[-3, 3])
     ensemble = simulate(potential, Protocol([0, 1], {"lambda": [0, 1]}), particles=3, seed=8, steps=500, path_every=1)
     for index, x in enumerate(ensemble.paths.position):
-        work, heat = account(potential, ensemble.paths.controls["lambda"][:, None], x)
+        work, heat, _ = account(potential, ensemble.paths.controls["lambda"][:, None], x)
         assert (work.sum(), heat.sum()) == pytest.approx((ensemble.work[index], ensemble.heat[index]), abs=1e-11)
     x, row = np.linspace(-2, 2, 10), np.array([0.5])
     slope = (potential.energy_at(x + 1e-6, row) - potential.energy_at(x - 1e-6, row)) / 2e-6

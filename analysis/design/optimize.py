@@ -103,10 +103,8 @@ class _Designer:
             protocol = with_knots(self.guess, self.knots, found)
             solution = fokker_planck(self.potential, protocol, start=self.start, tolerance=1e-6)
             mismatch = (abs(model.work(found) - solution.work) + solution.error["work"]) / max(1, abs(solution.work))
-            failure, stalled = (
-                _failure(self.limits, solution, converged, mismatch),
-                stalled + (not converged and mismatch <= _MESH_ERROR),
-            )
+            failure = _failure(self.limits, solution, converged, mismatch)
+            stalled += not converged and mismatch <= _MESH_ERROR
             if not failure or not near or stalled == 3:
                 break
             if mismatch < 30 * _MESH_ERROR:  # beyond that the search has found a flaw of the mesh, not a protocol
@@ -136,7 +134,7 @@ class _Designer:
     def _pushed(self, values: np.ndarray, aim: np.ndarray | None) -> np.ndarray:
         """Behind a high barrier no small change moves the particles. The best of some large ones, a control each."""
         bump = np.sin(np.pi * self.knots / self.knots[-1])[:, None] * self._model(values, safe=True).sizes(values)[1]
-        trials = [values + kT * bump * axis for kT in (0, 12, -12, 40, -40) for axis in np.eye(values.shape[1])]
+        trials = [values, *(values + kT * bump * axis for kT in (12, -12, 40, -40) for axis in np.eye(values.shape[1]))]
 
         def miss(trial: np.ndarray) -> float:
             try:

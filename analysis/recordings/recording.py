@@ -139,8 +139,8 @@ def _check_positions(potential: Potential, driven: Driven) -> list[str]:
 
 
 def _steps(potential: Potential, rows: np.ndarray, x: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Rows of work and heat, for the step from each sample to the next of its trajectory."""
-    steps = np.zeros((2, len(x)))
+    """Rows of work, heat and the work's leeway, for the step from each sample to the next of its trajectory."""
+    steps = np.zeros((3, len(x)))
     with np.errstate(all="ignore"):
         for first in range(0, len(x) - 1, 2**16):
             part = slice(first, min(first + 2**16, len(x) - 1) + 1)
@@ -154,7 +154,8 @@ def _steps(potential: Potential, rows: np.ndarray, x: np.ndarray, starts: np.nda
 def _ledger(potential: Potential, driven: Driven) -> dict[str, np.ndarray]:
     time, x, rows, starts, ends = driven.time, driven.x, driven.rows, driven.starts, driven.ends
     steps = _steps(potential, rows, x, starts)
-    work, heat = np.add.reduceat(steps, starts, axis=1)
+    steps[2] **= 2  # the leeways of different steps are independent
+    work, heat, leeway_squared = np.add.reduceat(steps, starts, axis=1)
     jumps = np.flatnonzero(np.diff(time) == 0)
     owner = np.searchsorted(starts, jumps, "right") - 1
     kind = np.where(time[jumps] == time[starts[owner]], 0, np.where(time[jumps] == time[ends[owner]], 2, 1))
@@ -172,7 +173,7 @@ def _ledger(potential: Potential, driven: Driven) -> dict[str, np.ndarray]:
     return ledger | {
         "thinned_work": thinned[0],
         "thinned_heat": thinned[1],
-        "unknown_work": sampling.unknown_work(potential, driven),
+        "unknown_work": np.sqrt(leeway_squared),
         "initial_position": x[starts],
         "final_position": x[ends],
     }

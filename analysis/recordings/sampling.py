@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from langevin.potentials.base import Potential
 from langevin.protocol import Protocol
 
 from .driving import Driven
@@ -28,20 +27,6 @@ def too_coarse(ledger: dict[str, np.ndarray], samples: int) -> list[str]:
     if (residual := _rms(ledger["first_law_residual"])) > 0.25 * max(spreads["heat"], 0.4):
         return [_ADVICE.format(f"the first law is off by {residual:.2g} kT (rms)")]
     return []
-
-
-def unknown_work(potential: Potential, driven: Driven) -> np.ndarray:
-    """For each trajectory, the root sum of squares of how much a step's work depends on when the particle moved."""
-    squares = np.zeros(len(driven.x))
-    for first in range(0, len(squares) - 1, 2**16):
-        x, rows = driven.x[first : first + 2**16 + 1], driven.rows[first : first + 2**16 + 1]
-        with np.errstate(all="ignore"):  # a step from one trajectory to the next may be nonsense
-            early, late = (
-                potential.energy_at(at, rows[1:]) - potential.energy_at(at, rows[:-1]) for at in (x[:-1], x[1:])
-            )
-            squares[first : first + len(early)] = (0.5 * (early - late)) ** 2
-    squares[driven.ends] = 0
-    return np.sqrt(np.add.reduceat(squares, driven.starts))
 
 
 def gaps(driven: Driven) -> list[str]:
