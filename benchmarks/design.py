@@ -9,8 +9,8 @@ import analysis
 import langevin
 from analysis.design.adjoint import Trial
 from langevin import Protocol
-from langevin.density import grid_for
-from langevin.start import Start
+from langevin.densities.evolution import grid_for
+from langevin.densities.start import Start
 
 from .measuring import Figure, side_by_side
 

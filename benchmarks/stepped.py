@@ -7,8 +7,8 @@ import numpy as np
 
 import analysis
 import langevin
-from langevin.density import evolve, grid_for
-from langevin.plan import Plan
+from langevin.densities.evolution import evolve, grid_for
+from langevin.running.plan import Plan
 
 from . import peers
 from .measuring import COMMAND, Figure, compilations, process, side_by_side

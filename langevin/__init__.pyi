@@ -1,5 +1,4 @@
 # The public API. Every name here is a promise: see docs/development.md.
-from .ensemble import Ensemble as Ensemble
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import InputError as InputError
 from .errors import SimulationError as SimulationError
@@ -10,8 +9,9 @@ from .potentials.catalogue import StiffeningTrap as StiffeningTrap
 from .potentials.smooth import Smooth as Smooth
 from .potentials.steps import DoubleSquareWell as DoubleSquareWell
 from .potentials.steps import Steps as Steps
-from .protocol import Protocol as Protocol
-from .simulation import simulate as simulate
-from .storage import load as load
-from .storage import save as save
+from .protocols.protocol import Protocol as Protocol
+from .results.ensemble import Ensemble as Ensemble
+from .results.storage import load as load
+from .results.storage import save as save
+from .running.simulation import simulate as simulate
 from .version import __version__ as __version__

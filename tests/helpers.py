@@ -13,7 +13,7 @@ import numpy as np
 
 import analysis
 import langevin
-from langevin.ensemble import COLUMNS
+from langevin.results.ensemble import COLUMNS
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-P", "-c", "from analysis.cli import main; main()"]

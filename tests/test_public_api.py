@@ -9,7 +9,7 @@ from helpers import ROOT
 import analysis
 import langevin
 from analysis.cli.commands import app
-from analysis.schema import SECTIONS
+from analysis.studies.schema import SECTIONS
 
 PUBLIC = {
     f"{package.__name__}.{name}": getattr(package, name) for package in (langevin, analysis) for name in package.__all__

@@ -11,9 +11,9 @@ from typing import Any
 
 import filelock
 
-from langevin import storage
-from langevin.atomic import DRAFT_MARK, write_text
 from langevin.errors import InputError
+from langevin.results import storage
+from langevin.results.atomic import DRAFT_MARK, write_text
 
 FORMAT_VERSION = 1
 _MANIFEST = "campaign.json"

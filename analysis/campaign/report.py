@@ -10,15 +10,15 @@ from typing import Any
 
 import jinja2
 
-from langevin.atomic import write_text
+from langevin.results.atomic import write_text
 from langevin.version import __version__
 
-from ..csvfiles import write_csv
-from ..layout import parameter_text, with_error
+from ..files.formatting import parameter_text, with_error
+from ..files.write_csv import write_csv
 from ..plots.style import styled
 from ..plots.sweep import plot_sweep
+from .contents import read_contents
 from .folder import FORMAT_VERSION
-from .table import read_contents
 
 
 def write_report(folder: str | os.PathLike[str]) -> tuple[Path, Path]:

@@ -12,18 +12,18 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
-from langevin import storage
-from langevin.ensemble import Ensemble
+from langevin.compiling.jit import LANES
 from langevin.errors import InputError, SimulationError, whole
-from langevin.jit import LANES
-from langevin.plan import Plan
-from langevin.progress import progress_bar
+from langevin.results import storage
+from langevin.results.ensemble import Ensemble
+from langevin.running.plan import Plan
+from langevin.running.progress import progress_bar
 
 from ..comparison.prediction import Prediction
 from ..comparison.result import Comparison
 from ..comparison.simulated import compare_with
-from ..point import Point
-from ..study import Study, load_study
+from ..studies.point import Point
+from ..studies.study import Study, load_study
 from . import tasks
 from .folder import Folder
 from .workers import Workers, workers_at

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from langevin.ensemble import Ensemble
-from langevin.plan import Plan
+from langevin.results.ensemble import Ensemble
+from langevin.running.plan import Plan
 
 from ..comparison.prediction import Prediction, predict
 

@@ -6,8 +6,8 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from typing import Any
 
+from langevin.compiling.jit import source_digest
 from langevin.errors import InputError
-from langevin.jit import source_digest
 from langevin.version import __version__
 
 # Each finished chunk (15 MB at most) waits in the client's memory until it is written.

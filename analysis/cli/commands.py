@@ -10,7 +10,7 @@ from langevin import __version__
 from langevin.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
-    from ..study import Study
+    from ..studies.study import Study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -35,7 +35,7 @@ def options(
 
 
 def _study(path: Path | None, settings: list[str] | None) -> "Study":
-    from ..study import load_study, parse_changes
+    from ..studies.study import load_study, parse_changes
 
     return load_study(path, parse_changes(settings or ()))
 
@@ -90,7 +90,7 @@ def run(
 
 def _summary_figure(result: Path) -> Path:
     if not (path := result.with_suffix(".png")).exists():
-        from langevin.storage import opened
+        from langevin.results.storage import opened
 
         from ..plots.style import save_figure
         from ..plots.summary import plot_summary
@@ -103,8 +103,8 @@ def _summary_figure(result: Path) -> Path:
 @app.command()
 def example(name: Annotated[str | None, typer.Argument(help="The study to write out, as NAME.toml.")] = None) -> None:
     """List the built-in studies, or write one out to edit."""
-    from ..examples import examples, write_example
-    from ..layout import aligned
+    from ..files.formatting import aligned
+    from ..studies.examples import examples, write_example
 
     if name is None:
         print(aligned(list(examples().items())))
@@ -127,20 +127,18 @@ def bench(
     """Error against cost for each integrator."""
     import dataclasses
 
-    from .. import integrator_bench
+    from ..benchmarking import ladders
     from ..plots.style import save_figure
     from ..plots.work_precision import plot_bench
 
     if study is None and not settings:
-        name, results = "built-in", list(integrator_bench.built_in_set(accuracy, progress=True))
+        name, results = "built-in", list(ladders.built_in_set(accuracy, progress=True))
     else:
         loaded = _study(study, settings)
         name, point = loaded.path.stem, loaded.point()
         run_keys = point.run.model_dump(include={"particles", "seed", "start"})
         with point.blamed():
-            result = integrator_bench.bench(
-                point.potential, point.protocol, accuracy=accuracy, progress=True, **run_keys
-            )
+            result = ladders.bench(point.potential, point.protocol, accuracy=accuracy, progress=True, **run_keys)
         results = [dataclasses.replace(result, title=name)]
     if json:
         _print_json([result.as_dict() for result in results] if len(results) > 1 else results[0].as_dict(), [])
@@ -156,7 +154,7 @@ def figures(
     particles: Annotated[int, typer.Option(help="Particles in each ensemble.")] = 500_000,
 ) -> None:
     """The paper's figures, and those that test it."""
-    from ..figures.writing import write_figures
+    from ..paper.writing import write_figures
 
     print(*write_figures(out, particles=particles, progress=True), sep="\n")
 
@@ -180,9 +178,9 @@ def optimize(
     """The cheapest protocol, as a table that `run` reads."""
     from ..design.optimize import optimize as find
     from ..design.verification import design_summary, design_text
+    from ..files.protocol_file import refuse_foreign_files, write_protocol
     from ..plots.design import plot_design
     from ..plots.style import save_figure
-    from ..protocol_tables import refuse_foreign_files, write_protocol
 
     point = _study(study, settings).point()
     if out.is_dir() or out.suffix in (".png", ".toml") or out.resolve() in (study.resolve(), point.table_path):
@@ -225,7 +223,7 @@ def analyze(
     import hashlib
 
     from ..comparison.compare import compare
-    from ..csvfiles import write_csv
+    from ..files.write_csv import write_csv
     from ..plots.recorded import plot_recording
     from ..plots.style import save_figure
     from ..recordings.recording import analyze as read

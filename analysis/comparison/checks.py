@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from langevin.errors import InputError
+from langevin.functions.tabulation import subdivide
 from langevin.potentials.base import Potential
 from langevin.potentials.steps import Steps
-from langevin.protocol import Protocol
-from langevin.sampling import subdivide
+from langevin.protocols.protocol import Protocol
 
-from ..estimators import FEWEST_EFFECTIVE, Estimate, ExponentialAverage
-from ..statistics import LIMIT, Moments
+from ..estimates.free_energy import FEWEST_EFFECTIVE, Estimate, ExponentialAverage
+from ..estimates.means import LIMIT, Moments
 from ..theory.fokker_planck import FokkerPlanck, fokker_planck
 from .prediction import Prediction, equilibria
 

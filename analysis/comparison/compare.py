@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from langevin.ensemble import Ensemble
 from langevin.errors import InputError
+from langevin.results.ensemble import Ensemble
 
-from ..estimators import crooks
+from ..estimates.free_energy import crooks
 from ..recordings.recording import Recording
 from .checks import verdict
 from .recorded import compare_recording

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from langevin.density import evolve, exponential_means, grid_for, rough_schedule
-from langevin.equilibrium import Equilibrium
+from langevin.densities.evolution import evolve, exponential_means, grid_for, rough_schedule
+from langevin.densities.start import Start
 from langevin.errors import InputError
 from langevin.potentials.base import Potential
-from langevin.protocol import Protocol
-from langevin.schedule import Pace
-from langevin.start import Start
+from langevin.potentials.equilibrium import Equilibrium
+from langevin.protocols.protocol import Protocol
+from langevin.protocols.schedule import Pace
 
 from ..theory.extrapolation import richardson
 from ..theory.fokker_planck import FokkerPlanck, fokker_planck

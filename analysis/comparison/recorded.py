@@ -3,9 +3,9 @@
 import numpy as np
 
 from langevin.errors import InputError, SimulationError
-from langevin.schedule import landmarks
+from langevin.protocols.schedule import landmarks
 
-from ..estimators import mean
+from ..estimates.free_energy import mean
 from ..recordings.recording import Recording
 from .checks import Checks
 from .prediction import predict

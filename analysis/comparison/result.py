@@ -10,7 +10,7 @@ from scipy.special import bdtr, bdtrc, ndtr
 
 from langevin.potentials.base import Potential
 
-from ..statistics import LIMIT, Mean
+from ..estimates.means import LIMIT, Mean
 from ..theory.fokker_planck import FokkerPlanck
 from ..theory.three_state import Well, width_ratio
 from .checks import Checks

@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-from langevin.ensemble import Ensemble
 from langevin.errors import InputError
-from langevin.ledger import first_law_warnings
+from langevin.integrators.ledger import first_law_warnings
 from langevin.potentials.base import Potential
+from langevin.results.ensemble import Ensemble
 
-from ..statistics import Moments
+from ..estimates.means import Moments
 from ..theory.fokker_planck import FokkerPlanck, fokker_planck
 from .checks import Checks
 from .prediction import Prediction, predict

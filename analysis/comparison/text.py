@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ..layout import Row, aligned, parameter_text, with_error, wrapped
+from ..files.formatting import Row, aligned, parameter_text, with_error, wrapped
 
 _CAUSES = {
     "width": "squeezing into the narrow middle",

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from langevin.density import factorise
-from langevin.grid import Grid
-from langevin.jit import kernel
-from langevin.vectormath import select
+from langevin.compiling.jit import kernel
+from langevin.compiling.vectormath import select
+from langevin.densities.evolution import factorise
+from langevin.densities.grid import Grid
 
 
 class Trial:

@@ -7,7 +7,7 @@ import numpy as np
 
 from langevin.errors import InputError, finite, positive, suggest
 from langevin.potentials.base import Potential
-from langevin.protocol import Protocol
+from langevin.protocols.protocol import Protocol
 
 
 class Limits:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from langevin.density import grid_for
-from langevin.grid import Grid
+from langevin.densities.evolution import grid_for
+from langevin.densities.grid import Grid
+from langevin.densities.start import Start
+from langevin.functions.tabulation import subdivide
 from langevin.potentials.base import Potential
-from langevin.protocol import Protocol
-from langevin.sampling import subdivide
-from langevin.start import Start
+from langevin.protocols.protocol import Protocol
 
 from .adjoint import Trial
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from langevin.densities.start import Start
 from langevin.errors import InputError, SimulationError, whole
 from langevin.potentials.base import Potential
-from langevin.progress import progress_bar
-from langevin.protocol import Protocol
-from langevin.start import Start
+from langevin.protocols.protocol import Protocol
+from langevin.running.progress import progress_bar
 
 from ..theory.fokker_planck import FokkerPlanck, fokker_planck
 from ..theory.transport import transport_cost

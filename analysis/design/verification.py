@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from langevin.ensemble import Ensemble
+from langevin.results.ensemble import Ensemble
 
 from ..comparison.compare import compare
-from ..layout import aligned, with_error, wrapped
+from ..files.formatting import aligned, with_error, wrapped
 from .optimize import Design
 
 

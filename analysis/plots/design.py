@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from langevin.protocol import Protocol
+from langevin.protocols.protocol import Protocol
 
 from ..design.optimize import Design
 from .style import BLUE, COLOURS, GREEN, GREY, KT, PAGE, RED, literal, panels, styled

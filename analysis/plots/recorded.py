@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..estimators import Crooks, crooks, samples_of
+from ..estimates.free_energy import Crooks, crooks, samples_of
 from ..recordings.recording import Recording
 from ..theory.fokker_planck import FokkerPlanck
 from .style import BLUE, COLUMN, KT, PAGE, RED, panels, styled

@@ -8,7 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib
 from matplotlib.figure import Figure
 
-from langevin.atomic import replacing
+from langevin.results.atomic import replacing
 
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 BROWN, GREY = "#8C510A", "#666666"

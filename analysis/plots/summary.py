@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from langevin.ensemble import Ensemble
 from langevin.potentials.base import Potential
-from langevin.protocol import Protocol
+from langevin.protocols.protocol import Protocol
+from langevin.results.ensemble import Ensemble
 
 from ..comparison.simulated import fokker_planck_of
 from ..theory.fokker_planck import FokkerPlanck

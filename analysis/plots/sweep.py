@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..layout import parameter_text
+from ..files.formatting import parameter_text
 from .style import COLOURS, KT, MARKERS, PAGE, literal, panels, styled
 
 _MOST_CURVES = 14

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from ..integrator_bench import Bench
+from ..benchmarking.ladders import Bench
 from .style import COLOURS, COLUMN, GREY, KT, MARKERS, literal, panels, styled
 
 

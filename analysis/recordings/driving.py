@@ -6,7 +6,7 @@ import numpy as np
 
 from langevin.errors import InputError
 from langevin.potentials.base import Potential
-from langevin.protocol import Protocol
+from langevin.protocols.protocol import Protocol
 
 from .sources import Samples
 

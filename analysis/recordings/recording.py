@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from langevin.errors import InputError
-from langevin.ledger import account
+from langevin.integrators.ledger import account
 from langevin.potentials.base import Potential
-from langevin.protocol import Protocol
+from langevin.protocols.protocol import Protocol
 
-from . import sampling
+from . import coarseness
 from .driving import Driven, drive
 from .sources import read_samples
 
@@ -78,9 +78,9 @@ def analyze(
         for source in read_samples(path, potential.controls, columns):
             try:
                 driven = drive(source, potential, protocol)
-                notes += driven.notes + _check_positions(potential, driven) + sampling.gaps(driven)
+                notes += driven.notes + _check_positions(potential, driven) + coarseness.gaps(driven)
                 if protocol and len(source.controls) < len(potential.controls):
-                    notes += sampling.missed_pulses(driven, protocol)
+                    notes += coarseness.missed_pulses(driven, protocol)
                 ledgers.append(_ledger(potential, driven) | {"file": np.full(len(driven.starts), str(path), object)})
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
@@ -100,7 +100,7 @@ def analyze(
         notes.append("The recorded controls differ from the study's protocol; the recorded ones are used.")
     joined = {name: np.concatenate([ledger[name] for ledger in ledgers]) for name in ledgers[0]}
     doubts = {name: joined.pop(name) for name in ("thinned_work", "thinned_heat", "unknown_work")}
-    notes += sampling.too_coarse(joined | doubts, samples)
+    notes += coarseness.too_coarse(joined | doubts, samples)
     return Recording(
         potential, common, start, samples, paths=tuple(kept), warnings=tuple(dict.fromkeys(notes)), **joined
     )

@@ -13,11 +13,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from langevin import storage
 from langevin.errors import InputError
+from langevin.results import storage
 
-from ..headers import Wanted, split_unit
-from ..tables import MAX_ROWS, Table, read_table
+from ..files.headers import Wanted, split_unit
+from ..files.read_delimited import MAX_ROWS, Table, read_table
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import entr
 
-from langevin.density import evolve, grid_for, natural_pace, rough_schedule
+from langevin.densities.evolution import evolve, grid_for, natural_pace, rough_schedule
+from langevin.densities.start import Start
 from langevin.errors import positive
 from langevin.potentials.base import Potential
-from langevin.protocol import Protocol
-from langevin.start import Start
+from langevin.protocols.protocol import Protocol
 
 from .extrapolation import richardson
 

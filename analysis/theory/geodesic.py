@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import root
 
 from langevin.errors import InputError
-from langevin.protocol import Protocol
+from langevin.protocols.protocol import Protocol
 
 from .optimum import cycle, exact_optimum
 from .three_state import PAPER_FINAL, PAPER_INITIAL, Well, time_unit

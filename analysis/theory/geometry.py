@@ -10,12 +10,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from langevin.density import rough_schedule
+from langevin.densities.evolution import rough_schedule
 from langevin.errors import InputError, SimulationError, finite, positive
+from langevin.functions.tabulation import running_sum, subdivide, tabulate
 from langevin.potentials.base import Potential
-from langevin.protocol import Protocol
-from langevin.sampling import running_sum, subdivide, tabulate
-from langevin.schedule import Pace
+from langevin.protocols.protocol import Protocol
+from langevin.protocols.schedule import Pace
 
 from .extrapolation import richardson
 from .three_state import Well, controls_for, equilibrium_of, require_well, time_unit

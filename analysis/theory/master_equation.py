@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from langevin.density import rough_schedule
+from langevin.compiling.jit import kernel
+from langevin.densities.evolution import rough_schedule
 from langevin.errors import InputError
-from langevin.jit import kernel
-from langevin.protocol import Protocol
-from langevin.schedule import Pace
+from langevin.protocols.protocol import Protocol
+from langevin.protocols.schedule import Pace
 
 from .extrapolation import richardson
 from .three_state import Well, entropy_drop, equilibrium_of, require_well, time_unit, width_ratio

@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from langevin.control_functions import follow, vectorise
 from langevin.errors import InputError, positive
-from langevin.protocol import Protocol
+from langevin.protocols.from_functions import follow, vectorise
+from langevin.protocols.protocol import Protocol
 
 from .three_state import (
     PAPER_FINAL,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from langevin.sampling import running_sum
+from langevin.functions.tabulation import running_sum
 
 
 def transport_cost(faces: np.ndarray, first: np.ndarray, last: np.ndarray) -> float:

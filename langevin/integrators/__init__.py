@@ -3,10 +3,10 @@
 from ..errors import InputError, suggest
 from ..potentials.base import Potential
 from .base import Integrator
-from .euler import Euler
-from .heun import Heun
-from .resolvent import Resolvent
-from .skew import Skew
+from .smooth.euler import Euler
+from .smooth.heun import Heun
+from .stepped.resolvent import Resolvent
+from .stepped.skew import Skew
 
 # The first one that suits a potential is its default.
 INTEGRATORS: dict[str, type[Integrator]] = {method.name: method for method in (Resolvent, Skew, Heun, Euler)}

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..batch import Batch
+from ..densities.start import Start
 from ..errors import InputError
 from ..potentials.base import Potential
-from ..protocol import Protocol
-from ..schedule import Pace, Schedule
-from ..start import Start
+from ..protocols.protocol import Protocol
+from ..protocols.schedule import Pace, Schedule
+from .batch import Batch
 
 
 @dataclass(frozen=True)

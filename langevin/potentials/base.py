@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..equilibrium import Equilibrium
 from ..errors import InputError, finite, positive
+from .equilibrium import Equilibrium
 
 
 class Potential(abc.ABC):

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..equilibrium import Equilibrium
 from ..errors import InputError, finite
 from .base import Potential, increasing
+from .equilibrium import Equilibrium
 from .survey import survey
 
 if TYPE_CHECKING:
-    from .field import Field
+    from .fields.base import Field
 
 
 class Smooth(Potential, name="formula"):
@@ -49,12 +49,12 @@ class Smooth(Potential, name="formula"):
     @functools.cached_property
     def field(self) -> "Field":
         if isinstance(self._energy, str):
-            from .formula_field import formula_field
+            from .fields.formula_field import formula_field
 
             return formula_field(self._energy, tuple(self._constants.items()), self.kT)
         if not callable(self._energy):
             raise InputError(f"a smooth potential is a formula or a function, not {self._energy!r}")
-        from .function_field import FunctionField
+        from .fields.function_field import FunctionField
 
         return FunctionField(self._energy, self._constants, self.kT, self.walls)
 

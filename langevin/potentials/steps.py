@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..equilibrium import Equilibrium
 from ..errors import InputError, finite, positive
 from .base import Potential, increasing
+from .equilibrium import Equilibrium
 
 MAX_COMPARTMENTS = 1000
 

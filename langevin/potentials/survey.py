@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import STEPS_ADVICE, InputError
-from ..sampling import PROBES, tabulate
+from ..functions.tabulation import PROBES, tabulate
 from .base import Potential
 
 # Above this many kT the Boltzmann weight is lost in rounding.

@@ -1,0 +1,1 @@
+"""Error against cost for each integrator."""

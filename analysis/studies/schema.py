@@ -1,0 +1,119 @@
+"""The keys of a study file, their types and their defaults."""
+
+from typing import Annotated, Any, Literal, TypeVar
+
+import pydantic
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from langevin.errors import InputError, suggest
+from langevin.running.simulation import DEFAULT_PARTICLES
+
+Number = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+Whole = Annotated[int, BeforeValidator(lambda v: int(v) if isinstance(v, float) and v.is_integer() else v)]
+#: May be infinite on either side.
+Range = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
+
+
+class System(Section):
+    """Which of these apply, and their defaults, is up to the potential's class."""
+
+    potential: str
+    diffusion: Positive | None = None
+    kT: Positive | None = None
+    well_width: Positive | None = None
+    barrier_half_width: Positive | None = None
+    step_width: Positive | None = None
+    stiffness: Positive | None = None
+    barrier_height: Positive | None = None
+    well_position: Positive | None = None
+    edges: list[Number] | None = None
+    levels: list[Number | str] | None = None
+    walls: Range | None = None
+    dividers: list[Number] | None = None
+    constants: dict[str, Number] | None = None
+
+
+class Recipe(Section):
+    #: Plays the protocol backwards.
+    reversed: bool | None = None
+
+
+class Designed(Recipe):
+    kind: Literal["optimal", "geodesic"]
+    duration: Positive
+    #: [p_left, p_right] in the double square well; for a geodesic in any other potential, [the control's value].
+    initial: list[Number] | None = None
+    final: list[Number] | None = None
+
+
+class Tabled(Recipe):
+    kind: Literal["table"]
+    file: str
+    columns: list[str] | None = None
+    #: Stretches the table's time.
+    duration: Positive | None = None
+
+
+class Formulas(Recipe):
+    kind: Literal["formula"]
+    duration: Positive
+    controls: dict[str, Number | str]
+    before: dict[str, Number] = {}
+    after: dict[str, Number] = {}
+
+
+PROTOCOLS: dict[str, type[Designed | Tabled | Formulas]] = {
+    "optimal": Designed,
+    "geodesic": Designed,
+    "table": Tabled,
+    "formula": Formulas,
+}
+
+
+class Run(Section):
+    particles: Whole = DEFAULT_PARTICLES
+    seed: Annotated[Whole, Field(ge=0)] = 1
+    integrator: str | None = None
+    steps: Whole | None = None
+    start: Number | Literal["equilibrium"] = "equilibrium"
+    paths: Whole | list[Whole] = 8
+    path_every: Whole | None = None
+
+
+class Optimize(Section):
+    target: list[Number] | None = None
+    bounds: dict[str, Range] = {}
+    max_rate: dict[str, Positive] = {}
+    knots: Whole | None = None
+
+
+SECTIONS: dict[str, list[str]] = {
+    "system": list(System.model_fields),
+    "protocol": list(dict.fromkeys(key for kind in PROTOCOLS.values() for key in kind.model_fields)),
+    "run": list(Run.model_fields),
+    "optimize": list(Optimize.model_fields),
+    "sweep": [],
+}
+
+Model = TypeVar("Model", bound=Section)
+
+
+def checked(model: type[Model], section: str, values: dict[str, Any]) -> Model:
+    """The section, or one error that names its first bad key."""
+    try:
+        return model.model_validate(values)
+    except pydantic.ValidationError as failure:
+        errors = failure.errors()
+    error = next((e for e in errors if e["type"] == "extra_forbidden"), errors[0])
+    name = str(error["loc"][0])
+    if error["type"] == "extra_forbidden":
+        raise InputError(f"{section}.{name} is not a key here; {suggest(name, model.model_fields)}")
+    if error["type"] == "missing":
+        raise InputError(f"{section}.{name} is missing; add it under [{section}]")
+    wanted = dict.fromkeys(e["msg"].removeprefix("Input should be ") for e in errors if e["loc"][0] == name)
+    raise InputError(f"{section}.{name} has {error['input']!r}, but must be: {' or '.join(wanted)}")

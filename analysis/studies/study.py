@@ -1,0 +1,152 @@
+"""Study files: reading one, changing its keys, and expanding its sweep into points."""
+
+import copy
+import itertools
+import math
+import os
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from langevin.errors import InputError, suggest
+
+from ..files.encodings import open_text
+from .examples import example_path
+from .point import Point
+from .schema import SECTIONS
+
+MAX_POINTS = 100_000
+
+
+@dataclass(frozen=True)
+class Study:
+    sections: dict[str, Any]
+    #: Where it came from. Its tables are looked for beside it.
+    path: Path
+
+    @property
+    def sweep(self) -> dict[str, list[Any]]:
+        return self.sections.get("sweep", {})
+
+    def points(self) -> list[Point]:
+        """Every combination of the swept values, each once."""
+        if (count := math.prod(map(len, self.sweep.values()))) > MAX_POINTS:
+            raise InputError(f"{self.path}: the sweep has {count:,} points, and the limit is {MAX_POINTS:,}; split it")
+        points: dict[str, Point] = {}
+        tables: dict[Any, Any] = {}  # each table is read once, so an edit during the run cannot get in
+        for values in itertools.product(*self.sweep.values()):
+            sections = copy.deepcopy({name: keys for name, keys in self.sections.items() if name != "sweep"})
+            parameters = dict(zip(self.sweep, values))
+            for key, value in sorted(parameters.items(), key=lambda item: item[0].count(".")):
+                # A swept section adds to the keys that the study gives it for every point.
+                merged = sections.get(key, {}) | value if key in SECTIONS and isinstance(value, dict) else value
+                _assign(sections, key, copy.deepcopy(merged))
+            point = Point(_known_keys(sections), self.path, parameters, tables)
+            points.setdefault(point.key, point)
+        return list(points.values())
+
+    def point(self) -> Point:
+        """The study as a single run, which gives `.potential` and `.protocol`."""
+        if self.sweep:
+            raise InputError(f"{self.path}: this takes a single study; remove [sweep], or fix its keys with --set")
+        return Point(self.sections, self.path, {}, {})
+
+
+def load_study(path: str | os.PathLike[str] | None = None, changes: Mapping[str, Any] | None = None) -> Study:
+    """Read a study, or with no path the paper's cycle. `changes` sets keys, as in {"protocol.duration": 10}."""
+    source = example_path("paper") if path is None else Path(path)
+    label = Path("paper") if path is None else source
+    with open_text(source, 10_000_000) as file:
+        text = file.read()
+    try:
+        sections = _known_keys(tomllib.loads(text))
+        sections["sweep"] = dict(_swept(sections.get("sweep", {})))
+        for key, value in (changes or {}).items():
+            if key.lower().startswith("sweep."):
+                sections["sweep"] |= _swept({key[6:].replace('"', ""): value})
+            else:
+                sections["sweep"].pop(_known_key(key), None)
+                _assign(sections, _known_key(key), value)
+        return Study(_known_keys(sections), label)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{label}: not valid TOML: {error}. {_remedy(text, str(error))}") from None
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def _remedy(text: str, error: str) -> str:
+    if line := re.search(r"at line (\d+)", error):
+        for character in text.split("\n")[int(line[1]) - 1]:
+            if not character.isprintable() and character != "\t":
+                name = unicodedata.name(character, "invisible character").lower()
+                return f"That line holds a {name} (U+{ord(character):04X}); type it again"
+    return "Put text in straight quotes, write decimals with a point, and begin comments with #"
+
+
+def parse_changes(settings: Iterable[str]) -> dict[str, Any]:
+    """KEY=VALUE texts as a dict. A value that is not TOML is a string."""
+    changes = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals or not key:
+            raise InputError(f"--set {setting}: write KEY=VALUE, as in --set protocol.duration=10")
+        try:
+            changes[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            changes[key] = text
+    return changes
+
+
+def _spelt(name: str, known: Iterable[str]) -> str:
+    return next((key for key in known if key.casefold() == name.casefold()), name)
+
+
+def _known_key(dotted: str) -> str:
+    """A dotted key in its proper letter case."""
+    section, *rest = dotted.split(".")
+    if (section := _spelt(section, SECTIONS)) not in SECTIONS:
+        everything = [*SECTIONS, *(f"{name}.{key}" for name, keys in SECTIONS.items() for key in keys)]
+        homes = [key for key in everything if key.endswith("." + dotted)]
+        remedy = f"did you mean {homes[0]!r}?" if homes else suggest(dotted, everything if rest else SECTIONS)
+        raise InputError(f"{dotted} is not a key of a study; {remedy}")
+    return ".".join([section, *(_spelt(name, SECTIONS[section]) for name in rest[:1]), *rest[1:]])
+
+
+def _known_keys(sections: dict[str, Any]) -> dict[str, Any]:
+    tidy: dict[str, Any] = {}
+    for name, keys in sections.items():
+        section = tidy.setdefault(name := _known_key(name), {})
+        if not isinstance(keys, dict):
+            raise InputError(f"{name} must be a section, [{name}], not {keys!r}")
+        for key, value in keys.items():
+            if (key := _spelt(key, SECTIONS[name])) in section:
+                raise InputError(f"{name}.{key} is given twice, in different letter case; remove one")
+            named = key in ("kind", "integrator", "start") and isinstance(value, str)
+            section[key] = value.lower() if named else value
+    return tidy
+
+
+def _swept(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
+    for name, values in table.items():
+        if isinstance(values, dict):  # a dotted key without quotes
+            yield from _swept(values, f"{prefix}{name}.")
+            continue
+        key = _known_key(prefix + name)
+        if key.split(".")[0] in ("sweep", "optimize"):
+            raise InputError(f"sweep: {key} cannot be swept; sweep keys of system, protocol or run")
+        if not isinstance(values, list) or not values:
+            raise InputError(f"sweep: {key} must be a list of one or more values, not {values!r}")
+        yield key, values
+
+
+def _assign(sections: dict[str, Any], dotted: str, value: Any) -> None:
+    *parents, last = dotted.split(".")
+    table = sections
+    for name in parents:
+        if not isinstance(table := table.setdefault(name, {}), dict):
+            raise InputError(f"{dotted} cannot be set, as {name} has no keys of its own")
+    table[last] = value

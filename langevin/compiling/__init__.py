@@ -1,0 +1,1 @@
+"""Numba's options, its cache, and maths that vectorises."""

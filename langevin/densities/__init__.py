@@ -1,0 +1,1 @@
+"""The noise-free twin of an ensemble: a density on a grid."""

@@ -1,0 +1,117 @@
+"""Finite-volume cells on which a density can be followed without sampling noise."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..functions.tabulation import running_sum, subdivide, tabulate
+from ..potentials.base import Potential
+from ..potentials.steps import Steps
+from .start import Start
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells between `faces`. Every divider of the potential that lies inside is a face."""
+
+    potential: Potential
+    faces: np.ndarray
+
+    @classmethod
+    def for_steps(cls, potential: Steps, duration: float) -> "Grid":
+        """Cells that shrink towards each edge, down to a fraction of the distance diffused in `duration`."""
+        faces = [potential.edges]
+        box = potential.walls[1] - potential.walls[0]
+        for low, high in zip(potential.edges[:-1], potential.edges[1:]):
+            half = 0.5 * (high - low)
+            layer = min(half, math.sqrt(potential.diffusion * duration)) / 4
+            stretch = math.asinh(half / layer)
+            cells = math.ceil(stretch * (4 if half > box / 20 or layer < half / 4 else 1))
+            depths = layer * np.sinh(stretch * np.arange(1, cells) / cells)
+            faces += [low + depths, np.array([low + half]), high - depths]
+        return cls(potential, np.unique(np.concatenate(faces)))
+
+    @classmethod
+    def for_smooth(cls, potential: Potential, rows: np.ndarray, low: float, high: float, probes: int = 0) -> "Grid":
+        """Cells from `low` to `high` that are small wherever the potential bends under any of these controls."""
+        inset = 1e-9 * (high - low)  # the energy may be infinite on a wall itself
+        seeds = np.linspace(low + inset, high - inset, 1025)
+        floor = potential.energy_at(seeds[:, None], rows).min(axis=0)
+
+        def height(x: np.ndarray) -> np.ndarray:
+            # Far above the lowest point only the logarithm counts, or steep sides would take every cell.
+            return 30 * np.arcsinh((potential.energy_at(x[:, None], rows) - floor).clip(max=1e4) / 30)
+
+        def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
+            return (abs(middle - 0.5 * (left + right)) > 0.01).any(axis=1) | (abs(left - right) > 1).any(axis=1)
+
+        def total(x: np.ndarray) -> np.ndarray:
+            return (potential.energy_at(x, rows[:, None]) - floor[:, None]).clip(max=1e4).sum(axis=0)
+
+        def bent(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
+            return abs(middle - 0.5 * (left + right)) > 0.02 + 1e-4 * abs(middle)
+
+        if probes:  # a spike shows in the sum over the controls too, and that is far quicker to search
+            seeds = tabulate(total, seeds, bent, 1e-7 * (high - low), "the potential", probes=probes)[0]
+        x, heights, _ = tabulate(height, seeds, too_coarse, 1e-7 * (high - low), "the potential")
+        spacing, change = np.diff(x), np.diff(heights, axis=0)
+        bend = abs(np.diff(change / spacing[:, None], axis=0)).max(axis=1) / (0.5 * (spacing[1:] + spacing[:-1]))
+        bend = np.maximum(np.append(bend, 0), np.append(0, bend))
+        wanted = np.max([2 * np.sqrt(bend) * spacing, abs(change).max(axis=1), 40 * spacing / (high - low)], axis=0)
+        cells = running_sum(wanted)
+        cells *= min(1, 1500 / cells[-1])
+        fixed = np.array([low, *(d for d in potential.dividers if low + inset < d < high - inset), high])
+        reached = np.interp(fixed, x, cells)
+        counts = np.maximum(np.ceil(np.diff(reached)).astype(int), 2)
+        faces = np.interp(subdivide(reached, counts), cells, x)
+        faces[running_sum(counts)] = fixed
+        return cls(potential, faces)
+
+    @property
+    def centres(self) -> np.ndarray:
+        return 0.5 * (self.faces[1:] + self.faces[:-1])
+
+    @property
+    def widths(self) -> np.ndarray:
+        return np.diff(self.faces)
+
+    @property
+    def sharp(self) -> bool:
+        """Whether the energy changes at the faces, and not evenly between the centres."""
+        return isinstance(self.potential, Steps)
+
+    def refined(self, factor: int) -> "Grid":
+        return Grid(self.potential, subdivide(self.faces, factor))
+
+    def energies(self, rows: np.ndarray) -> np.ndarray:
+        """The energy of each cell, for each row of controls."""
+        return np.ascontiguousarray(self.potential.energy_at(self.centres, rows[..., None, :]).clip(max=1e12))
+
+    def boltzmann(self, row: np.ndarray) -> np.ndarray:
+        energy = self.energies(row)
+        weights = self.widths * np.exp(energy.min() - energy)
+        return weights / weights.sum()
+
+    def occupation(self, probability: np.ndarray) -> np.ndarray:
+        """The cells' probabilities, along the last axis, summed over each compartment."""
+        homes = self.potential.compartment(self.centres)
+        return probability @ (homes[:, None] == np.arange(len(self.potential.dividers) + 1))
+
+    def initial(self, start: Start, row: np.ndarray) -> np.ndarray:
+        """The cells' probabilities at the start."""
+        if start.positions is None:
+            return self.boltzmann(row)
+        # Cubic weights on four cells of the same compartment keep the error smooth enough to extrapolate.
+        centres, probability = self.centres, np.zeros(len(self.faces) - 1)
+        homes = self.potential.compartment(centres)
+        for first in range(0, len(start.positions), 2**16):
+            x = start.positions[first : first + 2**16]
+            home = self.potential.compartment(x).clip(homes[0], homes[-1])
+            lowest, highest = np.searchsorted(homes, home), np.searchsorted(homes, home, "right") - 4
+            left = np.clip(np.searchsorted(centres, x) - 2, lowest, highest).clip(0, len(centres) - 4)
+            for i in range(4):
+                others = [centres[left + j] for j in range(4) if j != i]
+                weight = np.prod([(x - other) / (centres[left + i] - other) for other in others], axis=0)
+                probability += np.bincount(left + i, weight, len(centres))
+        return probability / len(start.positions)

@@ -1,0 +1,1 @@
+"""Formulas, and tabulating a function."""

@@ -1,0 +1,80 @@
+"""The state of a batch of particles, laid out for the kernels."""
+
+import numpy as np
+
+from ..compiling.jit import LANES, aligned_zeros, inline, kernel
+from ..potentials.base import Potential
+from . import noise
+
+# A block is one row of these columns, LANES entries each. Constant offsets let the compiler see
+# that they do not overlap.
+POSITION, WORK, HEAT = 0, LANES, 2 * LANES
+
+
+class Batch:
+    """Particles `first` to `first + count`, padded to whole blocks."""
+
+    def __init__(self, seed: int, first: int, count: int, watched: np.ndarray) -> None:
+        blocks = -(-count // LANES)
+        self.count = count
+        self.state = aligned_zeros(blocks * 3 * LANES, np.float64).reshape(blocks, -1)
+        self.streams = noise.streams_for(seed, first, blocks)
+        #: The particles whose paths are kept, counted from the batch's first.
+        self.watched = watched[(watched >= first) & (watched < first + count)] - first
+
+    def column(self, offset: int) -> np.ndarray:
+        return self.state[:, offset : offset + LANES].reshape(-1)[: self.count].copy()
+
+    def place(self, positions: np.ndarray) -> None:
+        self.state[:, POSITION : POSITION + LANES] = np.resize(positions, (len(self.state), LANES))
+
+    def jump(self, potential: Potential, rows: np.ndarray) -> np.ndarray:
+        """Charge a jump of the controls from `rows[0]` to `rows[1]`, and return each particle's cost."""
+        x = self.state[:, POSITION : POSITION + LANES]
+        with np.errstate(invalid="ignore"):  # the caller checks the ledger
+            cost = potential.energy_at(x, rows[1]) - potential.energy_at(x, rows[0])
+        self.state[:, WORK : WORK + LANES] += cost
+        return cost.ravel()[: self.count]
+
+
+@inline
+def watched_in(watched: np.ndarray, block: int) -> range:
+    """The entries of `watched` that lie in a block."""
+    first = last = 0
+    for particle in watched:
+        first += particle < block * LANES
+        last += particle < (block + 1) * LANES
+    return range(first, last)
+
+
+@kernel
+def tally(state: np.ndarray, count: int, dividers: np.ndarray, sums: np.ndarray, occupation: np.ndarray) -> bool:
+    """Add the batch's work and heat to `sums`, and its particles to `occupation`. False if any blew up.
+
+    Each block's total is split into a coarse and a fine part, both on fixed binary grids. Adding such
+    parts is exact, so totals come out the same however blocks are grouped into batches.
+    """
+    folded = np.empty(LANES)
+    for block in range(len(state)):
+        row, used = state[block], min(LANES, count - block * LANES)
+        for quantity in range(2):
+            source = row[WORK + quantity * LANES :]
+            for i in range(LANES):
+                folded[i] = source[i] if i < used else 0.0
+            for i in range(LANES // 8):  # eight at a time, in an order that vectorises
+                for part in range(1, 8):
+                    folded[i] += folded[i + part * (LANES // 8)]
+            total = folded[: LANES // 8].sum()
+            if not abs(total) < 1e15:
+                return False
+            coarse = np.rint(total * 2.0**10) * 2.0**-10
+            sums[quantity, 0] += coarse
+            sums[quantity, 1] += np.rint((total - coarse) * 2.0**42) * 2.0**-42
+        occupation[0] += used
+        for k in range(len(dividers)):
+            divider, beyond = dividers[k], 0
+            for i in range(used):
+                beyond += row[POSITION + i] >= divider
+            occupation[k] -= beyond
+            occupation[k + 1] += beyond
+    return True

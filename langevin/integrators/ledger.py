@@ -1,0 +1,59 @@
+"""Stratonovich work and heat, in kT. Work is done on the particle; heat goes into the bath.
+
+The kernels and `account`, which serves recorded paths, charge each step by the rules here.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..compiling.jit import inline
+from ..potentials.base import Potential
+from ..potentials.smooth import Smooth
+
+
+@inline
+def work_of_step(from_before: Any, from_after: Any, to_before: Any, to_after: Any) -> Any:
+    """The change of the controls, averaged over the positions moved from and to.
+
+    The arguments are the energies at those two positions, under the controls before and after.
+    """
+    return 0.5 * ((from_after - from_before) + (to_after - to_before))
+
+
+@inline
+def heat_of_hop(from_before: Any, from_after: Any, to_before: Any, to_after: Any) -> Any:
+    """In a stepped potential: the energy lost in the move, averaged over the controls before and after."""
+    return 0.5 * ((from_before - to_before) + (from_after - to_after))
+
+
+@inline
+def heat_of_slide(force_from: Any, force_to: Any, distance: Any) -> Any:
+    """In a smooth potential: F∘dx."""
+    return 0.5 * (force_from + force_to) * distance
+
+
+def account(potential: Potential, rows: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The work, the heat and the leeway of each step between consecutive samples of the controls and the position.
+
+    The leeway is how far the work would be off had the particle moved at the step's very start or end.
+    """
+    energy = potential.energy_at(x, rows)
+    energies = energy[:-1], potential.energy_at(x[:-1], rows[1:]), potential.energy_at(x[1:], rows[:-1]), energy[1:]
+    work = work_of_step.py_func(*energies)
+    leeway = 0.5 * ((energies[1] - energies[0]) - (energies[3] - energies[2]))
+    if not isinstance(potential, Smooth):
+        return work, heat_of_hop.py_func(*energies), leeway
+    distance = np.diff(x)
+    force = potential.force_at(x, rows, float(abs(distance).mean()) or float(abs(x).max()) or 1.0)
+    return work, heat_of_slide.py_func(force[:-1], force[1:], distance), leeway
+
+
+def first_law_warnings(residual: float, residual_error: float, heat_error: float) -> tuple[str, ...]:
+    """The mean of W − Q − ΔU is time-step bias in the heat. Warn if it is surely above the heat's error bar."""
+    if abs(residual) - 3 * residual_error <= heat_error + 1e-9:
+        return ()
+    return (
+        f"The time step biases the mean heat by about {-residual:+.2g} kT, which is more than its standard error: "
+        "the first law misses by that much. Raise steps.",
+    )

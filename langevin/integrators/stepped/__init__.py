@@ -1,0 +1,1 @@
+"""Integrators for stepped potentials."""

@@ -1,0 +1,87 @@
+"""The resolvent step's time-step bias, computed without noise, and the step count that follows from it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...densities.evolution import evolve, exponential_means, grid_for, natural_pace
+from ...densities.start import Start
+from ...potentials.steps import Steps
+from ...protocols.protocol import Protocol
+from ...protocols.schedule import MAX_STEPS, Schedule, landmarks
+from ..base import Assessment
+
+# What an automatic step count allows: of the standard errors of energies and occupations, and of the spread of work.
+_MEAN_SHARE, _OCCUPATION_SHARE, _SPREAD_SHARE = 0.3, 0.5, 0.0048
+# Very slow driving has almost no spread, and would need steps without end to resolve it.
+_MOST_STEPS_FOR_SPREAD = 200_000
+# Finer meshes than this are judged by extrapolation: the bias falls as 1/steps.
+_FINEST_PROBE = 8192
+
+
+@dataclass(frozen=True)
+class _Needs:
+    """The step counts at which each bias would just be allowed."""
+
+    means: float
+    spread: float
+    #: The shifts of `exponential_means`, times the number of steps.
+    exponential: np.ndarray
+
+
+class ResolventBias:
+    def __init__(self, potential: Steps, protocol: Protocol, start: Start) -> None:
+        self._protocol, self._start = protocol, start
+        self._grid = grid_for(potential, protocol, start)
+        self._fewest = 64 + 2 * len(landmarks(protocol))
+        self.pace = natural_pace(self._grid, protocol, start)
+
+    def enough_steps(self, particles: int) -> int:
+        steps = 4 * self._fewest
+        while True:
+            needs = self._needs(steps, particles)
+            wanted = math.ceil(max(needs.means, min(needs.spread, _MOST_STEPS_FOR_SPREAD), self._fewest))
+            if wanted <= 1.5 * steps or steps >= _FINEST_PROBE:
+                return min(wanted, MAX_STEPS)
+            steps = min(wanted, _FINEST_PROBE)
+
+    def assess(self, steps: int, particles: int) -> Assessment:
+        needs = self._needs(steps, particles)
+        warnings = []
+        if needs.means * _MEAN_SHARE > steps:
+            warnings.append(
+                f"With {steps:,} steps the time-step bias is about {needs.means * _MEAN_SHARE / steps:.2g} standard "
+                f"errors; about {math.ceil(needs.means):,} steps would hide it."
+            )
+        if needs.spread > 2 * steps:
+            warnings.append(
+                f"With {steps:,} steps the spread of work is too wide; about {math.ceil(needs.spread):,} steps "
+                "would bring it within 0.5 %."
+            )
+        shifts = tuple(shift / steps if math.isfinite(shift) else None for shift in needs.exponential.tolist())
+        return Assessment(tuple(warnings), shifts)
+
+    def _needs(self, steps: int, particles: int) -> _Needs:
+        """From a mesh and its halving: the bias of the first is twice their difference."""
+        if steps > _FINEST_PROBE:
+            steps = max(_FINEST_PROBE, self._fewest)
+        schedule = Schedule.build(self._protocol, steps, self.pace)
+        coarse, coarse_logs = self._outcome(schedule)
+        fine, fine_logs = self._outcome(schedule.refined(self._protocol, 2))
+        bias = 2 * (coarse - fine)
+        work_variance, heat_variance = np.maximum(coarse[:2] - bias[:2], 1e-3 * coarse[:2]) + 1e-12
+        occupation = fine[4:]
+        variances = [work_variance, heat_variance, *np.maximum(occupation * (1 - occupation), 1 / particles)]
+        in_errors = abs(bias[2:]) / np.sqrt(np.array(variances) / particles)
+        means = max(in_errors[:2].max() / _MEAN_SHARE, in_errors[2:].max() / _OCCUPATION_SHARE)
+        with np.errstate(invalid="ignore"):
+            shifts = 2 * (coarse_logs - fine_logs)
+        return _Needs(steps * means, steps * abs(bias[0]) / (2 * work_variance) / _SPREAD_SHARE, steps * shifts)
+
+    def _outcome(self, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
+        run = evolve(self._grid, schedule, self._start, np.array([len(schedule.time) - 1]), tilt=1)
+        moments = [run.work_variance, run.heat_variance, run.work[-1], run.heat[-1]]
+        return np.append(moments, self._grid.occupation(run.snapshots[0])), exponential_means(
+            self._grid, schedule, run, 1
+        )

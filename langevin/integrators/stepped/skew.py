@@ -1,0 +1,118 @@
+"""The skew step: a Gaussian Langevin step, exact while it can reach only one edge.
+
+A free move from distance a to distance b of an edge touched it if it crossed, and otherwise with
+probability e^(−ab/(D dt)). After a touch the particle lands at distance b, on the far side with
+probability 1/(1 + e^ΔU). The method shares nothing with the resolvent step, and so checks it.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import expit
+
+from ...compiling import vectormath as vm
+from ...compiling.jit import LANES, aligned_zeros, kernel
+from ...compiling.vectormath import select
+from ...errors import InputError
+from ...potentials.steps import Steps
+from ...protocols.schedule import MAX_STEPS, Pace
+from ..base import Integrator
+from ..batch import POSITION, Batch, watched_in
+from ..noise import fill_normals, next_uniform
+from .compartments import Compartments, charge_hop, compartments_of, locate, pick
+from .resolvent_bias import ResolventBias
+
+# The narrowest compartment must be this many steps √(2D dt) wide.
+_LEAST_WIDTH, _DEFAULT_WIDTH = 4, 5
+# Rows of a step's table: the level, and the chance to pass the left and the right edge after a touch.
+_LEVEL, _PASS_LEFT, _PASS_RIGHT = range(3)
+
+
+class Skew(Integrator):
+    name = "skew"
+    suits = Steps
+
+    def choose_steps(self, particles: int) -> int:
+        # This step is exact in time at fixed controls, so what satisfies the resolvent also follows the driving.
+        driving = ResolventBias(self.potential, self.protocol, self.start).enough_steps(particles)
+        return max(self._steps_for(_DEFAULT_WIDTH), 2 * driving)
+
+    def fewest_steps(self) -> int:
+        return max(self._steps_for(_LEAST_WIDTH), super().fewest_steps())
+
+    def _steps_for(self, width: float) -> int:
+        """The fewest steps with which the narrowest compartment is `width` steps wide."""
+        dt = (np.diff(self.potential.edges).min() / width) ** 2 / (2 * self.potential.diffusion)
+        return math.ceil(Pace.even(self.protocol).progress[-1] * self.protocol.duration / dt * (1 - 1e-9))
+
+    def check(self, steps: int | None) -> None:
+        super().check(steps)
+        if (steps or MAX_STEPS) < (least := self.fewest_steps()):
+            remedy = "leave steps out, or use" if least <= MAX_STEPS else f"the limit is {MAX_STEPS:,}, so use"
+            raise InputError(
+                f"skew needs at least {least:,} steps here, so that a step √(2D dt) is at most a quarter of the "
+                f'narrowest compartment; {remedy} integrator = "resolvent"'
+            )
+
+    def prepare(self, rows: np.ndarray, dt: float) -> np.ndarray:
+        levels = self.potential.levels_at(rows)
+        rise = np.diff(0.5 * (levels[1:] + levels[:-1]), axis=1)  # halfway through each step
+        table = np.zeros((len(levels), 3, levels.shape[1]))
+        table[:, _LEVEL], table[1:, _PASS_LEFT, 1:], table[1:, _PASS_RIGHT, :-1] = levels, expit(rise), expit(-rise)
+        return table.reshape(len(levels), -1)
+
+    def advance(self, batch: Batch, table: np.ndarray, dt: float, trail: np.ndarray) -> None:
+        edges = self.potential.edges
+        spread = math.sqrt(2 * self.potential.diffusion * dt)
+        _advance(batch.state, batch.streams, table, compartments_of(edges), edges, spread, batch.watched, trail)
+
+
+@kernel
+def _advance(
+    state: np.ndarray,
+    streams: np.ndarray,
+    table: np.ndarray,
+    compartments: Compartments,
+    edges: np.ndarray,
+    spread: float,
+    watched: np.ndarray,
+    trail: np.ndarray,
+) -> None:
+    n = len(compartments)
+    inside = np.nextafter(edges[1:], -np.inf)
+    normals, uniforms, home = (
+        aligned_zeros(2 * LANES, np.float32),
+        aligned_zeros(LANES, np.float64),
+        aligned_zeros(2 * LANES, np.float64),
+    )
+    for block in range(len(state)):
+        particles, stream = state[block], streams[block]
+        for i in range(LANES):
+            home[i] = locate(edges, n, particles[POSITION + i])
+        observed = watched_in(watched, block)
+        for step in range(len(table) - 1):
+            before, row = table[step], table[step + 1]
+            if step % 2 == 0:
+                fill_normals(stream, normals)
+            kicks = normals[step % 2 * LANES :]
+            for i in range(LANES):
+                uniforms[i] = next_uniform(stream, i)
+            for i in range(LANES):
+                x, old = particles[POSITION + i], home[i]
+                free = x + spread * kicks[i]
+                low, high = pick(edges, 0, n, old), pick(inside, 0, n, old)
+                right = x + free > low + high  # the edge nearer to the middle of the move
+                edge, outward = select(right, high, low), select(right, 1.0, -1.0)
+                touch = vm.exp(vm.clamp(-2 / spread**2 * (x - edge) * (free - edge), -50.0, 0.0))
+                passing = select(right, pick(row, _PASS_RIGHT, n, old), pick(row, _PASS_LEFT, n, old))
+                passed = uniforms[i] < touch * passing
+                new = select(passed, old + outward, old)
+                landing = edge + select(passed, outward, -outward) * abs(free - edge)
+                # The rare move that would pass a second edge is not made, so that no barrier is skipped.
+                made = (landing >= pick(edges, 0, n, new)) & (landing <= pick(inside, 0, n, new))
+                particles[POSITION + i] = select(made, landing, x)
+                home[i], home[LANES + i] = select(made, new, old), old
+            for i in range(LANES):
+                charge_hop(particles, i, before, row, n, home[LANES + i], home[i])
+            for j in observed:
+                trail[step, j] = particles[POSITION + watched[j] - block * LANES]

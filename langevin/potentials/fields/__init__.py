@@ -1,0 +1,1 @@
+"""A smooth potential in the forms that NumPy and the kernels need."""

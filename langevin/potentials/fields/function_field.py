@@ -1,0 +1,112 @@
+"""A Python function as a potential: compiled by Numba, and differentiated by central differences."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numba
+import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from ...compiling.jit import inline, kernel
+from ...errors import InputError
+from .base import Field
+
+# The difference step, as a fraction of a length that the potential is known to be smooth over.
+_DIFFERENCE = 1e-4
+
+
+@inline
+def _stencil(x: Any, h: float, low: float, high: float) -> tuple[Any, Any]:
+    """Two points about x, short of the walls: on and beyond those the function may be undefined."""
+    return np.maximum(x - h, 0.5 * (x + low)), np.minimum(x + h, 0.5 * (x + high))
+
+
+class FunctionField(Field):
+    def __init__(
+        self, function: Callable[..., float], constants: Mapping[str, float], kT: float, walls: tuple[float, float]
+    ) -> None:
+        function = getattr(function, "py_func", function)
+        if not inspect.isfunction(function):
+            raise InputError("a potential's function must be a plain def or lambda: U(x, control, …)")
+        names = list(inspect.signature(function).parameters.values())[1:]
+        if unknown := set(constants) - {p.name for p in names}:
+            raise InputError(f"the potential's function has no argument {min(unknown)!r}")
+        # An argument with a default is a constant too.
+        self._fixed = {p.name: p.default for p in names if p.default is not p.empty} | dict(constants)
+        self._arguments = [p.name for p in names]
+        self.controls = tuple(name for name in self._arguments if name not in self._fixed)
+        self._kT, self._walls = kT, walls
+        # Compiled once, now: the density and the particles then see the same global variables.
+        self._function = compiled = inline(function)
+        signature = (numba.float64,) * (1 + len(names))
+        try:
+            compiled.compile(numba.float64(*signature))
+        except (numba.NumbaError, TypeError) as error:
+            reason = next((line for line in str(error).splitlines()[1:] if line.strip()), str(error))
+            raise InputError(
+                f"Numba cannot compile the potential's function ({reason.strip()}); use only arithmetic, math and "
+                "NumPy on single numbers, or give a formula"
+            ) from None
+        count = len(names)
+
+        def energies(x: np.ndarray, arguments: np.ndarray) -> np.ndarray:
+            values = np.empty(len(x))
+            for i in range(len(x)):
+                values[i] = compiled(x[i], *to_fixed_tuple(arguments[i], count))
+            return values
+
+        self._energies = kernel(energies, cache=False)
+        self._kernels: dict[tuple[Any, bool], Any] = {}
+
+    def energy(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        shape = np.broadcast_shapes(np.shape(x), rows.shape[:-1])
+        flat = np.broadcast_to(x, shape).astype(float).ravel()
+        arguments = np.broadcast_to(self._filled(rows), (*shape, len(self._arguments))).copy()
+        return self._energies(flat, arguments.reshape(len(flat), len(self._arguments))).reshape(shape) / self._kT
+
+    def force(self, x: np.ndarray, rows: np.ndarray, scale: float) -> np.ndarray:
+        left, right = _stencil.py_func(x, _DIFFERENCE * scale, *self._walls)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return (self.energy(left, rows) - self.energy(right, rows)) / (right - left)
+
+    def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+        pulls = []
+        for axis in np.eye(len(self.controls)):
+            # A control's unit is unknown: begin from its size, and adjust until the energy changes by a little.
+            h = 1e-5 * (abs(rows @ axis).max() or 1.0)
+            for _ in range(8):
+                change = self.energy(x, rows + h * axis) - self.energy(x, rows - h * axis)
+                pull, size = change / (2 * h), float(abs(change).max())
+                if 1e-6 < size < 1e-2:
+                    break
+                h *= 1e-4 / size if 0 < size < np.inf else 1e4 if size == 0 else 1e-6
+            pulls.append(pull)
+        return pulls
+
+    def coefficients(self, earlier: np.ndarray, rows: np.ndarray, later: np.ndarray, scale: float) -> np.ndarray:
+        return np.column_stack([*map(self._filled, (earlier, rows, later)), np.full(len(rows), _DIFFERENCE * scale)])
+
+    def kernel(self, build: Callable[..., Any], walled: bool) -> Any:
+        energy, n, half_beta = self._function, len(self._arguments), 0.5 / self._kT
+        low, high = self._walls
+
+        def load(row: np.ndarray) -> tuple[Any, ...]:
+            return to_fixed_tuple(row, n), to_fixed_tuple(row[n:], n), to_fixed_tuple(row[2 * n :], n), row[3 * n]
+
+        def feel(x: float, c: tuple[Any, ...]) -> tuple[float, float]:
+            earlier, now, later, h = c
+            left, right = _stencil(x, h, low, high) if walled else (x - h, x + h)
+            force = (energy(left, *now) - energy(right, *now)) * (2 * half_beta / (right - left if walled else 2 * h))
+            return force, (energy(x, *later) - energy(x, *earlier)) * half_beta
+
+        if (build, walled) not in self._kernels:
+            self._kernels[build, walled] = build(inline(load), inline(feel), walled)
+        return self._kernels[build, walled]
+
+    def _filled(self, rows: np.ndarray) -> np.ndarray:
+        """The function's arguments after x: controls and constants, in its own order."""
+        filled = np.empty((*rows.shape[:-1], len(self._arguments)))
+        for index, name in enumerate(self._arguments):
+            filled[..., index] = self._fixed[name] if name in self._fixed else rows[..., self.controls.index(name)]
+        return filled

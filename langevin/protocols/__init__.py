@@ -1,0 +1,1 @@
+"""The controls over time, and the time mesh that follows them."""

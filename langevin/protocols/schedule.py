@@ -1,0 +1,96 @@
+"""The time mesh of a run. It lands on every jump and ends exactly at the duration."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..functions.tabulation import running_sum, subdivide
+from .protocol import Protocol
+
+MAX_STEPS = 20_000_000
+# One kernel call takes a stretch, so this bounds the wait for Ctrl-C.
+_LONGEST_STRETCH = 1024
+
+
+@dataclass(frozen=True)
+class Pace:
+    """Where the steps go: equally many for each equal gain in `progress` over `time`."""
+
+    time: np.ndarray
+    progress: np.ndarray
+
+    @classmethod
+    def even(cls, protocol: Protocol, haste: float = 0.25) -> "Pace":
+        """Equal steps, except where the controls move more than 1/haste times as fast as on average."""
+        intervals = np.diff(protocol.time)
+        changes = abs(np.diff(protocol.values, axis=0))[intervals > 0]
+        travel = (changes / np.maximum(changes.sum(axis=0), 1e-300)).max(axis=1, initial=0)
+        gains = np.maximum(intervals[intervals > 0] / protocol.duration, haste * travel)
+        return cls(np.unique(protocol.time), running_sum(gains))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The controls (`rows`) at each node of the mesh; a jump is two nodes at one `time`.
+
+    The nodes `bounds` cut the mesh into stretches, each one jump or a run of equal steps.
+    """
+
+    time: np.ndarray
+    rows: np.ndarray
+    bounds: np.ndarray
+
+    @classmethod
+    def build(cls, protocol: Protocol, steps: int, pace: Pace, stretches: int = 40) -> "Schedule":
+        marks = landmarks(protocol)
+        if steps < len(marks) - 1:
+            marks = np.union1d(protocol.jumps, [0, protocol.duration])
+        reached = np.interp(marks, pace.time, pace.progress)
+        counts = _apportion(steps, reached)
+        # Stretches end at the landmarks, and at every so many steps between them.
+        length = int(np.clip(round(steps / stretches), 1, _LONGEST_STRETCH))
+        marked = running_sum(counts)
+        ends = np.round(subdivide(marked, -(-counts // length))).astype(int)
+        times = np.interp(np.interp(ends, marked, reached), pace.progress, pace.time)
+        times[np.searchsorted(ends, marked)] = marks
+        return cls._from_stretches(protocol, np.maximum.accumulate(times), np.diff(ends))
+
+    @classmethod
+    def _from_stretches(cls, protocol: Protocol, times: np.ndarray, counts: np.ndarray) -> "Schedule":
+        time = subdivide(times, counts)
+        rows = np.empty((len(time), len(protocol.names)))
+        for first in range(0, len(time), 2**18):  # in slabs, to keep the temporaries small
+            rows[first : first + 2**18] = protocol.rows_at(time[first : first + 2**18])
+        jumps = np.searchsorted(time, protocol.jumps)
+        bounds = running_sum(counts)
+        bounds = np.union1d(bounds + np.searchsorted(jumps, bounds, "right"), jumps + np.arange(len(jumps)))
+        rows = np.insert(rows, jumps, protocol.rows_at(protocol.jumps, "left"), axis=0)
+        return cls(np.insert(time, jumps, protocol.jumps), rows, bounds)
+
+    def refined(self, protocol: Protocol, factor: int) -> "Schedule":
+        """The same stretches, with every step cut into `factor`."""
+        moving = np.diff(self.time[self.bounds]) > 0
+        return self._from_stretches(protocol, np.unique(self.time[self.bounds]), factor * np.diff(self.bounds)[moving])
+
+    @property
+    def steps(self) -> int:
+        return int(np.count_nonzero(np.diff(self.time)))
+
+    def stretches(self) -> Iterator[tuple[slice, float]]:
+        """Each stretch's nodes, both ends included, and its time step, which is zero for a jump."""
+        for first, last in zip(self.bounds[:-1].tolist(), self.bounds[1:].tolist()):
+            yield slice(first, last + 1), float(self.time[last] - self.time[first]) / (last - first)
+
+
+def landmarks(protocol: Protocol) -> np.ndarray:
+    """The times that a mesh should land on."""
+    return np.unique(np.concatenate([[0, protocol.duration], protocol.jumps, protocol.corners]))
+
+
+def _apportion(total: int, reached: np.ndarray) -> np.ndarray:
+    """Whole numbers, at least one each, that add up to `total` in proportion to the gains in `reached`."""
+    counts = np.diff(np.round(total * reached / reached[-1])).astype(int)
+    if counts.min() < 1:
+        counts = 1 + np.diff(np.round((total - len(counts)) * reached / reached[-1])).astype(int)
+    return counts

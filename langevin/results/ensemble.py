@@ -1,0 +1,122 @@
+"""What a simulation returns. Energies are in kT; work is done on the particle, heat goes into the bath."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..potentials.base import Potential
+from ..protocols.protocol import Protocol
+
+#: The arrays that hold one number for each trajectory.
+COLUMNS = ("work", "heat", "opening_work", "inner_work", "reset_work", "initial_position", "final_position")
+
+
+@dataclass(frozen=True)
+class History:
+    """Ensemble means over time. A repeated time is a jump."""
+
+    time: np.ndarray
+    #: The number of particles in each compartment.
+    counts: np.ndarray
+    #: The sums of work and of heat, each as two parts that add up exactly across ensembles.
+    sums: np.ndarray
+
+    @property
+    def occupation(self) -> np.ndarray:
+        return self.counts / self.counts[0].sum()
+
+    @property
+    def work(self) -> np.ndarray:
+        return self.sums[:, 0].sum(axis=1) / self.counts[0].sum()
+
+    @property
+    def heat(self) -> np.ndarray:
+        return self.sums[:, 1].sum(axis=1) / self.counts[0].sum()
+
+    def __add__(self, other: "History") -> "History":
+        return History(self.time, self.counts + other.counts, self.sums + other.sums)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """The chosen particles: `position[i]` is the path of `particle[i]`, at the given times and controls."""
+
+    time: np.ndarray
+    controls: dict[str, np.ndarray]
+    particle: np.ndarray
+    position: np.ndarray
+
+    def __add__(self, other: "Paths") -> "Paths":
+        position = np.concatenate([self.position, other.position])
+        return Paths(self.time, self.controls, np.append(self.particle, other.particle), position)
+
+
+@dataclass(frozen=True, repr=False)
+class Ensemble:
+    """Every trajectory's ledger, and the run that made it."""
+
+    #: None only for a stored result whose potential was a Python function.
+    potential: Potential | None
+    protocol: Protocol
+    #: "equilibrium", "point" or "positions"
+    start: str
+    integrator: str
+    steps: int
+    seed: int
+    work: np.ndarray
+    heat: np.ndarray
+    #: The parts of `work` done by the jump at time zero, by all jumps inside, and by the jump at the end.
+    opening_work: np.ndarray
+    inner_work: np.ndarray
+    reset_work: np.ndarray
+    initial_position: np.ndarray
+    final_position: np.ndarray
+    history: History
+    paths: Paths
+    #: The time step's own shift of ln⟨e^(−W)⟩, of ln⟨e^(−Σ)⟩, and of the former in each final compartment, if known.
+    exponential_bias: tuple[float | None, ...] = ()
+    warnings: tuple[str, ...] = ()
+    #: The resolved study, if the run came from one.
+    study: dict[str, Any] | None = None
+
+    @property
+    def particles(self) -> int:
+        return len(self.work)
+
+    @property
+    def smooth_work(self) -> np.ndarray:
+        """The work done between jumps."""
+        return self.work - self.opening_work - self.inner_work - self.reset_work
+
+    @property
+    def occupation(self) -> np.ndarray:
+        """The final share of particles in each compartment."""
+        return self.history.occupation[-1]
+
+    @property
+    def energy_change(self) -> np.ndarray:
+        if self.potential is None:
+            raise InputError("this result's potential was a Python function: pass it to load(path, potential=…)")
+        first, last = self.protocol.values[[0, -1]]
+        energy = self.potential.energy_at
+        return energy(self.final_position, last) - energy(self.initial_position, first)
+
+    @property
+    def first_law_residual(self) -> np.ndarray:
+        """W − Q − ΔU: rounding for stepped potentials, a time-step error for smooth ones."""
+        return self.work - self.heat - self.energy_change
+
+    def slices(self, size: int = 2**16) -> Iterator["Ensemble"]:
+        """The trajectories a few at a time, for statistics in bounded memory. History and paths stay whole."""
+        for first in range(0, self.particles, size):
+            yield dataclasses.replace(self, **{name: getattr(self, name)[first : first + size] for name in COLUMNS})
+
+    def __repr__(self) -> str:
+        return (
+            f"<Ensemble of {self.particles:,} particles, {self.steps:,} {self.integrator} steps: "
+            f"work {self.history.work[-1]:.6g} kT, heat {self.history.heat[-1]:.6g} kT>"
+        )

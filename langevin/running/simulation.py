@@ -1,0 +1,73 @@
+"""The engine's entry point."""
+
+import math
+import secrets
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import AccuracyWarning, InputError
+from ..integrators.ledger import first_law_warnings
+from ..potentials.base import Potential
+from ..potentials.smooth import Smooth
+from ..protocols.protocol import Protocol
+from ..results.ensemble import Ensemble
+from .plan import MAX_SEED, Plan
+from .progress import progress_bar
+
+DEFAULT_PARTICLES = 100_000
+MAX_PARTICLES_IN_MEMORY = 200_000_000
+
+
+def simulate(
+    potential: Potential,
+    protocol: Protocol,
+    *,
+    particles: int | None = None,
+    seed: int | None = None,
+    integrator: str | None = None,
+    steps: int | None = None,
+    start: str | ArrayLike = "equilibrium",
+    paths: int | Sequence[int] = 8,
+    path_every: int | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Ensemble:
+    """Drive overdamped Langevin particles through `protocol`, and account for each one's work and heat.
+
+    particles: 100,000 by default, or as many as `start` has positions.
+    seed: fixes every bit of the result, whatever `threads` is. A fresh one is drawn and recorded if none is given.
+    integrator: "resolvent" (default) or "skew" for steps; "heun" (default) or "euler" for smooth potentials.
+    steps: by default, enough to keep the time-step bias below the sampling error.
+    start: "equilibrium" at the protocol's first row, a position, or a position for each particle.
+    paths: how many particles' paths to keep, or which; `path_every` keeps every so many steps of them.
+    progress: whether to show a bar; by default, on a terminal.
+    """
+    if particles is None:
+        particles = np.size(start) if isinstance(start, list | tuple) or np.ndim(start) else DEFAULT_PARTICLES
+    if isinstance(particles, int | float) and particles > MAX_PARTICLES_IN_MEMORY:
+        raise InputError(
+            f"simulate holds at most {MAX_PARTICLES_IN_MEMORY:,} particles; run a study to keep more on disk"
+        )
+    plan = Plan(
+        potential,
+        protocol,
+        particles=particles,
+        seed=secrets.randbelow(MAX_SEED) if seed is None else seed,
+        integrator=integrator,
+        steps=steps,
+        start=start,
+        paths=paths,
+        path_every=path_every,
+    )
+    for message in plan.assessment.warnings:
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    with progress_bar("Simulating", plan.particles, progress) as advance:
+        ensemble = plan.run(threads=threads, progress=advance)
+    if isinstance(potential, Smooth) and ensemble.particles > 1:
+        residual, root = ensemble.first_law_residual, math.sqrt(ensemble.particles)
+        for message in first_law_warnings(residual.mean(), residual.std() / root, ensemble.heat.std() / root):
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return ensemble

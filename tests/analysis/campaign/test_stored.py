@@ -1,0 +1,53 @@
+"""What a release wrote with format version 1. These files are never written again."""
+
+import json
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+from helpers import ROOT
+
+import analysis
+import langevin
+from analysis.campaign import tasks
+from langevin.results.ensemble import COLUMNS
+
+STORED = ROOT / "tests/stored"
+
+
+@pytest.mark.parametrize("path", sorted((STORED / "v1").glob("*.h5")), ids=lambda path: path.stem)
+def test_an_ensemble_opens_whole(path):
+    then = json.loads(path.with_suffix(".json").read_text(encoding="utf-8"))["result"]
+    with h5py.File(path) as file:
+        ensemble = langevin.load(path)  # while it is open elsewhere, as in a notebook
+        assert file.attrs["format_version"] == 1
+        for name in COLUMNS:
+            assert np.array_equal(getattr(ensemble, name), file["trajectories"][name])
+        assert np.array_equal(ensemble.paths.position, file["paths/position"])
+        assert np.array_equal(ensemble.history.heat, file["history/heat"])
+        assert np.array_equal(ensemble.protocol.time, file["protocol/time"])
+    assert (ensemble.seed, ensemble.steps, ensemble.study["run"]["particles"]) == (then["seed"], then["steps"], 40)
+    now = analysis.compare(ensemble).as_dict()
+    assert now["heat"] == pytest.approx(then["heat"])
+    # The theory comes out the same only if the potential, the protocol and the start were all restored.
+    assert now["theory"]["fokker_planck"]["work"] == pytest.approx(then["theory"]["fokker_planck"]["work"], abs=1e-4)
+    assert set(then) <= set(now)
+
+
+def test_a_campaign_opens_and_its_studies_are_found_finished(tmp_path, monkeypatch):
+    folder = shutil.copytree(STORED / "v1", tmp_path / "v1")
+    rows = analysis.load_campaign(folder)
+    assert [row["status"] for row in rows] == ["finished"] * 3
+    assert all(path.stat().st_size for path in analysis.write_report(folder))
+    monkeypatch.delattr(tasks, "settle")  # nothing may be computed again
+    heats = [analysis.run_study(study, folder)[0]["heat"]["mean"] for study in STORED.glob("*.toml")]
+    assert sorted(heats) == sorted(row["heat"] for row in rows)
+
+
+def test_a_newer_format_is_refused_by_name(tmp_path):
+    path = shutil.copy(next((STORED / "v1").glob("*.h5")), tmp_path)
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(langevin.InputError, match="format version 99"):
+        langevin.load(path)
