@@ -9,8 +9,7 @@ import analysis
 import langevin
 from analysis.design.adjoint import Trial
 from langevin import Protocol
-from langevin.densities.evolution import grid_for
-from langevin.densities.start import Start
+from langevin.problem import Problem
 
 from .measuring import Figure, side_by_side
 
@@ -28,10 +27,10 @@ CASES = {
 
 def gradient_cost(name: str) -> float:
     potential, guess, *_ = CASES[name]
-    start, times = Start(potential, guess.values[0], "equilibrium"), np.linspace(0, guess.duration, 641)
-    grid = grid_for(potential, guess, start).refined(2)
-    problem = grid, times, guess.rows_at(times), grid.initial(start, guess.values[0]), 0.5
-    taken = side_by_side({"forward": lambda: Trial(*problem), "both": lambda: Trial(*problem).gradient()}, rounds=50)
+    problem, times = Problem(potential, guess), np.linspace(0, guess.duration, 641)
+    grid = problem.grid.refined(2)
+    trial = grid, times, guess.rows_at(times), grid.initial(problem.start, guess.values[0]), 0.5
+    taken = side_by_side({"forward": lambda: Trial(*trial), "both": lambda: Trial(*trial).gradient()}, rounds=50)
     return taken["both"] / taken["forward"]
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 import analysis
 import langevin
-from langevin.densities.evolution import evolve, grid_for
+from langevin.densities.evolution import evolve
+from langevin.problem import Problem
 from langevin.running.plan import Plan
 
 from . import peers
@@ -24,8 +25,8 @@ print(analysis.compare(langevin.simulate(well, analysis.exact_optimum(well, 50).
 def figures() -> Iterator[Figure]:
     well = langevin.DoubleSquareWell(diffusion=0.5)
     protocol = analysis.exact_optimum(well, 50).protocol
-    plan, exact = Plan(well, protocol, particles=PARTICLES, seed=1), analysis.fokker_planck(well, protocol)
-    law = evolve(grid_for(well, protocol, plan.start).refined(64), plan.schedule, plan.start, np.empty(0, int))
+    plan, exact = Plan(Problem(well, protocol), particles=PARTICLES, seed=1), analysis.fokker_planck(well, protocol)
+    law = evolve(plan.problem.grid.refined(64), plan.schedule, plan.problem.start, np.empty(0, int))
     yield Figure("steps", plan.steps)
     yield Figure("time-step bias of mean heat, kT", abs(law.heat[-1] - exact.heat), most=1e-4)
     yield Figure(

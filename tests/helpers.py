@@ -13,7 +13,9 @@ import numpy as np
 
 import analysis
 import langevin
+from langevin.problem import Problem
 from langevin.results.ensemble import COLUMNS
+from langevin.running.plan import Plan
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-P", "-c", "from analysis.cli import main; main()"]
@@ -32,6 +34,11 @@ def reference_protocol(name):
 
 
 QUENCH, RAMP = reference_protocol("quench"), reference_protocol("ramp")
+
+
+def plan_of(potential, protocol, start="equilibrium", **options):
+    """Unlike `simulate`, a plan's `run` raises no warnings."""
+    return Plan(Problem(potential, protocol, start), **options)
 
 
 def half_digit(text):

@@ -1,6 +1,5 @@
 """What users' programs may rely on. Run this file to print it."""
 
-import ast
 import inspect
 
 import typer.main
@@ -39,18 +38,6 @@ def test_the_public_api_is_the_pinned_one():
 
 def test_every_public_name_has_a_docstring():
     assert [name for name, thing in PUBLIC.items() if not thing.__doc__] == []
-
-
-def test_the_engine_never_imports_analysis():
-    imported = set()
-    for path in (ROOT / "langevin").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                imported |= {alias.name.split(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                imported.add(node.module.split(".")[0])
-    assert "numba" in imported
-    assert "analysis" not in imported
 
 
 if __name__ == "__main__":

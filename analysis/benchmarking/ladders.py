@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from langevin.compiling.jit import LANES
-from langevin.densities.start import Start
 from langevin.errors import InputError, SimulationError, positive
 from langevin.integrators import INTEGRATORS, suited_to
 from langevin.potentials.base import Potential
 from langevin.potentials.catalogue import MovingTrap, QuarticDoubleWell, RoundedDoubleSquareWell
 from langevin.potentials.steps import DoubleSquareWell
+from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 from langevin.protocols.schedule import MAX_STEPS
 from langevin.running.plan import Plan
@@ -22,7 +22,7 @@ from langevin.running.progress import progress_bar
 
 from ..estimates.free_energy import mean
 from ..files.formatting import aligned, with_error, wrapped
-from ..theory.fokker_planck import FokkerPlanck, fokker_planck
+from ..theory.fokker_planck import FokkerPlanck, fokker_planck, solve
 
 # An error counts as measured beyond this many standard errors.
 _RESOLVED = 3
@@ -134,7 +134,7 @@ class Bench:
         for ladder in self.ladders:
             for rung in ladder.rungs:
                 errors = [
-                    with_error(*rung.errors[name]) + " (noise)" * (not rung.resolved(name)) for name in rung.errors
+                    with_error(*rung.errors[name]) + ("" if rung.resolved(name) else " (noise)") for name in rung.errors
                 ]
                 rows.append((ladder.integrator, f"{rung.steps:,}", *errors, f"{1e6 * rung.cost:,.2f}"))
             orders = [
@@ -168,40 +168,31 @@ def bench(
     `accuracy` is the error wanted, in kT; by default about 2 % of the spread of work or heat.
     """
     accuracy = None if accuracy is None else positive("accuracy", accuracy)
-    options: dict[str, Any] = {"particles": particles, "seed": seed, "start": start, "paths": 0}
-    protocol = Plan(potential, protocol, **options).protocol  # refuses bad input before any work
+    problem = Problem(potential, protocol, start)
+    plan = Plan(problem, particles=particles, seed=seed, paths=0)  # refuses bad input before any work
     if particles < 2:
         raise InputError("a benchmark needs at least 2 particles, to know its noise")
-    reference = fokker_planck(potential, protocol, start=start)
+    reference = solve(problem)
     accuracy = accuracy or float(f"{0.02 * max(reference.work_std, reference.heat_std, 1e-3):.1g}")
     with progress_bar("Benchmarking", len(suited_to(potential)), progress) as advance:
-        ladders = [_climb(name, potential, protocol, options, reference, advance) for name in suited_to(potential)]
+        ladders = [_climb(name, plan, reference, advance) for name in suited_to(potential)]
     return Bench(repr(potential), accuracy, tuple(ladders))
 
 
-def _climb(
-    name: str,
-    potential: Potential,
-    protocol: Protocol,
-    options: dict[str, Any],
-    reference: FokkerPlanck,
-    advance: Callable[..., None],
-) -> Ladder:
+def _climb(name: str, request: Plan, reference: FokkerPlanck, advance: Callable[..., None]) -> Ladder:
     rungs: list[Rung] = []
     remark = ""
-    start = Start(potential, protocol.values[0], options["start"])
-    steps = max(4, INTEGRATORS[name](potential, protocol, start).fewest_steps())
+    steps = max(4, INTEGRATORS[name](request.problem).fewest_steps())
     for _ in range(_MOST_RUNGS):
-        particles = min(options["particles"], int(_PARTICLE_STEPS / steps))
-        if particles < min(LANES, options["particles"]) or steps > MAX_STEPS:
+        particles = min(request.particles, int(_PARTICLE_STEPS / steps))
+        if particles < min(LANES, request.particles) or steps > MAX_STEPS:
             remark = remark if rungs else f"it needs at least {steps:,} steps, which is too many to benchmark."
             break
         advance(0, f"{name}, {steps:,} steps")
-        changes = {"particles": particles, "seed": options["seed"] ^ steps}  # each rung has its own noise
+        seed = request.seed ^ steps  # each rung has its own noise
         try:
-            rungs.append(
-                _measure(Plan(potential, protocol, integrator=name, steps=steps, **options | changes), reference)
-            )
+            plan = Plan(request.problem, particles=particles, seed=seed, integrator=name, steps=steps, paths=0)
+            rungs.append(_measure(plan, reference))
         except SimulationError:
             remark = f"trajectories blew up at {steps:,} steps."
         if rungs and not any(rung.resolved(rung.worst) for rung in rungs[-2:]) and (len(rungs) > 1 or particles < 5000):

@@ -10,9 +10,8 @@ from ..comparison.prediction import Prediction, predict
 
 def settle(plan: Plan) -> tuple[Plan, Prediction]:
     """Choose the steps, once for all chunks, and solve the theory."""
-    plan.assessment  # noqa: B018 (kept by the plan, with the step count)
-    positions = plan.start.positions
-    return plan, predict(plan.potential, plan.protocol, "equilibrium" if positions is None else positions[0])
+    plan.assess()
+    return plan, predict(plan.problem)
 
 
 def simulate_chunk(

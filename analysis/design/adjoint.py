@@ -18,7 +18,7 @@ class Trial:
 
     def __init__(self, grid: Grid, time: np.ndarray, rows: np.ndarray, initial: np.ndarray, late: float) -> None:
         self._grid, self._rows, self._late = grid, rows, late
-        self._energies, self._diffused = grid.energies(rows), grid.potential.diffusion * np.diff(time)
+        self._energies, self._diffused = grid.energies(rows), grid.potential.surroundings.diffused(np.diff(time))
         self.density, self._factors = np.empty_like(self._energies), np.empty((len(time) - 1, 3, len(initial)))
         self.density[0] = initial
         self.work = _forward(self._energies, grid.widths, self._diffused, grid.sharp, late, self.density, self._factors)

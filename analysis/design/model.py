@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from langevin.densities.evolution import grid_for
 from langevin.densities.grid import Grid
-from langevin.densities.start import Start
 from langevin.functions.tabulation import subdivide
-from langevin.potentials.base import Potential
+from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 
 from .adjoint import Trial
@@ -41,13 +39,13 @@ class Model:
     three, which `fineness` refines.
     """
 
-    def __init__(self, potential: Potential, protocol: Protocol, start: Start, safe: bool, fineness: int = 1) -> None:
+    def __init__(self, problem: Problem, safe: bool, fineness: int = 1) -> None:
+        protocol, start = problem.protocol, problem.start
         self.knots, self.ends = protocol.time[1:-1], protocol.values[[0, -1]]
         self._late = 0.0 if safe else 0.5
-        coarsest = grid_for(potential, protocol, start)
         self._meshes = []
         for weight, cells, steps in [(1, 1, 2)] if safe else [(-1 / 3, 1, 1), (-2 / 3, 2, 1), (2, 2, 2)]:
-            grid, parts = coarsest.refined(cells * min(fineness, 2)), _SUBSTEPS * steps * fineness
+            grid, parts = problem.grid.refined(cells * min(fineness, 2)), _SUBSTEPS * steps * fineness
             place = subdivide(np.arange(len(self.knots), dtype=float), parts)
             spread = sparse.csr_array((1 - abs(place[:, None] - np.arange(len(self.knots)))).clip(0))
             time = np.concatenate([[0], subdivide(self.knots, parts), self.knots[-1:]])

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from langevin.densities.start import Start
 from langevin.errors import InputError, SimulationError, whole
 from langevin.potentials.base import Potential
+from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 from langevin.running.progress import progress_bar
 
@@ -74,7 +74,7 @@ def optimize(
             ) from None
     if solution.entropy_change is None:
         return Design(protocol, solution, first_guess, None, None, failure)
-    cost = transport_cost(solution.faces, *solution.density[[0, -1]]) / (potential.diffusion * guess.duration)
+    cost = transport_cost(solution.faces, *solution.density[[0, -1]]) / potential.surroundings.diffused(guess.duration)
     return Design(protocol, solution, first_guess, -solution.entropy_change, cost - solution.entropy_change, failure)
 
 
@@ -145,8 +145,7 @@ class _Designer:
         return min((trial.clip(self.limits.low, self.limits.high) for trial in trials), key=miss)
 
     def _model(self, values: np.ndarray, safe: bool, fineness: int = 1) -> Model:
-        start = Start(self.potential, self.guess.values[0], self.start)
-        return Model(self.potential, with_knots(self.guess, self.knots, values), start, safe, fineness)
+        return Model(Problem(self.potential, with_knots(self.guess, self.knots, values), self.start), safe, fineness)
 
     def _search(self, model: Model, aim: np.ndarray | None, penalty: float | None, stage: str) -> Search:
         return Search(model, self.limits, aim, penalty, lambda work: self.advance(1, f"{stage}: work {work:.6g} kT"))

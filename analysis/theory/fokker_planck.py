@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import entr
 
-from langevin.densities.evolution import evolve, grid_for, natural_pace, rough_schedule
-from langevin.densities.start import Start
+from langevin.densities.evolution import evolve
+from langevin.densities.meshes import rough_schedule
 from langevin.errors import positive
 from langevin.potentials.base import Potential
+from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 
 from .extrapolation import richardson
@@ -58,8 +59,11 @@ def fokker_planck(
 ) -> FokkerPlanck:
     """Solve for the density and the moments of work and heat. `tolerance` is relative above 1 kT."""
     positive("tolerance", tolerance)
-    protocol = protocol.ordered(potential.controls)
-    solver = _Solver(potential, protocol, Start(potential, protocol.values[0], start))
+    return solve(Problem(potential, protocol, start), tolerance)
+
+
+def solve(problem: Problem, tolerance: float = 1e-5) -> FokkerPlanck:
+    solver = _Solver(problem)
     space = time = 0
     while True:
         best, space_error, time_error = solver.extrapolate(space, time)
@@ -71,13 +75,12 @@ def fokker_planck(
 
 
 class _Solver:
-    def __init__(self, potential: Potential, protocol: Protocol, start: Start) -> None:
-        self.protocol, self.start = protocol, start
-        self.grid = grid_for(potential, protocol, start)
-        self.schedule = rough_schedule(protocol, natural_pace(self.grid, protocol, start))
+    def __init__(self, problem: Problem) -> None:
+        self.protocol, self.start, self.grid = problem.protocol, problem.start, problem.grid
+        self.schedule = rough_schedule(problem.protocol, problem.pace)
         count = len(self.schedule.bounds)
         self.shown = np.unique(np.append(np.linspace(0, count - 1, 400).astype(int), [1, count - 2]))
-        self.compartments = len(potential.dividers) + 1
+        self.compartments = len(problem.potential.dividers) + 1
         self.solve = functools.cache(self._solve)
 
     def size(self, space: int, time: int) -> int:

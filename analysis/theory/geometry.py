@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from langevin.densities.evolution import rough_schedule
+from langevin.densities.meshes import rough_schedule
 from langevin.errors import InputError, SimulationError, finite, positive
 from langevin.functions.tabulation import running_sum, subdivide, tabulate
 from langevin.potentials.base import Potential
@@ -75,7 +75,7 @@ def _tensor_at(potential: Potential, row: np.ndarray) -> np.ndarray:
     from_right = np.array([-running_sum(shift[::-1])[::-1] for shift in shifts])
     moved = np.where(running_sum(probability) < 0.5, from_left, from_right)
     mean, change, weight = 0.5 * (moved[:, 1:] + moved[:, :-1]), np.diff(moved), np.diff(points) ** 2 / probability
-    return ((mean * weight) @ mean.T + (change * weight) @ change.T / 12) / potential.diffusion
+    return ((mean * weight) @ mean.T + (change * weight) @ change.T / 12) / potential.surroundings.diffusion
 
 
 def _cells(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -98,7 +98,8 @@ def compartment_rates(potential: Potential, /, **controls: float) -> np.ndarray:
     for k, share in enumerate(shares):
         p, r = probability[homes == k], resistance[homes == k]
         rising[k], falling[k] = (np.cumsum(p) - p / 2) @ r / share, (np.cumsum(p[::-1])[::-1] - p / 2) @ r / share
-    return potential.diffusion / (rising[:-1] + falling[1:])[:, None] / np.column_stack([shares[:-1], shares[1:]])
+    conductance = potential.surroundings.diffusion / (rising[:-1] + falling[1:])
+    return conductance[:, None] / np.column_stack([shares[:-1], shares[1:]])
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from langevin.compiling.jit import kernel
-from langevin.densities.evolution import rough_schedule
+from langevin.densities.meshes import rough_schedule
 from langevin.errors import InputError
 from langevin.protocols.protocol import Protocol
 from langevin.protocols.schedule import Pace

@@ -12,18 +12,16 @@ import numpy as np
 
 from ..compiling import vectormath as vm
 from ..compiling.jit import inline, kernel
-from ..errors import InputError, SimulationError
-from ..functions.tabulation import PROBES, running_sum
-from ..potentials.base import Potential
-from ..potentials.steps import Steps
-from ..protocols.protocol import Protocol
-from ..protocols.schedule import Pace, Schedule, landmarks
+from ..errors import InputError
+from ..protocols.schedule import Schedule
 from .grid import Grid
 from .start import Start
 
 # What each cell carries: its probability p, and p times the means of W, W², Y, Y² and e^(−tilt·W) among
 # the particles in it, where Y is the work plus the initial energy.
 _P, _W, _WW, _Y, _YY, _EXP = range(6)
+# What is noted after each step.
+_MEAN_WORK, _MEAN_ENERGY, _CONTROL_TRAVEL, _DENSITY_TRAVEL = range(4)
 
 
 @dataclass(frozen=True)
@@ -48,13 +46,14 @@ def evolve(grid: Grid, schedule: Schedule, start: Start, keep: np.ndarray, tilt:
     first_energy = grid.energies(schedule.rows[0])
     zero = probability @ first_energy  # measuring from here keeps digits in the variances
     energy = first_energy - zero
-    carried = probability[:, None] * np.array([energy**0, 0 * energy, 0 * energy, energy, energy**2, energy**0]).T
-    carried = np.ascontiguousarray(carried)
+    carried = np.zeros((len(energy), 6))
+    carried[:, _P] = carried[:, _EXP] = probability
+    carried[:, _Y], carried[:, _YY] = probability * energy, probability * energy**2
     slots = np.full(nodes, -1)
     slots[keep] = np.arange(len(keep))
     snapshots, log = np.empty((len(keep), len(energy))), np.zeros((nodes, 4))
     snapshots[keep == 0] = probability
-    diffused = grid.potential.diffusion * np.diff(schedule.time)
+    diffused = grid.potential.surroundings.diffused(np.diff(schedule.time))
     slab = max(1, 2**17 // len(energy))
     for first in range(0, nodes - 1, slab):
         energies = grid.energies(schedule.rows[first : first + slab + 1]) - zero
@@ -72,10 +71,13 @@ def evolve(grid: Grid, schedule: Schedule, start: Start, keep: np.ndarray, tilt:
         )
     if not np.isfinite(log).all():
         raise InputError("the potential is not a finite number everywhere the particles can go; add walls")
-    work, heat, last = log[:, 0], log[:, 0] - log[:, 1], energies[-1]
+    work, last = log[:, _MEAN_WORK], energies[-1]
+    heat = work - log[:, _MEAN_ENERGY]
     heat_square = carried[:, _YY].sum() - 2 * last @ carried[:, _Y] + last**2 @ carried[:, _P]
     variances = max(carried[:, _WW].sum() - work[-1] ** 2, 0.0), max(heat_square - heat[-1] ** 2, 0.0)
-    return Evolution(work, heat, *variances, carried[:, _EXP], snapshots, log[1:, 2], log[1:, 3])
+    return Evolution(
+        work, heat, *variances, carried[:, _EXP], snapshots, log[1:, _CONTROL_TRAVEL], log[1:, _DENSITY_TRAVEL]
+    )
 
 
 def exponential_means(grid: Grid, schedule: Schedule, run: Evolution, tilt: float) -> np.ndarray:
@@ -176,54 +178,9 @@ def _steps(
             mean += p * half[i]
             square += p * half[i] ** 2
             moved += (p - old[i]) ** 2 / (abs(p) + abs(old[i]) + 1e-300)
-        log[step, 0], log[step, 1] = work, energy
-        log[step, 2], log[step, 3] = 2 * math.sqrt(abs(square - mean**2)), math.sqrt(2 * moved)
+        log[step, _MEAN_WORK], log[step, _MEAN_ENERGY] = work, energy
+        log[step, _CONTROL_TRAVEL] = 2 * math.sqrt(abs(square - mean**2))
+        log[step, _DENSITY_TRAVEL] = math.sqrt(2 * moved)
         if slots[step] >= 0:
             for i in range(cells):
                 snapshots[slots[step], i] = carried[i, _P]
-
-
-def rough_schedule(protocol: Protocol, pace: Pace, steps: int = 128) -> Schedule:
-    """A mesh on which every step has its own length, and every landmark is a node."""
-    steps += 2 * len(landmarks(protocol))
-    return Schedule.build(protocol, steps, pace, stretches=steps)
-
-
-def grid_for(potential: Potential, protocol: Protocol, start: Start) -> Grid:
-    """A coarse grid that covers everywhere the particles go."""
-    if isinstance(potential, Steps):
-        briefest = np.diff(np.union1d(protocol.jumps, [0, protocol.duration])).min()
-        return Grid.for_steps(potential, briefest)
-    schedule = rough_schedule(protocol, Pace.even(protocol, haste=1), 256)
-    nodes = np.unique(np.linspace(0, len(schedule.time) - 1, 300).astype(int))
-    rows = schedule.rows[np.append(nodes[::12], [1, -2, -1])]
-    low, high = start.extent()
-    margin = 0.1 * (high - low) or 1e-2 * math.sqrt(potential.diffusion * protocol.duration)
-    ends = np.clip([low - margin, high + margin], *potential.walls)
-    for _ in range(100):  # widen until the ends stay empty
-        grid = Grid.for_smooth(potential, rows, *ends)
-        visits = abs(evolve(grid, schedule, start, nodes).snapshots).max(axis=0)
-        crowded = ((visits / grid.widths)[[0, -1]] * np.diff(ends) > 1e-9) & (ends != potential.walls)
-        if not crowded.any():
-            visited = np.flatnonzero(visits > 1e-14)
-            tight = grid.faces[[max(visited[0] - 1, 0), min(visited[-1] + 2, len(visits))]]
-            return Grid.for_smooth(potential, rows, tight[0], tight[1], PROBES)
-        ends = np.clip(ends + crowded * np.diff(ends) * [-0.3, 0.3], *potential.walls)
-    raise SimulationError("the particles run away without limit; add walls, or make the potential confining")
-
-
-def natural_pace(grid: Grid, protocol: Protocol, start: Start, rounds: int = 2) -> Pace:
-    """Steps spaced by how much happens in them.
-
-    The excess variance of the sampled work is the sum of the squared Fisher lengths of the controls'
-    steps, which is least when these are equal. The density's own travel covers relaxation after jumps.
-    """
-    pace = Pace.even(protocol, haste=1)
-    for _ in range(rounds):
-        schedule = rough_schedule(protocol, pace)
-        evolution = evolve(grid, schedule, start, np.empty(0, int))
-        intervals = np.diff(schedule.time)
-        gains = (evolution.control_travel + 0.3 * evolution.density_travel)[intervals > 0]
-        gains = gains / (gains.sum() + 1e-3) + 0.1 * intervals[intervals > 0] / protocol.duration
-        pace = Pace(np.unique(schedule.time), running_sum(gains))
-    return pace

@@ -22,10 +22,10 @@ class Grid:
     def for_steps(cls, potential: Steps, duration: float) -> "Grid":
         """Cells that shrink towards each edge, down to a fraction of the distance diffused in `duration`."""
         faces = [potential.edges]
-        box = potential.walls[1] - potential.walls[0]
+        box = potential.surroundings.width
         for low, high in zip(potential.edges[:-1], potential.edges[1:]):
             half = 0.5 * (high - low)
-            layer = min(half, math.sqrt(potential.diffusion * duration)) / 4
+            layer = min(half, potential.surroundings.reach(duration)) / 4
             stretch = math.asinh(half / layer)
             cells = math.ceil(stretch * (4 if half > box / 20 or layer < half / 4 else 1))
             depths = layer * np.sinh(stretch * np.arange(1, cells) / cells)
@@ -100,7 +100,7 @@ class Grid:
 
     def initial(self, start: Start, row: np.ndarray) -> np.ndarray:
         """The cells' probabilities at the start."""
-        if start.positions is None:
+        if start.equilibrium:
             return self.boltzmann(row)
         # Cubic weights on four cells of the same compartment keep the error smooth enough to extrapolate.
         centres, probability = self.centres, np.zeros(len(self.faces) - 1)

@@ -6,10 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..densities.start import Start
 from ..errors import InputError
 from ..potentials.base import Potential
-from ..protocols.protocol import Protocol
+from ..problem import Problem
 from ..protocols.schedule import Pace, Schedule
 from .batch import Batch
 
@@ -19,21 +18,22 @@ class Assessment:
     """What is known of a mesh's time-step error before any particle moves."""
 
     warnings: tuple[str, ...] = ()
-    #: The mesh's own shift of each of `density.exponential_means`, where that can be computed.
+    #: The mesh's own shift of each of `evolution.exponential_means`, where that can be computed.
     exponential_bias: tuple[float | None, ...] = ()
 
 
 class Integrator(abc.ABC):
-    """Moves particles through one problem: a potential, a protocol and a start."""
+    """Moves particles through one problem."""
 
     name: ClassVar[str]
     #: The kind of potential that it can feel.
     suits: ClassVar[type[Potential]]
 
-    def __init__(self, potential: Any, protocol: Protocol, start: Start) -> None:
-        self.potential = potential
-        self.protocol = protocol
-        self.start = start
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        #: Of the kind that this integrator suits.
+        self.potential: Any = problem.potential
+        self.protocol, self.surroundings = problem.protocol, problem.surroundings
 
     def check(self, steps: int | None) -> None:
         """Refuse, quickly, a step count or a problem that cannot give a right answer."""

@@ -16,7 +16,7 @@ class Batch:
 
     def __init__(self, seed: int, first: int, count: int, watched: np.ndarray) -> None:
         blocks = -(-count // LANES)
-        self.count = count
+        self.first, self.count = first, count
         self.state = aligned_zeros(blocks * 3 * LANES, np.float64).reshape(blocks, -1)
         self.streams = noise.streams_for(seed, first, blocks)
         #: The particles whose paths are kept, counted from the batch's first.

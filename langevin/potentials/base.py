@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, finite, positive
+from ..errors import InputError, finite
 from .equilibrium import Equilibrium
+from .surroundings import Surroundings
 
 
 class Potential(abc.ABC):
@@ -21,7 +22,6 @@ class Potential(abc.ABC):
     named: ClassVar[dict[str, type["Potential"]]] = {}
 
     controls: tuple[str, ...]
-    walls: tuple[float, float]
     #: The points that cut the line into the compartments whose occupation is counted.
     dividers: np.ndarray
     #: The arguments that build this potential again, as plain data.
@@ -33,9 +33,21 @@ class Potential(abc.ABC):
             cls.name = name
             Potential.named[name] = cls
 
-    def __init__(self, diffusion: float, kT: float) -> None:
-        self.diffusion = positive("diffusion", diffusion)
-        self.kT = positive("kT", kT)
+    def __init__(self, surroundings: Surroundings) -> None:
+        self.surroundings = surroundings
+
+    # For users. The package itself asks `surroundings`.
+    @property
+    def diffusion(self) -> float:
+        return self.surroundings.diffusion
+
+    @property
+    def kT(self) -> float:
+        return self.surroundings.kT
+
+    @property
+    def walls(self) -> tuple[float, float]:
+        return self.surroundings.walls
 
     @abc.abstractmethod
     def energy_at(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray: ...

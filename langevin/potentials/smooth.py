@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError, finite
 from .base import Potential, increasing
 from .equilibrium import Equilibrium
+from .surroundings import Surroundings
 from .survey import survey
 
 if TYPE_CHECKING:
@@ -33,8 +34,7 @@ class Smooth(Potential, name="formula"):
         diffusion: float = 1.0,
         kT: float = 1.0,
     ) -> None:
-        super().__init__(diffusion, kT)
-        self.walls = _checked_walls(walls)
+        super().__init__(Surroundings.checked(diffusion, kT, walls))
         self.dividers = increasing("dividers", dividers)
         self._energy = energy
         self._constants = {name: finite(f"the constant {name}", value) for name, value in (constants or {}).items()}
@@ -56,7 +56,7 @@ class Smooth(Potential, name="formula"):
             raise InputError(f"a smooth potential is a formula or a function, not {self._energy!r}")
         from .fields.function_field import FunctionField
 
-        return FunctionField(self._energy, self._constants, self.kT, self.walls)
+        return FunctionField(self._energy, self._constants, self.surroundings)
 
     def energy_at(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return self.field.energy(x, rows)
@@ -75,15 +75,3 @@ class Smooth(Potential, name="formula"):
     def __getstate__(self) -> dict[str, Any]:
         """Compiled code does not travel; it is built again where it is needed."""
         return {key: value for key, value in self.__dict__.items() if key != "field"}
-
-
-def _checked_walls(walls: Any) -> tuple[float, float]:
-    if walls is None:
-        return -math.inf, math.inf
-    try:
-        low, high = map(float, walls)
-    except (TypeError, ValueError):
-        low = high = math.nan
-    if not low < high:
-        raise InputError(f"walls must be two positions, the left one first, not {walls!r}")
-    return low, high

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError, finite, positive
 from .base import Potential, increasing
 from .equilibrium import Equilibrium
+from .surroundings import Surroundings
 
 MAX_COMPARTMENTS = 1000
 
@@ -20,7 +21,6 @@ class Steps(Potential, name="steps"):
     def __init__(
         self, edges: Sequence[float], levels: Sequence[float | str], *, diffusion: float = 1.0, kT: float = 1.0
     ) -> None:
-        super().__init__(diffusion, kT)
         self.edges = increasing("edges", edges)
         if not 1 <= len(levels) == len(self.edges) - 1 <= MAX_COMPARTMENTS:
             raise InputError(
@@ -31,7 +31,7 @@ class Steps(Potential, name="steps"):
         self.controls = tuple(dict.fromkeys(level for level in self.levels if isinstance(level, str)))
         if odd := [name for name in self.controls if not name.isidentifier()]:
             raise InputError(f"a level is a number or the name of a control, and {odd[0]!r} is neither")
-        self.walls = (float(self.edges[0]), float(self.edges[-1]))
+        super().__init__(Surroundings.checked(diffusion, kT, self.edges[[0, -1]]))
         self.dividers = self.edges[1:-1]
         self.arguments = {"edges": self.edges.tolist(), "levels": self.levels}
 

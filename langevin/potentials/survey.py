@@ -19,7 +19,7 @@ def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarra
     def energy(x: np.ndarray) -> np.ndarray:
         return np.nan_to_num(potential.energy_at(x, row), nan=1e300, posinf=1e300, neginf=-1e300).clip(-1e300, 1e300)
 
-    points = _all_scales(*potential.walls)
+    points = _all_scales(*potential.surroundings.walls)
     values = energy(points)
     _require_confinement(potential, row, points, values)
     for _ in range(6):  # close in on the deepest dips, which may be far narrower than their distance from zero
@@ -31,7 +31,7 @@ def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarra
     wells = points[dips[values[dips] < lowest + _HIGHEST_WELL]]
     if wells.size:
         margin = 0.25 * np.ptp(wells)
-        low, high = np.clip([min(low, wells.min() - margin), max(high, wells.max() + margin)], *potential.walls)
+        low, high = potential.surroundings.clipped([min(low, wells.min() - margin), max(high, wells.max() + margin)])
     seeds = np.concatenate([points[dips], points[[values.argmin()]], potential.dividers])
     seeds = np.union1d(np.linspace(low, high, 4097), seeds[(seeds > low) & (seeds < high)])
 
@@ -71,7 +71,8 @@ def require_continuity(potential: Potential, rows: np.ndarray, low: float, high:
 def _refuse_jumps(potential: Potential, points: np.ndarray, values: np.ndarray, stuck: np.ndarray) -> None:
     span = points[-1] - points[0]
     for i in stuck:
-        if abs(values[i + 1] - values[i]) > 1e-3 and np.all(abs(points[i] - np.array(potential.walls)) > 1e-9 * span):
+        at_a_wall = any(abs(points[i] - wall) <= 1e-9 * span for wall in potential.surroundings.walls)
+        if abs(values[i + 1] - values[i]) > 1e-3 and not at_a_wall:
             where = points[i] if abs(points[i]) > 1e-9 * span else 0
             if max(values[i], values[i + 1]) >= 1e300:
                 raise InputError(f"the potential is not a finite number beside x = {where:.6g}; put a wall there")
@@ -89,7 +90,7 @@ def _all_scales(low: float, high: float) -> np.ndarray:
 def _require_confinement(potential: Potential, row: np.ndarray, points: np.ndarray, values: np.ndarray) -> None:
     # On a logarithmic axis the weight is |x| e^(−U); it must have died away at each open end.
     depth = values - np.log(abs(points) + 1 / _FARTHEST)
-    open_ends = [end for end, wall in zip((0, -1), potential.walls) if np.isinf(wall)]
+    open_ends = [end for end, wall in zip((0, -1), potential.surroundings.walls) if np.isinf(wall)]
     defined = np.flatnonzero(values < 1e300)
     if not defined.size:
         raise InputError("the potential is not a finite number anywhere")

@@ -12,6 +12,7 @@ from ..errors import AccuracyWarning, InputError
 from ..integrators.ledger import first_law_warnings
 from ..potentials.base import Potential
 from ..potentials.smooth import Smooth
+from ..problem import Problem
 from ..protocols.protocol import Protocol
 from ..results.ensemble import Ensemble
 from .plan import MAX_SEED, Plan
@@ -52,17 +53,15 @@ def simulate(
             f"simulate holds at most {MAX_PARTICLES_IN_MEMORY:,} particles; run a study to keep more on disk"
         )
     plan = Plan(
-        potential,
-        protocol,
+        Problem(potential, protocol, start),
         particles=particles,
         seed=secrets.randbelow(MAX_SEED) if seed is None else seed,
         integrator=integrator,
         steps=steps,
-        start=start,
         paths=paths,
         path_every=path_every,
     )
-    for message in plan.assessment.warnings:
+    for message in plan.assess().warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     with progress_bar("Simulating", plan.particles, progress) as advance:
         ensemble = plan.run(threads=threads, progress=advance)

@@ -10,12 +10,14 @@ import numpy as np
 from ...compiling.jit import LANES, aligned_zeros, inline, kernel
 from ...compiling.vectormath import select
 from ...potentials.smooth import Smooth
+from ...problem import Problem
 from ...protocols.schedule import MAX_STEPS, Schedule
 from ..base import Assessment, Integrator
 from ..batch import HEAT, POSITION, WORK, Batch, watched_in
 from ..ledger import heat_of_slide
 from ..noise import fill_normals
 from . import pilot
+from .stability import stable_steps
 
 
 class GaussianIntegrator(Integrator):
@@ -23,9 +25,9 @@ class GaussianIntegrator(Integrator):
     #: `build(load, feel, walled)` returns the kernel: see `stepper`.
     build: ClassVar[Callable[..., Any]]
 
-    def __init__(self, *problem: Any) -> None:
-        super().__init__(*problem)
-        self._stable_steps = pilot.stable_steps(self)
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._stable_steps = stable_steps(problem)
 
     def check(self, steps: int | None) -> None:
         super().check(steps)
@@ -36,7 +38,7 @@ class GaussianIntegrator(Integrator):
         return max(self._stable_steps, super().fewest_steps())
 
     def choose_steps(self, particles: int) -> int:
-        return pilot.enough_steps(self, self._stable_steps, particles)
+        return pilot.enough_steps(self, self.advance_paired, self._stable_steps, particles)
 
     def assess(self, schedule: Schedule, particles: int) -> Assessment:
         if schedule.steps >= self._stable_steps:
@@ -46,16 +48,22 @@ class GaussianIntegrator(Integrator):
 
     def prepare(self, rows: np.ndarray, dt: float) -> np.ndarray:
         earlier, later = np.concatenate([rows[:1], rows[:-1]]), np.concatenate([rows[1:], rows[-1:]])
-        return self.potential.field.coefficients(earlier, rows, later, math.sqrt(2 * self.potential.diffusion * dt))
+        return self.potential.field.coefficients(earlier, rows, later, self.surroundings.kick(dt))
 
-    def advance(self, batch: Batch, table: np.ndarray, dt: float, trail: np.ndarray, paired: bool = False) -> None:
-        """With `paired`, each step takes the noise of two steps of a mesh twice as fine."""
-        settings = (self.potential.diffusion * dt, *self.potential.walls, paired)
+    def advance(self, batch: Batch, table: np.ndarray, dt: float, trail: np.ndarray) -> None:
+        self._call_kernel(batch, table, dt, trail, paired=False)
+
+    def advance_paired(self, batch: Batch, table: np.ndarray, dt: float, trail: np.ndarray) -> None:
+        """The same, but each step takes the noise of two steps of a mesh twice as fine."""
+        self._call_kernel(batch, table, dt, trail, paired=True)
+
+    def _call_kernel(self, batch: Batch, table: np.ndarray, dt: float, trail: np.ndarray, paired: bool) -> None:
+        settings = (self.surroundings.diffused(dt), *self.surroundings.walls, paired)
         self._kernel(batch.state, batch.streams, table, settings, batch.watched, trail)
 
     @functools.cached_property
     def _kernel(self) -> Any:
-        return self.potential.field.kernel(type(self).build, bool(np.isfinite(self.potential.walls).any()))
+        return self.potential.field.kernel(type(self).build, self.surroundings.walled)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in self.__dict__.items() if key != "_kernel"}

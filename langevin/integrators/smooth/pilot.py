@@ -1,19 +1,15 @@
-"""Choosing the step count for a smooth potential: a bound from its stiffness, then small trial runs."""
+"""Choosing the step count for a smooth potential by small trial runs."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
-from ...densities.evolution import evolve, grid_for, rough_schedule
 from ...errors import InputError
-from ...potentials.survey import require_continuity
-from ...protocols.schedule import MAX_STEPS, Pace, Schedule, landmarks
+from ...protocols.schedule import MAX_STEPS, Schedule, landmarks
+from ..base import Integrator
 from ..batch import HEAT, POSITION, WORK, Batch
 from ..noise import uniforms
-
-if TYPE_CHECKING:
-    from .gaussian import GaussianIntegrator
 
 # Fixed, so that the step count depends on the problem and not on the user's seed.
 _SEED = 2**100
@@ -23,33 +19,10 @@ _ALLOWED_FOR_ENERGIES, _ALLOWED_FOR_OCCUPATIONS = 0.6, 1.0
 _LARGEST_TRIAL = 2e8
 _WORK, _HEAT, _RESIDUAL = range(3)
 
-
-def stable_steps(integrator: "GaussianIntegrator") -> int:
-    """The fewest steps with which, wherever particles go, the drift changes by less than one kick over one kick."""
-    potential, protocol = integrator.potential, integrator.protocol
-    grid = grid_for(potential, protocol, integrator.start)
-    schedule = rough_schedule(protocol, Pace.even(protocol, haste=1))
-    require_continuity(potential, schedule.rows[[0, 1, len(schedule.rows) // 2, -2]], grid.faces[0], grid.faces[-1])
-    nodes = np.flatnonzero(np.diff(schedule.time) > 0)
-    nodes = nodes[:: 1 + len(nodes) // 200]
-    node, cell = np.nonzero(evolve(grid, schedule, integrator.start, nodes).snapshots > 1e-6)
-    x, rows = grid.centres[cell], schedule.rows[nodes[node]]
-    low, high = potential.walls
-    steps = 2.0
-    while steps < 1e4 * MAX_STEPS:
-        kick = math.sqrt(2 * potential.diffusion * protocol.duration / steps)
-        if kick <= (high - low) / 8:
-            near = x + kick * np.array([[0], [-1], [1]])
-            reflected = (near < low) | (near > high)
-            near = np.where(near < low, 2 * low - near, np.where(near > high, 2 * high - near, near))
-            forces = np.where(reflected, -1, 1) * potential.force_at(near, rows, kick)
-            if np.all(abs(forces[1:] - forces[0]) * kick <= 2):
-                break
-        steps *= 2
-    return math.ceil(steps * Pace.even(protocol).progress[-1] * (1 - 1e-9))
+Advance = Callable[[Batch, np.ndarray, float, np.ndarray], None]
 
 
-def enough_steps(integrator: "GaussianIntegrator", stable: int, particles: int) -> int:
+def enough_steps(integrator: Integrator, paired: Advance, stable: int, particles: int) -> int:
     """Run a mesh and its halving on the same noise, and extrapolate the bias that this shows.
 
     Larger trials sharpen the bound for as long as they cost little beside the run itself: more
@@ -58,7 +31,7 @@ def enough_steps(integrator: "GaussianIntegrator", stable: int, particles: int) 
     count, steps, earlier = 1024, max(stable, 32 + 2 * len(landmarks(integrator.protocol))), 0.0
     blown_up = 0
     while 2 * steps <= MAX_STEPS:
-        seen, bound = _shortfall(integrator, steps, count, particles)
+        seen, bound = _shortfall(integrator, paired, steps, count, particles)
         if math.isfinite(bound):
             # A bias that happens to change sign here must not pass for none: it cannot fall faster than order 2.
             wanted = 2 * steps * max(1, bound, earlier / 4)
@@ -85,11 +58,11 @@ def too_many_steps(name: str) -> InputError:
     )
 
 
-def _shortfall(integrator: "GaussianIntegrator", steps: int, count: int, particles: int) -> tuple[float, float]:
+def _shortfall(integrator: Integrator, paired: Advance, steps: int, count: int, particles: int) -> tuple[float, float]:
     """By what factor twice `steps` are too few: as measured, and with twice the measurement's uncertainty added."""
     schedule = integrator.schedule(steps)
-    coarse = _outcomes(integrator, schedule, count, paired=True)
-    fine = _outcomes(integrator, schedule.refined(integrator.protocol, 2), count, paired=False)
+    coarse = _outcomes(integrator, paired, schedule, count)
+    fine = _outcomes(integrator, integrator.advance, schedule.refined(integrator.protocol, 2), count)
     if not (np.all(abs(coarse) < 1e15) and np.all(abs(fine) < 1e15)):
         return math.inf, math.inf
     # At order 1 or better, the difference of the two meshes bounds the bias of the finer one.
@@ -105,18 +78,16 @@ def _shortfall(integrator: "GaussianIntegrator", steps: int, count: int, particl
     return seen[bound.argmax()], bound.max()
 
 
-def _outcomes(integrator: "GaussianIntegrator", schedule: Schedule, count: int, paired: bool) -> np.ndarray:
+def _outcomes(integrator: Integrator, advance: Advance, schedule: Schedule, count: int) -> np.ndarray:
     """Rows of work, heat, the first-law residual, and whether each particle ends beyond each divider."""
     potential = integrator.potential
     batch = Batch(_SEED, 0, count, np.empty(0, int))
-    start, picks = integrator.start, uniforms(batch.streams)[:count]
-    given = start.positions
-    batch.place(start.draw(0, picks) if given is None else given[(picks * len(given)).astype(int)])
+    batch.place(integrator.problem.start.sample(uniforms(batch.streams)[:count]))
     first = batch.column(POSITION)
     for nodes, dt in schedule.stretches():
         rows = schedule.rows[nodes]
         if dt:
-            integrator.advance(batch, integrator.prepare(rows, dt), dt, np.empty((len(rows), 0)), paired)
+            advance(batch, integrator.prepare(rows, dt), dt, np.empty((len(rows), 0)))
         else:
             batch.jump(potential, rows)
     work, heat, last = map(batch.column, (WORK, HEAT, POSITION))

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...densities.evolution import evolve, exponential_means, grid_for, natural_pace
-from ...densities.start import Start
-from ...potentials.steps import Steps
-from ...protocols.protocol import Protocol
+from ...densities.evolution import evolve, exponential_means
+from ...problem import Problem
 from ...protocols.schedule import MAX_STEPS, Schedule, landmarks
 from ..base import Assessment
 
@@ -31,11 +29,9 @@ class _Needs:
 
 
 class ResolventBias:
-    def __init__(self, potential: Steps, protocol: Protocol, start: Start) -> None:
-        self._protocol, self._start = protocol, start
-        self._grid = grid_for(potential, protocol, start)
-        self._fewest = 64 + 2 * len(landmarks(protocol))
-        self.pace = natural_pace(self._grid, protocol, start)
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._protocol = problem, problem.protocol
+        self._fewest = 64 + 2 * len(landmarks(problem.protocol))
 
     def enough_steps(self, particles: int) -> int:
         steps = 4 * self._fewest
@@ -66,7 +62,7 @@ class ResolventBias:
         """From a mesh and its halving: the bias of the first is twice their difference."""
         if steps > _FINEST_PROBE:
             steps = max(_FINEST_PROBE, self._fewest)
-        schedule = Schedule.build(self._protocol, steps, self.pace)
+        schedule = Schedule.build(self._protocol, steps, self._problem.pace)
         coarse, coarse_logs = self._outcome(schedule)
         fine, fine_logs = self._outcome(schedule.refined(self._protocol, 2))
         bias = 2 * (coarse - fine)
@@ -80,8 +76,7 @@ class ResolventBias:
         return _Needs(steps * means, steps * abs(bias[0]) / (2 * work_variance) / _SPREAD_SHARE, steps * shifts)
 
     def _outcome(self, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
-        run = evolve(self._grid, schedule, self._start, np.array([len(schedule.time) - 1]), tilt=1)
+        grid = self._problem.grid
+        run = evolve(grid, schedule, self._problem.start, np.array([len(schedule.time) - 1]), tilt=1)
         moments = [run.work_variance, run.heat_variance, run.work[-1], run.heat[-1]]
-        return np.append(moments, self._grid.occupation(run.snapshots[0])), exponential_means(
-            self._grid, schedule, run, 1
-        )
+        return np.append(moments, grid.occupation(run.snapshots[0])), exponential_means(grid, schedule, run, 1)

@@ -26,6 +26,8 @@ from .resolvent_bias import ResolventBias
 _LEAST_WIDTH, _DEFAULT_WIDTH = 4, 5
 # Rows of a step's table: the level, and the chance to pass the left and the right edge after a touch.
 _LEVEL, _PASS_LEFT, _PASS_RIGHT = range(3)
+# Columns of the particles' compartments: now, and before the step.
+_NOW, _BEFORE = 0, LANES
 
 
 class Skew(Integrator):
@@ -34,7 +36,7 @@ class Skew(Integrator):
 
     def choose_steps(self, particles: int) -> int:
         # This step is exact in time at fixed controls, so what satisfies the resolvent also follows the driving.
-        driving = ResolventBias(self.potential, self.protocol, self.start).enough_steps(particles)
+        driving = ResolventBias(self.problem).enough_steps(particles)
         return max(self._steps_for(_DEFAULT_WIDTH), 2 * driving)
 
     def fewest_steps(self) -> int:
@@ -42,7 +44,7 @@ class Skew(Integrator):
 
     def _steps_for(self, width: float) -> int:
         """The fewest steps with which the narrowest compartment is `width` steps wide."""
-        dt = (np.diff(self.potential.edges).min() / width) ** 2 / (2 * self.potential.diffusion)
+        dt = (np.diff(self.potential.edges).min() / width) ** 2 / (2 * self.surroundings.diffusion)
         return math.ceil(Pace.even(self.protocol).progress[-1] * self.protocol.duration / dt * (1 - 1e-9))
 
     def check(self, steps: int | None) -> None:
@@ -63,7 +65,7 @@ class Skew(Integrator):
 
     def advance(self, batch: Batch, table: np.ndarray, dt: float, trail: np.ndarray) -> None:
         edges = self.potential.edges
-        spread = math.sqrt(2 * self.potential.diffusion * dt)
+        spread = self.surroundings.kick(dt)
         _advance(batch.state, batch.streams, table, compartments_of(edges), edges, spread, batch.watched, trail)
 
 
@@ -80,15 +82,12 @@ def _advance(
 ) -> None:
     n = len(compartments)
     inside = np.nextafter(edges[1:], -np.inf)
-    normals, uniforms, home = (
-        aligned_zeros(2 * LANES, np.float32),
-        aligned_zeros(LANES, np.float64),
-        aligned_zeros(2 * LANES, np.float64),
-    )
+    normals, uniforms = aligned_zeros(2 * LANES, np.float32), aligned_zeros(LANES, np.float64)
+    homes = aligned_zeros(2 * LANES, np.float64)
     for block in range(len(state)):
         particles, stream = state[block], streams[block]
         for i in range(LANES):
-            home[i] = locate(edges, n, particles[POSITION + i])
+            homes[_NOW + i] = locate(edges, n, particles[POSITION + i])
         observed = watched_in(watched, block)
         for step in range(len(table) - 1):
             before, row = table[step], table[step + 1]
@@ -98,7 +97,7 @@ def _advance(
             for i in range(LANES):
                 uniforms[i] = next_uniform(stream, i)
             for i in range(LANES):
-                x, old = particles[POSITION + i], home[i]
+                x, old = particles[POSITION + i], homes[_NOW + i]
                 free = x + spread * kicks[i]
                 low, high = pick(edges, 0, n, old), pick(inside, 0, n, old)
                 right = x + free > low + high  # the edge nearer to the middle of the move
@@ -111,8 +110,8 @@ def _advance(
                 # The rare move that would pass a second edge is not made, so that no barrier is skipped.
                 made = (landing >= pick(edges, 0, n, new)) & (landing <= pick(inside, 0, n, new))
                 particles[POSITION + i] = select(made, landing, x)
-                home[i], home[LANES + i] = select(made, new, old), old
+                homes[_NOW + i], homes[_BEFORE + i] = select(made, new, old), old
             for i in range(LANES):
-                charge_hop(particles, i, before, row, n, home[LANES + i], home[i])
+                charge_hop(particles, i, before, row, n, homes[_BEFORE + i], homes[_NOW + i])
             for j in observed:
                 trail[step, j] = particles[POSITION + watched[j] - block * LANES]

@@ -180,7 +180,12 @@ class _Writer:
             return f"vm.power({self.value(base)}, {self.value(exponent)})"
         whole, root = divmod(abs(exponent.p), exponent.q)
         name = self.value(base)
-        product = " * ".join([f"{name} ** {whole}"] * bool(whole) + [f"math.sqrt({name})"] * root)
+        factors = []
+        if whole:
+            factors.append(f"{name} ** {whole}")
+        if root:
+            factors.append(f"math.sqrt({name})")
+        product = " * ".join(factors)
         return product if exponent > 0 else f"1.0 / ({product})"
 
 

@@ -10,6 +10,7 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from ...compiling.jit import inline, kernel
 from ...errors import InputError
+from ..surroundings import Surroundings
 from .base import Field
 
 # The difference step, as a fraction of a length that the potential is known to be smooth over.
@@ -24,7 +25,7 @@ def _stencil(x: Any, h: float, low: float, high: float) -> tuple[Any, Any]:
 
 class FunctionField(Field):
     def __init__(
-        self, function: Callable[..., float], constants: Mapping[str, float], kT: float, walls: tuple[float, float]
+        self, function: Callable[..., float], constants: Mapping[str, float], surroundings: Surroundings
     ) -> None:
         function = getattr(function, "py_func", function)
         if not inspect.isfunction(function):
@@ -36,7 +37,7 @@ class FunctionField(Field):
         self._fixed = {p.name: p.default for p in names if p.default is not p.empty} | dict(constants)
         self._arguments = [p.name for p in names]
         self.controls = tuple(name for name in self._arguments if name not in self._fixed)
-        self._kT, self._walls = kT, walls
+        self._kT, self._walls = surroundings.kT, surroundings.walls
         # Compiled once, now: the density and the particles then see the same global variables.
         self._function = compiled = inline(function)
         signature = (numba.float64,) * (1 + len(names))

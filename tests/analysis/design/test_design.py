@@ -10,7 +10,7 @@ import langevin
 from analysis.design.model import Model, with_knots
 from analysis.theory.transport import transport_cost
 from langevin import InputError, Protocol
-from langevin.densities.start import Start
+from langevin.problem import Problem
 
 TARGET = [0.01, 0.01, 0.98]
 TILT = Protocol([0, 2], {"tilt": [-1, 1]})
@@ -29,12 +29,7 @@ TILT = Protocol([0, 2], {"tilt": [-1, 1]})
 def test_gradients_match_finite_differences(potential, safe):
     random, guess = np.random.default_rng(1), Protocol([0, 1], dict.fromkeys(potential.controls, (0.2, 1)))
     values, direction = random.normal(size=(2, 5, 2))
-    model = Model(
-        potential,
-        with_knots(guess, np.linspace(0, 1, 5), values),
-        Start(potential, guess.values[0], "equilibrium"),
-        safe,
-    )
+    model = Model(Problem(potential, with_knots(guess, np.linspace(0, 1, 5), values)), safe)
     for function, compartment in ((model.work, None), (lambda v: model.log_occupation(v)[1], 1)):
         slope = (function(values + 1e-5 * direction) - function(values - 1e-5 * direction)) / 2e-5
         assert np.sum(model.gradient(values, compartment) * direction) == pytest.approx(slope, rel=1e-6)

@@ -3,7 +3,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import QUENCH, RAMP, WELL, distance, table
+from helpers import QUENCH, RAMP, WELL, distance, plan_of, table
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -14,7 +14,6 @@ import langevin
 from analysis.estimates.free_energy import ExponentialAverage
 from analysis.estimates.means import Moments
 from langevin import InputError, Protocol, simulate
-from langevin.running.plan import Plan
 
 RAISE = table([[0, 0, 0], [2, 2, 1]])
 SYSTEMS = {
@@ -61,7 +60,7 @@ def test_conditioning_on_the_final_well_recovers_landauer():
 
 
 def test_a_coarse_step_is_not_reported_as_a_violation():
-    ensemble = Plan(WELL, RAISE, particles=1_000_000, seed=4, steps=25).run()
+    ensemble = plan_of(WELL, RAISE, particles=1_000_000, seed=4, steps=25).run()
     assert "VIOLATION" not in str(analysis.compare(ensemble))
     assert "VIOLATION" in str(analysis.compare(dataclasses.replace(ensemble, exponential_bias=())))
 
@@ -76,7 +75,8 @@ def test_missing_rare_trajectories_are_flagged_by_theory():
 
 def test_intervals_cover_the_truth_95_times_in_100():
     plans = [
-        Plan(WELL, protocol, particles=200 * 512, seed=seed) for seed, protocol in enumerate((RAISE, RAISE.reversed()))
+        plan_of(WELL, protocol, particles=200 * 512, seed=seed)
+        for seed, protocol in enumerate((RAISE, RAISE.reversed()))
     ]
     forward, reverse = (plan.run() for plan in plans)
     exact = analysis.fokker_planck(WELL, RAISE)

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import QUENCH, assert_same_bits, distance
+from helpers import QUENCH, assert_same_bits, distance, plan_of
 from scipy import stats
 
 import analysis
@@ -11,7 +11,7 @@ from analysis.comparison.prediction import predict
 from analysis.comparison.simulated import compare_with
 from langevin import InputError, Protocol, Smooth, simulate
 from langevin.integrators.ledger import account
-from langevin.running.plan import Plan
+from langevin.problem import Problem
 
 QUARTIC, TILT = Smooth("16*((x^2 - 1)^2/4 - a*x)"), Protocol([0, 2], {"a": [-1, 1]})
 
@@ -61,7 +61,7 @@ def test_weak_orders_as_the_bench_measures_them():
 )
 def test_automatic_steps_are_enough_and_few_steps_are_not(potential, protocol):
     assert analysis.compare(simulate(potential, protocol, particles=30_000, seed=2)).agrees
-    coarse = Plan(potential, protocol, particles=30_000, seed=2, steps=120, integrator="euler").run()
+    coarse = plan_of(potential, protocol, particles=30_000, seed=2, steps=120, integrator="euler").run()
     assert not analysis.compare(coarse).agrees
 
 
@@ -102,8 +102,8 @@ def test_a_very_narrow_feature_is_felt():
 
 def test_small_samples_raise_no_false_alarm():
     protocol = Protocol([0, 1], {"centre": [0, 1]})
-    runs = [Plan(langevin.MovingTrap(), protocol, particles=2, seed=seed, steps=100).run() for seed in range(20)]
-    prediction = predict(runs[0].potential, protocol, "equilibrium")
+    runs = [plan_of(langevin.MovingTrap(), protocol, particles=2, seed=seed, steps=100).run() for seed in range(20)]
+    prediction = predict(Problem(runs[0].potential, protocol))
     assert all(compare_with(run, prediction).agrees for run in runs)
     assert max(distance(run.work, prediction.fokker_planck.work) for run in runs) > 4  # by their own spread alone
 
@@ -135,10 +135,12 @@ def test_si_units_give_the_same_numbers():
 
 @pytest.mark.parametrize(("centre", "kT"), [(0, 1), (1234.5, 1e-8), (-3e-7, 1e-20), (0, 1e9)])
 def test_the_equilibrium_start_is_exact_at_any_scale(centre, kT):
-    plan = Plan(langevin.MovingTrap(kT=kT), Protocol([0, kT], {"centre": centre}), particles=50_000, seed=6, steps=4)
+    plan = plan_of(langevin.MovingTrap(kT=kT), Protocol([0, kT], {"centre": centre}), particles=50_000, seed=6, steps=4)
     x = (plan.run().initial_position - centre) / math.sqrt(kT)
     assert stats.kstest(x, "norm").pvalue > 1e-3 > stats.kstest(1.05 * x, "norm").pvalue
-    assert plan.potential.free_energy(centre=centre) == pytest.approx(-0.5 * math.log(2 * math.pi * kT), abs=1e-5)
+    assert plan.problem.potential.free_energy(centre=centre) == pytest.approx(
+        -0.5 * math.log(2 * math.pi * kT), abs=1e-5
+    )
 
 
 def test_a_python_function_moves_like_its_formula():
@@ -164,14 +166,14 @@ def test_every_function_compiles_to_what_numpy_computes():
 
 
 def test_new_numbers_reuse_the_kernel_and_never_run_stale_code():
-    plans = [Plan(Smooth(f"{k}*(x - a)^2/2"), TILT, particles=20_000, seed=9, steps=200) for k in (1.5, 3)]
+    plans = [plan_of(Smooth(f"{k}*(x - a)^2/2"), TILT, particles=20_000, seed=9, steps=200) for k in (1.5, 3)]
     assert plans[0].integrator._kernel is plans[1].integrator._kernel
     for plan, k in zip(plans, (1.5, 3)):
         assert distance(plan.run().work, 2 + math.expm1(-2 * k) / k) < 4
 
 
 def test_threads_do_not_change_a_bit():
-    plan = Plan(QUARTIC, TILT, particles=3000, seed=10, steps=777)
+    plan = plan_of(QUARTIC, TILT, particles=3000, seed=10, steps=777)
     assert_same_bits(plan.run(threads=1), plan.run(threads=4))
 
 

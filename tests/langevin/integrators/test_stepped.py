@@ -1,6 +1,17 @@
 import numpy as np
 import pytest
-from helpers import QUENCH, RAMP, REFERENCE, WELL, assert_same_bits, distance, half_digit, reference_protocol, table
+from helpers import (
+    QUENCH,
+    RAMP,
+    REFERENCE,
+    WELL,
+    assert_same_bits,
+    distance,
+    half_digit,
+    plan_of,
+    reference_protocol,
+    table,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -8,9 +19,8 @@ from scipy import stats
 import analysis
 import langevin
 from langevin import InputError, Protocol, Steps, simulate
-from langevin.densities.evolution import evolve, grid_for
+from langevin.densities.evolution import evolve
 from langevin.integrators.stepped import resolvent
-from langevin.running.plan import Plan
 
 
 def assert_matches_reference(ensemble, case):
@@ -83,7 +93,7 @@ def test_one_step_has_the_resolvents_distribution(few, monkeypatch):
     """Both kernels against the cosine series of a flat box."""
     monkeypatch.setattr(resolvent, "FEW", few)
     box, still = Steps([0, 0.2, 0.5, 1], [0, 0, 0]), Protocol([0, 0.05], {})
-    x = Plan(box, still, particles=50_000, seed=4, steps=1, start=0.3).run().final_position
+    x = plan_of(box, still, particles=50_000, seed=4, steps=1, start=0.3).run().final_position
     waves = np.pi * np.arange(1, 2000)
 
     def cdf(dt):
@@ -96,7 +106,7 @@ def test_one_step_has_the_resolvents_distribution(few, monkeypatch):
 
 
 def test_a_step_longer_than_the_box_draws_from_equilibrium():
-    plan = Plan(WELL, table([[0, 1, -2], [1e30, 1, -2]]), particles=100_000, seed=5, steps=1, start=-1)
+    plan = plan_of(WELL, table([[0, 1, -2], [1e30, 1, -2]]), particles=100_000, seed=5, steps=1, start=-1)
     weights = np.array([np.exp(-1), 0.02 * np.exp(2), 1])
     assert stats.chisquare(plan.run().history.counts[-1], 100_000 * weights / weights.sum()).pvalue > 1e-3
 
@@ -105,8 +115,8 @@ def test_a_step_longer_than_the_box_draws_from_equilibrium():
 def test_the_default_mesh_hides_its_bias(duration):
     """The integrator's own law, followed without noise on a fine grid."""
     protocol = analysis.exact_optimum(WELL, duration).protocol
-    plan, exact = Plan(WELL, protocol, particles=1_000_000, seed=1), analysis.fokker_planck(WELL, protocol)
-    run = evolve(grid_for(WELL, protocol, plan.start).refined(32), plan.schedule, plan.start, np.empty(0, int))
+    plan, exact = plan_of(WELL, protocol, particles=1_000_000, seed=1), analysis.fokker_planck(WELL, protocol)
+    run = evolve(plan.problem.grid.refined(32), plan.schedule, plan.problem.start, np.empty(0, int))
     assert abs(run.heat[-1] - exact.heat) < (1e-4 if duration == 50 else 0.5 * exact.heat_std / 1000)
     assert np.sqrt(run.work_variance) == pytest.approx(exact.work_std, rel=0.005)
 
@@ -126,7 +136,7 @@ def test_jumps_are_charged_apart():
 def test_particles_stay_in_the_box_and_obey_the_first_law(compartments, duration):
     widths, levels = np.transpose(compartments)
     potential = Steps(np.append(0, np.cumsum(widths)), ["a", levels[1], levels[2]])
-    ensemble = Plan(
+    ensemble = plan_of(
         potential, Protocol([0, duration], {"a": [levels[0], -levels[0]]}), particles=300, seed=7, steps=30
     ).run()
     assert np.all((ensemble.final_position >= 0) & (ensemble.final_position <= potential.walls[1]))
@@ -134,14 +144,16 @@ def test_particles_stay_in_the_box_and_obey_the_first_law(compartments, duration
 
 
 def test_threads_and_chunks_do_not_change_a_bit():
-    plan = Plan(WELL, RAMP, particles=5000, seed=8, paths=[3, 4000])
+    plan = plan_of(WELL, RAMP, particles=5000, seed=8, paths=[3, 4000])
     whole = plan.run(threads=1)
     assert_same_bits(whole, plan.run(threads=5))
     first, second = plan.run(0, 1024), plan.run(1024, 3976)
     assert np.array_equal(np.append(first.heat, second.heat), whole.heat)
     assert np.array_equal((first.history + second.history).sums, whole.history.sums)
     assert np.array_equal((first.paths + second.paths).position, whole.paths.position)
-    assert not np.intersect1d(whole.final_position, Plan(WELL, RAMP, particles=5000, seed=9).run().final_position).size
+    assert not np.intersect1d(
+        whole.final_position, plan_of(WELL, RAMP, particles=5000, seed=9).run().final_position
+    ).size
 
 
 @pytest.mark.parametrize(

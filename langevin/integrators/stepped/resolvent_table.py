@@ -1,0 +1,43 @@
+"""What all particles share in a resolvent step. The symbols are those of docs/resolvent.md."""
+
+import math
+
+import numpy as np
+
+from ...compiling.jit import kernel
+
+# A step's table has these rows, with one entry for each compartment. All but the level come in pairs:
+# for a move to the left, and then for a move to the right.
+LEVEL, REFLECTION, ECHO, SCALE, UNSCALE, EXIT, ROWS = 0, 1, 3, 5, 7, 9, 11
+LEFTWARD, RIGHTWARD = 0, 1
+
+
+@kernel
+def tabulate_steps(levels: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """The table of each node, for compartments whose `widths` are in units of 1/κ."""
+    nodes, n = levels.shape
+    table = np.empty((nodes, ROWS, n))
+    decay, tanh = np.exp(-widths), np.tanh(widths)
+    slope = np.empty(n)  # s = u′/κu at the edge through which a particle would leave
+    for node in range(nodes):
+        row = table[node]
+        row[LEVEL] = levels[node]
+        for side in (LEFTWARD, RIGHTWARD):
+            wall, inward = (0, 1) if side == LEFTWARD else (n - 1, -1)
+            far_wall = n - 1 - wall
+            slope[wall] = 0.0
+            for k in range(wall, far_wall, inward):  # equation 2
+                rise = min(max(levels[node, k + inward] - levels[node, k], -300.0), 300.0)
+                slope[k + inward] = (slope[k] + tanh[k]) / (1 + slope[k] * tanh[k]) * math.exp(rise)
+            flux = 1.0  # J where the particle enters compartment k, and then where it leaves
+            for k in range(far_wall, wall - inward, -inward):  # equations 3 and 4
+                reflection = (1 - slope[k]) / (1 + slope[k])
+                passing = (tanh[k] + slope[k]) * (1 + decay[k] ** 2)
+                scale = 2 * flux * math.sqrt(decay[k]) * (1 + slope[k]) / passing
+                flux *= 2 * decay[k] * slope[k] / passing
+                row[REFLECTION + side, k] = reflection
+                row[ECHO + side, k] = reflection * decay[k]
+                row[SCALE + side, k] = scale
+                row[UNSCALE + side, k] = 1 / scale
+                row[EXIT + side, k] = flux
+    return table

@@ -1,0 +1,51 @@
+"""What is simulated or solved: a potential, a protocol and a start, with all that follows from them alone."""
+
+import functools
+
+from numpy.typing import ArrayLike
+
+from .densities.grid import Grid
+from .densities.meshes import covering_grid, natural_pace
+from .densities.start import Start
+from .errors import InputError
+from .potentials.base import Potential
+from .potentials.equilibrium import Equilibrium
+from .potentials.surroundings import Surroundings
+from .protocols.protocol import Protocol
+from .protocols.schedule import Pace
+
+
+class Problem:
+    """The particles and the theory share one of these, so each derived part is computed once, when first needed."""
+
+    def __init__(self, potential: Potential, protocol: Protocol, start: str | ArrayLike = "equilibrium") -> None:
+        if not isinstance(potential, Potential) or not isinstance(protocol, Protocol):
+            raise InputError("give a potential, such as langevin.DoubleSquareWell(), and then a langevin.Protocol")
+        self.potential = potential
+        #: With its controls in the potential's order.
+        self.protocol = protocol.ordered(potential.controls)
+        self.start = Start(potential, self.protocol.values[0], start)
+
+    @property
+    def surroundings(self) -> Surroundings:
+        return self.potential.surroundings
+
+    @functools.cached_property
+    def grid(self) -> Grid:
+        """A coarse grid that covers everywhere the particles go."""
+        return covering_grid(self.potential, self.protocol, self.start)
+
+    @functools.cached_property
+    def pace(self) -> Pace:
+        """Where steps are needed most."""
+        return natural_pace(self.grid, self.protocol, self.start)
+
+    @functools.cached_property
+    def equilibria(self) -> tuple[Equilibrium, Equilibrium] | None:
+        """At the protocol's first and last rows, if the particles start in the first and the last exists."""
+        if self.start.equilibrium is None:
+            return None
+        try:
+            return self.start.equilibrium, self.potential.equilibrium(self.protocol.values[-1])
+        except InputError:
+            return None
