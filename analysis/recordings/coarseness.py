@@ -4,29 +4,48 @@ import numpy as np
 
 from langevin.protocols.protocol import Protocol
 
+from .accounting import Ledger
 from .driving import Driven
 
 _ADVICE = "Sampling is too coarse to trust: {}. Record more often."
+_MANY = 30  # trajectories, enough to measure their spread
 
 
-def too_coarse(ledger: dict[str, np.ndarray], samples: int) -> list[str]:
+def too_coarse(ledger: Ledger, samples: int) -> list[str]:
     """If every other sample gives a different answer, so would twice as many."""
-    count = len(ledger["work"])
-    if samples < 10 * count:
+    if samples < 10 * len(ledger.work):
         return [_ADVICE.format("there are fewer than 10 samples in a trajectory")]
-    spreads = {}
-    for name in ("work", "heat"):
-        change, values = ledger[f"thinned_{name}"] - ledger[name], ledger[name]
-        spreads[name] = spread = values.std() if count >= 30 else max(values.std(), abs(values.mean()) ** 0.5)
-        shift = abs(change.mean()) - 3 * change.std() / count**0.5
-        if _rms(change) > max(0.25 * spread, 0.02) or (count >= 30 and shift > max(spread / count**0.5, 1e-3)):
+    for name, values, thinned in (
+        ("work", ledger.work, ledger.thinned_work),
+        ("heat", ledger.heat, ledger.thinned_heat),
+    ):
+        change = thinned - values
+        if _matters(change, _spread(values)):
             return [_ADVICE.format(f"dropping every other sample changes the {name} by {_rms(change):.2g} kT (rms)")]
     # Thinning hardly changes a step that is much longer than its neighbours.
-    if (unknown := _rms(ledger["unknown_work"])) > max(0.25 * spreads["work"], 0.02):
+    unknown = _rms(ledger.unknown_work)
+    if unknown > max(0.25 * _spread(ledger.work), 0.02):
         return [_ADVICE.format(f"what happens between the samples leaves the work open by {unknown:.2g} kT (rms)")]
-    if (residual := _rms(ledger["first_law_residual"])) > 0.25 * max(spreads["heat"], 0.4):
+    residual = _rms(ledger.first_law_residual)
+    if residual > 0.25 * max(_spread(ledger.heat), 0.4):
         return [_ADVICE.format(f"the first law is off by {residual:.2g} kT (rms)")]
     return []
+
+
+def _spread(values: np.ndarray) -> float:
+    """The standard deviation. A few trajectories cannot show it, so for them it is at least √|mean|."""
+    if len(values) >= _MANY:
+        return values.std()
+    return max(values.std(), abs(values.mean()) ** 0.5)
+
+
+def _matters(change: np.ndarray, spread: float) -> bool:
+    """Whether a change is large for single trajectories, or surely shifts the mean by more than its error."""
+    if _rms(change) > max(0.25 * spread, 0.02):
+        return True
+    count = len(change)
+    sure_shift = abs(change.mean()) - 3 * change.std() / count**0.5
+    return count >= _MANY and sure_shift > max(spread / count**0.5, 1e-3)
 
 
 def gaps(driven: Driven) -> list[str]:
@@ -39,7 +58,8 @@ def gaps(driven: Driven) -> list[str]:
     long = steps > 10 * np.maximum(beside, np.median(steps))
     if (share := steps[long].sum() / steps.sum()) < 0.02:
         return []
-    first, last = driven.time[moving[long.argmax()] :][:2]
+    before_gap = moving[long.argmax()]
+    first, last = driven.time[before_gap], driven.time[before_gap + 1]
     return [
         f"Gaps in the sampling, the first from time {first:g} to {last:g}, make up {100 * share:.0f} % of the time; "
         "work and heat in them are a guess. If they lie between cycles, number those in a column named trajectory."
@@ -55,7 +75,9 @@ def missed_pulses(driven: Driven, protocol: Protocol) -> list[str]:
     sampled = [protocol.rows_at(time[i], side) for i in (before, before + 1, after) for side in ("left", "right")]
     beyond = np.maximum(rows - np.max(sampled, axis=0), np.min(sampled, axis=0) - rows)
     missed = when[np.any(beyond > 0.05 * np.ptp(protocol.values, axis=0) + 1e-12 * abs(rows), axis=1)]
-    return [_ADVICE.format(f"no sample shows what the protocol does near time {t:g}") for t in missed[:1]]
+    if not missed.size:
+        return []
+    return [_ADVICE.format(f"no sample shows what the protocol does near time {missed[0]:g}")]
 
 
 def _rms(values: np.ndarray) -> float:

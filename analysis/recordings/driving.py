@@ -8,7 +8,7 @@ from langevin.errors import InputError
 from langevin.potentials.base import Potential
 from langevin.protocols.protocol import Protocol
 
-from .sources import Samples
+from .trajectories import Samples
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ class Driven:
 
     def follows(self, protocol: Protocol) -> bool:
         """Whether every trajectory goes through the whole of this protocol, to a hundredth of each control's range."""
-        time, slack = self.own_time(), 0.01 * np.ptp(protocol.values, axis=0) + 1e-6 * abs(protocol.values).max(axis=0)
+        time = self.own_time()
+        slack = 0.01 * np.ptp(protocol.values, axis=0) + 1e-6 * abs(protocol.values).max(axis=0)
         if np.any(abs(time[self.ends] - protocol.duration) > 1e-4 * protocol.duration):
             return False
         # The ends fix ΔF, so there a control may be noisy, but must be right on average.
@@ -75,7 +76,9 @@ def drive(samples: Samples, potential: Potential, protocol: Protocol | None) -> 
 
 
 def _on_the_protocols_clock(samples: Samples, protocol: Protocol) -> tuple[np.ndarray, list[str]]:
-    time, duration, notes = samples.time - protocol.origin.get("first_time", 0.0), protocol.duration, []
+    time = samples.time - protocol.origin.get("first_time", 0.0)
+    duration = protocol.duration
+    notes = []
     first, last = time[samples.starts], time[samples.starts + samples.lengths - 1]
     gaps = np.diff(time)
     rounding = min(1e-5 * duration, 0.4 * gaps[gaps > 0].min())

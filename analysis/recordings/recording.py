@@ -1,4 +1,4 @@
-"""The ledger of recorded trajectories."""
+"""A recording, and `analyze`, which makes one from files."""
 
 import os
 from collections.abc import Sequence
@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from langevin.errors import InputError
-from langevin.integrators.ledger import account
 from langevin.potentials.base import Potential
 from langevin.protocols.protocol import Protocol
 
 from . import coarseness
+from .accounting import Ledger, ledger_of
 from .driving import Driven, drive
 from .sources import read_samples
 
 FilePath = str | os.PathLike[str]
 _PATHS_KEPT = 3
+_POINTS_IN_A_PATH = 5000
 # A protocol taken from the columns of a longer trajectory than this is not worth a Fokker–Planck solution.
 _LONGEST_PROTOCOL = 1_000_000
 
@@ -66,30 +67,34 @@ def analyze(
     start: str | float = "equilibrium",
 ) -> Recording:
     """The work and heat of recorded positions. Controls in the files take precedence over `protocol`."""
-    paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(file) for file in files]
-    if not paths or len({path.resolve() for path in paths}) < len(paths):
-        raise InputError("give at least one file, and each only once: a repeat would count as more evidence")
-    protocol = protocol and protocol.ordered(potential.controls)
-    notes = list(protocol.origin.get("notes", ())) if protocol else []
-    ledgers, samples = [], 0
+    paths = _distinct_paths(files)
+    notes: list[str] = []
+    if protocol:
+        protocol = protocol.ordered(potential.controls)
+        notes += protocol.origin.get("notes", ())
+    ledgers: list[Ledger] = []
+    file_names: list[np.ndarray] = []
     kept: list[tuple[np.ndarray, np.ndarray]] = []
-    candidates: list[Protocol] | None = None
+    candidates: list[Protocol] | None = None  # the protocols that every trajectory so far has followed
+    samples = 0
     for path in paths:
         for source in read_samples(path, potential.controls, columns):
             try:
                 driven = drive(source, potential, protocol)
-                notes += driven.notes + _check_positions(potential, driven) + coarseness.gaps(driven)
+                notes += driven.notes
+                notes += _check_positions(potential, driven)
+                notes += coarseness.gaps(driven)
                 if protocol and len(source.controls) < len(potential.controls):
                     notes += coarseness.missed_pulses(driven, protocol)
-                ledgers.append(_ledger(potential, driven) | {"file": np.full(len(driven.starts), str(path), object)})
+                ledgers.append(ledger_of(potential, driven))
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
+            file_names.append(np.full(len(driven.starts), str(path), object))
             if candidates is None:
-                candidates = ([protocol] if protocol else []) + _recorded_protocol(potential, driven, source.controls)
+                candidates = [protocol] if protocol else []
+                candidates += _recorded_protocol(potential, driven, source.controls)
             candidates = [candidate for candidate in candidates if driven.follows(candidate)]
-            for first, last in list(zip(driven.starts[:_PATHS_KEPT], driven.ends))[: _PATHS_KEPT - len(kept)]:
-                shown = slice(first, last + 1, 1 + (last - first) // 5000)
-                kept.append((driven.time[shown] - driven.time[first], driven.x[shown].copy()))
+            kept += _first_paths(driven, _PATHS_KEPT - len(kept))
             samples += len(source.x)
     common = candidates[0] if candidates else None
     if common is None:
@@ -98,27 +103,61 @@ def analyze(
         )
     elif protocol and common is not protocol:
         notes.append("The recorded controls differ from the study's protocol; the recorded ones are used.")
-    joined = {name: np.concatenate([ledger[name] for ledger in ledgers]) for name in ledgers[0]}
-    doubts = {name: joined.pop(name) for name in ("thinned_work", "thinned_heat", "unknown_work")}
-    notes += coarseness.too_coarse(joined | doubts, samples)
+    ledger = Ledger.joined(ledgers)
+    notes += coarseness.too_coarse(ledger, samples)
     return Recording(
-        potential, common, start, samples, paths=tuple(kept), warnings=tuple(dict.fromkeys(notes)), **joined
+        potential=potential,
+        protocol=common,
+        start=start,
+        samples=samples,
+        file=np.concatenate(file_names),
+        work=ledger.work,
+        heat=ledger.heat,
+        opening_work=ledger.opening_work,
+        inner_work=ledger.inner_work,
+        reset_work=ledger.reset_work,
+        first_law_residual=ledger.first_law_residual,
+        initial_position=ledger.initial_position,
+        final_position=ledger.final_position,
+        paths=tuple(kept),
+        warnings=tuple(dict.fromkeys(notes)),  # each once, in order
     )
 
 
+def _distinct_paths(files: FilePath | Sequence[FilePath]) -> list[Path]:
+    paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(file) for file in files]
+    if not paths or len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("give at least one file, and each only once: a repeat would count as more evidence")
+    return paths
+
+
+def _first_paths(driven: Driven, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The first `count` trajectories as (time, position), thinned for plotting."""
+    paths = []
+    for first, last in zip(driven.starts[:count], driven.ends):
+        stride = 1 + (last - first) // _POINTS_IN_A_PATH
+        shown = slice(first, last + 1, stride)
+        paths.append((driven.time[shown] - driven.time[first], driven.x[shown].copy()))
+    return paths
+
+
 def _recorded_protocol(potential: Potential, driven: Driven, columns: dict[str, np.ndarray]) -> list[Protocol]:
+    """The protocol in the longest trajectory's own columns, if they hold every control."""
     longest = np.argmax(driven.ends - driven.starts)
     span = slice(driven.starts[longest], driven.ends[longest] + 1)
     if span.stop - span.start > _LONGEST_PROTOCOL or len(columns) < len(potential.controls):
         return []
     rows = driven.rows[span].copy()
-    rows[0], rows[-1] = driven.rows[driven.starts].mean(axis=0), driven.rows[driven.ends].mean(axis=0)  # they fix ΔF
+    # The ends fix ΔF, so they are averaged over all the trajectories.
+    rows[0] = driven.rows[driven.starts].mean(axis=0)
+    rows[-1] = driven.rows[driven.ends].mean(axis=0)
     return [Protocol(driven.time[span], dict(zip(potential.controls, rows.T)))]
 
 
 def _check_positions(potential: Potential, driven: Driven) -> list[str]:
     low, high = potential.walls
-    beyond, notes = max(low - driven.x.min(), driven.x.max() - high), []
+    notes = []
+    beyond = max(low - driven.x.min(), driven.x.max() - high)
     if beyond > 0.1 * min(high - low, np.ptp(driven.x)):
         raise InputError(
             f"x runs from {driven.x.min():g} to {driven.x.max():g}, beyond the walls at {low:g} and {high:g}; "
@@ -136,44 +175,3 @@ def _check_positions(potential: Potential, driven: Driven) -> list[str]:
     if moved.any():
         notes.append("Some positions change while the time does not; the times may have too few digits.")
     return notes
-
-
-def _steps(potential: Potential, rows: np.ndarray, x: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Rows of work, heat and the work's leeway, for the step from each sample to the next of its trajectory."""
-    steps = np.zeros((3, len(x)))
-    with np.errstate(all="ignore"):
-        for first in range(0, len(x) - 1, 2**16):
-            part = slice(first, min(first + 2**16, len(x) - 1) + 1)
-            steps[:, first : part.stop - 1] = account(potential, rows[part], x[part])
-    steps[:, starts[1:] - 1] = 0
-    if (bad := np.flatnonzero(~np.isfinite(steps).all(axis=0))).size:
-        raise InputError(f"the potential is not finite near x = {x[bad[0]]:g}; check the formula and the units")
-    return steps
-
-
-def _ledger(potential: Potential, driven: Driven) -> dict[str, np.ndarray]:
-    time, x, rows, starts, ends = driven.time, driven.x, driven.rows, driven.starts, driven.ends
-    steps = _steps(potential, rows, x, starts)
-    steps[2] **= 2  # the leeways of different steps are independent
-    work, heat, leeway_squared = np.add.reduceat(steps, starts, axis=1)
-    jumps = np.flatnonzero(np.diff(time) == 0)
-    owner = np.searchsorted(starts, jumps, "right") - 1
-    kind = np.where(time[jumps] == time[starts[owner]], 0, np.where(time[jumps] == time[ends[owner]], 2, 1))
-    ledger = {
-        f"{name}_work": np.bincount(owner, steps[0, jumps] * (kind == k), len(starts)).astype(float)
-        for k, name in enumerate(("opening", "inner", "reset"))
-    }
-    del steps
-    half = np.arange(len(x)) % 2 == 0
-    half[np.concatenate([starts, ends, jumps, jumps + 1])] = True
-    thinned_starts = np.cumsum(half)[starts] - 1
-    thinned = np.add.reduceat(_steps(potential, rows[half], x[half], thinned_starts), thinned_starts, axis=1)
-    stored = potential.energy_at(x[ends], rows[ends]) - potential.energy_at(x[starts], rows[starts])
-    ledger |= {"work": work, "heat": heat, "first_law_residual": work - heat - stored}
-    return ledger | {
-        "thinned_work": thinned[0],
-        "thinned_heat": thinned[1],
-        "unknown_work": np.sqrt(leeway_squared),
-        "initial_position": x[starts],
-        "final_position": x[ends],
-    }

@@ -10,7 +10,6 @@ from helpers import command, invoke
 
 import analysis
 import langevin
-from analysis.recordings import sources
 from langevin import InputError
 from langevin.results.ensemble import COLUMNS
 
@@ -173,7 +172,7 @@ def test_refuses_with_the_cause(tmp_path, contents, message):
 def test_binary_files_that_are_too_large_or_cut_short(stepped, tmp_path, monkeypatch, layout):
     columns = write_layout(layout, path := tmp_path / "recording", stepped)
     with monkeypatch.context() as patch, pytest.raises(InputError, match="the limit is 10;"):
-        patch.setattr(sources, "MAX_ROWS", 10)
+        patch.setattr("analysis.recordings.arrays.MAX_ROWS", 10)
         analysis.analyze(path, STEPS, columns=columns)
     path.write_bytes(path.read_bytes()[:-100])
     with pytest.raises(InputError, match=r"recording: .*cut short"):

@@ -1,0 +1,118 @@
+"""The work and heat of each recorded trajectory, in kT."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from langevin.errors import InputError
+from langevin.integrators.ledger import account
+from langevin.potentials.base import Potential
+
+from .driving import Driven
+
+_SLAB = 2**16  # steps charged at a time, to keep the temporaries small
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """One entry for each trajectory."""
+
+    work: np.ndarray
+    heat: np.ndarray
+    #: The parts of `work` done by the jump at the start, by all jumps inside, and by the jump at the end.
+    opening_work: np.ndarray
+    inner_work: np.ndarray
+    reset_work: np.ndarray
+    #: W − Q − ΔU
+    first_law_residual: np.ndarray
+    initial_position: np.ndarray
+    final_position: np.ndarray
+    #: The work and the heat once more, from every other sample.
+    thinned_work: np.ndarray
+    thinned_heat: np.ndarray
+    #: How far the work could be off, as it is not known when between two samples the particle moved.
+    unknown_work: np.ndarray
+
+    @classmethod
+    def joined(cls, ledgers: Sequence["Ledger"]) -> "Ledger":
+        """The trajectories of several ledgers, one after another."""
+        names = [field.name for field in dataclasses.fields(cls)]
+        return cls(**{name: np.concatenate([getattr(ledger, name) for ledger in ledgers]) for name in names})
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """One entry for each sample: what the step to the next costs, which is zero at a trajectory's end."""
+
+    work: np.ndarray
+    heat: np.ndarray
+    leeway: np.ndarray
+
+
+@dataclass(frozen=True)
+class _JumpWork:
+    """One entry for each trajectory."""
+
+    opening: np.ndarray
+    inner: np.ndarray
+    reset: np.ndarray
+
+
+def ledger_of(potential: Potential, driven: Driven) -> Ledger:
+    x, rows, starts, ends = driven.x, driven.rows, driven.starts, driven.ends
+    steps = _steps(potential, rows, x, starts)
+    work = np.add.reduceat(steps.work, starts)
+    heat = np.add.reduceat(steps.heat, starts)
+    unknown_work = np.sqrt(np.add.reduceat(steps.leeway**2, starts))  # the leeways of different steps are independent
+    jumps = np.flatnonzero(np.diff(driven.time) == 0)
+    jump_work = _jump_work(driven, jumps, steps.work[jumps])
+    del steps  # makes room for the thinned ones
+
+    # Every other sample, but both ends of each trajectory and both sides of each jump.
+    kept = np.arange(len(x)) % 2 == 0
+    kept[np.concatenate([starts, ends, jumps, jumps + 1])] = True
+    thinned_starts = np.cumsum(kept)[starts] - 1
+    thinned = _steps(potential, rows[kept], x[kept], thinned_starts)
+
+    energy_change = potential.energy_at(x[ends], rows[ends]) - potential.energy_at(x[starts], rows[starts])
+    return Ledger(
+        work=work,
+        heat=heat,
+        opening_work=jump_work.opening,
+        inner_work=jump_work.inner,
+        reset_work=jump_work.reset,
+        first_law_residual=work - heat - energy_change,
+        initial_position=x[starts],
+        final_position=x[ends],
+        thinned_work=np.add.reduceat(thinned.work, thinned_starts),
+        thinned_heat=np.add.reduceat(thinned.heat, thinned_starts),
+        unknown_work=unknown_work,
+    )
+
+
+def _steps(potential: Potential, rows: np.ndarray, x: np.ndarray, starts: np.ndarray) -> _Steps:
+    table = np.zeros((3, len(x)))
+    with np.errstate(all="ignore"):
+        for first in range(0, len(x) - 1, _SLAB):
+            last = min(first + _SLAB, len(x) - 1)
+            table[:, first:last] = account(potential, rows[first : last + 1], x[first : last + 1])
+    table[:, starts[1:] - 1] = 0  # there is no step from one trajectory to the next
+    if (bad := np.flatnonzero(~np.isfinite(table).all(axis=0))).size:
+        raise InputError(f"the potential is not finite near x = {x[bad[0]]:g}; check the formula and the units")
+    work, heat, leeway = table
+    return _Steps(work, heat, leeway)
+
+
+def _jump_work(driven: Driven, jumps: np.ndarray, work: np.ndarray) -> _JumpWork:
+    """Sort the `work` of the jumps, which begin at the samples `jumps`, by trajectory and by when they happen."""
+    time, starts = driven.time, driven.starts
+    trajectory = np.searchsorted(starts, jumps, "right") - 1
+    at_start = time[jumps] == time[starts[trajectory]]
+    at_end = ~at_start & (time[jumps] == time[driven.ends[trajectory]])
+
+    def total(chosen: np.ndarray) -> np.ndarray:
+        return np.bincount(trajectory[chosen], work[chosen], len(starts)).astype(float)
+
+    return _JumpWork(opening=total(at_start), inner=total(~at_start & ~at_end), reset=total(at_end))
