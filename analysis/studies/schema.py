@@ -67,7 +67,9 @@ class Formulas(Recipe):
     after: dict[str, Number] = {}
 
 
-PROTOCOLS: dict[str, type[Designed | Tabled | Formulas]] = {
+AnyRecipe = Designed | Tabled | Formulas
+
+PROTOCOLS: dict[str, type[AnyRecipe]] = {
     "optimal": Designed,
     "geodesic": Designed,
     "table": Tabled,
@@ -117,3 +119,12 @@ def checked(model: type[Model], section: str, values: dict[str, Any]) -> Model:
         raise InputError(f"{section}.{name} is missing; add it under [{section}]")
     wanted = dict.fromkeys(e["msg"].removeprefix("Input should be ") for e in errors if e["loc"][0] == name)
     raise InputError(f"{section}.{name} has {error['input']!r}, but must be: {' or '.join(wanted)}")
+
+
+def checked_recipe(keys: dict[str, Any]) -> AnyRecipe:
+    """The [protocol] section, whose kind says which keys it may have."""
+    kind = keys.get("kind")
+    if not isinstance(kind, str) or kind not in PROTOCOLS:
+        given = "missing" if kind is None else repr(kind)
+        raise InputError(f"protocol.kind is {given}; {suggest(str(kind), PROTOCOLS)}")
+    return checked(PROTOCOLS[kind], "protocol", keys)  # type: ignore[return-value]

@@ -67,7 +67,8 @@ def load_study(path: str | os.PathLike[str] | None = None, changes: Mapping[str,
         sections["sweep"] = dict(_swept(sections.get("sweep", {})))
         for key, value in (changes or {}).items():
             if key.lower().startswith("sweep."):
-                sections["sweep"] |= _swept({key[6:].replace('"', ""): value})
+                swept_key = key[len("sweep.") :].replace('"', "")
+                sections["sweep"] |= _swept({swept_key: value})
             else:
                 sections["sweep"].pop(_known_key(key), None)
                 _assign(sections, _known_key(key), value)
@@ -113,17 +114,22 @@ def _known_key(dotted: str) -> str:
         homes = [key for key in everything if key.endswith("." + dotted)]
         remedy = f"did you mean {homes[0]!r}?" if homes else suggest(dotted, everything if rest else SECTIONS)
         raise InputError(f"{dotted} is not a key of a study; {remedy}")
-    return ".".join([section, *(_spelt(name, SECTIONS[section]) for name in rest[:1]), *rest[1:]])
+    if not rest:
+        return section
+    key, *inner = rest  # the inner names are the user's own, such as controls
+    return ".".join([section, _spelt(key, SECTIONS[section]), *inner])
 
 
 def _known_keys(sections: dict[str, Any]) -> dict[str, Any]:
     tidy: dict[str, Any] = {}
     for name, keys in sections.items():
-        section = tidy.setdefault(name := _known_key(name), {})
+        name = _known_key(name)
+        section = tidy.setdefault(name, {})
         if not isinstance(keys, dict):
             raise InputError(f"{name} must be a section, [{name}], not {keys!r}")
         for key, value in keys.items():
-            if (key := _spelt(key, SECTIONS[name])) in section:
+            key = _spelt(key, SECTIONS[name])
+            if key in section:
                 raise InputError(f"{name}.{key} is given twice, in different letter case; remove one")
             named = key in ("kind", "integrator", "start") and isinstance(value, str)
             section[key] = value.lower() if named else value
@@ -147,6 +153,7 @@ def _assign(sections: dict[str, Any], dotted: str, value: Any) -> None:
     *parents, last = dotted.split(".")
     table = sections
     for name in parents:
-        if not isinstance(table := table.setdefault(name, {}), dict):
+        table = table.setdefault(name, {})
+        if not isinstance(table, dict):
             raise InputError(f"{dotted} cannot be set, as {name} has no keys of its own")
     table[last] = value

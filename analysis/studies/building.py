@@ -1,0 +1,72 @@
+"""The potential and the protocol that a study's checked keys mean."""
+
+import inspect
+import re
+
+from langevin.errors import InputError, suggest
+from langevin.potentials import catalogue, steps  # noqa: F401 (importing them gives them their names)
+from langevin.potentials.base import Potential
+from langevin.protocols.protocol import Protocol
+
+from ..theory.geodesic import geodesic
+from ..theory.geometry import constant_speed_protocol
+from ..theory.optimum import exact_optimum
+from ..theory.three_state import PAPER_FINAL, PAPER_INITIAL, Well
+from . import schema
+
+
+def potential_of(system: schema.System) -> Potential:
+    keys = system.model_dump(exclude_none=True)
+    text = keys.pop("potential").strip()
+    names = [name for name in Potential.named if name != "formula"]
+    if text.lower() in names:
+        kind = Potential.named[text.lower()]
+    elif re.search(r"\bx\b", text) or not re.fullmatch(r"[A-Za-z][A-Za-z_ -]*", text):
+        kind = Potential.named["formula"]
+        keys["energy"] = text
+    else:
+        raise InputError(
+            f"system.potential {text!r} is neither a formula in x nor a known name; {suggest(text, names)}"
+        )
+    accepted = inspect.signature(kind).parameters
+    for key in keys:
+        if key not in accepted:
+            fitting = ", ".join(name for name in accepted if name != "energy")
+            raise InputError(f"system.{key} does not apply to this potential, which takes {fitting}; remove it")
+    for key, parameter in accepted.items():
+        if parameter.default is parameter.empty and key not in keys:
+            raise InputError(f"system.{key} is missing; {text} needs it")
+    try:
+        return kind(**keys)
+    except InputError as error:
+        raise InputError(f"[system] {error}") from None
+
+
+def ends_of(recipe: schema.Designed) -> dict[str, list[float]]:
+    """The keys `initial` and `final`, which are the paper's unless the recipe gives them."""
+    papers = {"initial": list(PAPER_INITIAL), "final": list(PAPER_FINAL)}
+    given = recipe.model_dump(include={"initial", "final"}, exclude_none=True)
+    return papers | given
+
+
+def designed_protocol(recipe: schema.Designed, potential: Potential) -> Protocol:
+    if recipe.kind == "geodesic" and not isinstance(potential, Well):
+        if not recipe.initial or not recipe.final or len(recipe.initial + recipe.final) != 2:
+            raise InputError("a geodesic needs the control's values at both ends: initial = [0] and final = [1]")
+        return constant_speed_protocol(potential, recipe.initial[0], recipe.final[0], recipe.duration)
+    design = exact_optimum if recipe.kind == "optimal" else geodesic
+    return design(potential, recipe.duration, **ends_of(recipe)).protocol  # type: ignore[arg-type]
+
+
+def formula_protocol(recipe: schema.Formulas, potential: Potential) -> Protocol:
+    protocol = Protocol.from_function(recipe.controls, recipe.duration, before=recipe.before, after=recipe.after)
+    return protocol.ordered(potential.controls)
+
+
+def stretched(table: Protocol, duration: float | None) -> Protocol:
+    """The table played over another duration, if one is given."""
+    if duration is None or duration == table.duration:
+        return table
+    protocol = Protocol(table.time / table.duration * duration, table.controls)
+    protocol.origin = table.origin | {"first_time": 0.0}
+    return protocol
