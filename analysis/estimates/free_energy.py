@@ -75,7 +75,8 @@ class ExponentialAverage:
             if len(lowest) > _LARGEST_KEPT:
                 lowest = np.partition(lowest, _LARGEST_KEPT - 1)[:_LARGEST_KEPT]
             lowest.sort()
-            rescale, weights = math.exp(lowest[0] - self._lowest[0]), np.exp(lowest[0] - work)
+            rescale = math.exp(lowest[0] - self._lowest[0])
+            weights = np.exp(lowest[0] - work)
             self._sum = self._sum * rescale + float(weights.sum())
             self._squares = self._squares * rescale**2 + float(np.square(weights).sum())
             self.count, self._lowest = self.count + len(work), lowest
@@ -152,27 +153,36 @@ def crooks(forward: Any, reverse: Any, bins: int = 30) -> Crooks:
     change = bennett(ahead, -back)
     low, high = max(ahead.min(), back.min()), min(ahead.max(), back.max())
     edges = np.linspace(low, max(high, np.nextafter(low, math.inf)), bins + 1)
-    counts = np.array([np.histogram(sample, edges)[0] for sample in (ahead, back)])
-    filled = counts.min(axis=0) >= 5
+    forward_counts, _ = np.histogram(ahead, edges)
+    reverse_counts, _ = np.histogram(back, edges)
+    filled = np.minimum(forward_counts, reverse_counts) >= 5
+    forward_counts, reverse_counts = forward_counts[filled], reverse_counts[filled]
     # In a bin the ratio is exactly ⟨e^W⟩ over the reverse sample, which says where to plot it.
-    lifted = np.histogram(
-        back, edges, weights=np.exp(np.clip(back - edges[np.searchsorted(edges[1:-1], back, "right")], -700, 700))
-    )[0]
-    counts = counts[:, filled]
-    work = edges[:-1][filled] + np.log(lifted[filled] / counts[1])
-    log_ratio = np.log(counts[0] / counts[1] * len(back) / len(ahead))
-    return Crooks(work, log_ratio, np.sqrt((1 / counts).sum(axis=0)), _slope(ahead, back, change), change)
+    lower_edge = edges[np.searchsorted(edges[1:-1], back, "right")]
+    lifted, _ = np.histogram(back, edges, weights=np.exp(np.clip(back - lower_edge, -700, 700)))
+    return Crooks(
+        work=edges[:-1][filled] + np.log(lifted[filled] / reverse_counts),
+        log_ratio=np.log(forward_counts / reverse_counts * len(back) / len(ahead)),
+        log_ratio_error=np.sqrt(1 / forward_counts + 1 / reverse_counts),
+        slope=_slope(ahead, back, change),
+        free_energy_change=change,
+    )
 
 
 def _slope(ahead: np.ndarray, back: np.ndarray, change: Estimate) -> Estimate:
     """Logistic regression of a trajectory's direction on its work, by Newton's method."""
     work = np.concatenate([ahead, back]) - change.value
-    design, is_forward = np.array([np.ones_like(work), work]), np.arange(len(work)) < len(ahead)
-    fit = np.array([math.log(len(ahead) / len(back)), 0.0])
-    for _ in range(100 if change.reliable and np.ptp(work) > 0 else 0):
+    design = np.array([np.ones_like(work), work])
+    is_forward = np.arange(len(work)) < len(ahead)
+    fit = np.array([math.log(len(ahead) / len(back)), 0.0])  # the intercept and the slope
+    doubt = change.doubt or "the works do not determine a slope"
+    if not (change.reliable and np.ptp(work) > 0):
+        return Estimate(0.0, math.inf, doubt)
+    for _ in range(100):
         chance = expit(fit @ design)
         covariance = np.linalg.pinv((design * chance * (1 - chance)) @ design.T)
-        fit += (step := covariance @ (design @ (is_forward - chance)))
+        step = covariance @ (design @ (is_forward - chance))
+        fit += step
         if abs(step).max() < 1e-9:
             return Estimate(float(fit[1]), math.sqrt(covariance[1, 1]))
-    return Estimate(float(fit[1]), math.inf, change.doubt or "the works do not determine a slope")
+    return Estimate(float(fit[1]), math.inf, doubt)

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from langevin.errors import InputError
 
@@ -135,7 +136,7 @@ def find_layout(head: list[str], wanted: Wanted, columns: Sequence[str] | None) 
         notes.append(f"line {i + 1} ({line.strip()[:40]!r}) is not data, and was passed over")
     else:
         raise InputError(f"it has no rows of numbers in the columns {labels}")
-    if columns and cells in (counting := [str(k) for k in range(len(cells))], ["", *counting[:-1]]):  # as pandas writes
+    if columns and _numbers_the_columns(cells):
         notes.append(f"line {i + 1} ({line.strip()[:40]!r}) was read as data; if it numbers the columns, remove it")
     used = {k for indices in found.values() for k in indices}
     if unused := [label for k, label in enumerate(labels) if k not in used and label.strip("_- ")]:
@@ -188,37 +189,54 @@ def _tabs_only_align(lines: list[str], labels: list[str]) -> bool:
     return all(sum(map(bool, row)) == sum(map(bool, labels)) for row in rows)
 
 
+class _Rank(NamedTuple):
+    """How good a header a line would make. An earlier field outweighs the later ones."""
+
+    required_names: int
+    as_wide_as_the_rows: bool
+    uncommented: bool
+
+
 def _header(head: list[str], wanted: Wanted, delimiter: str | None, width: int) -> tuple[int, list[str]]:
     """The line that names most of what is required. It may be a comment, with a delimiter of its own."""
-    best_rank, best = (1, False, False), None
+    best_rank = _Rank(required_names=1, as_wide_as_the_rows=False, uncommented=False)
+    best_line = -1
+    best_labels: list[str] | None = None
     for i, line in enumerate(head):
         comment = _COMMENT.match(line)
-        if best and best_rank[0] == len(wanted.required) and not comment:
+        if best_labels is not None and best_rank.required_names == len(wanted.required) and not comment:
             cells = split_line(line, delimiter)
             if _numbers_in(cells) >= 2 and filled(cells) == width:
                 break
         if not re.search(r"[^\W\deE]", line):
             continue
-        texts = [line, re.sub(r"(?i)^\s*(columns|fields)\s*[:=]", "", _uncommented(line))]
-        # In "#,time,x" the mark is the name of a column.
-        for text in texts if re.match(r"#[,;\t]", line) else texts[1:]:
+        texts = [re.sub(r"(?i)^\s*(columns|fields)\s*[:=]", "", _uncommented(line))]
+        if re.match(r"#[,;\t]", line):  # in "#,time,x" the mark is the name of a column
+            texts.insert(0, line)
+        for text in texts:
             for mark in dict.fromkeys((delimiter, *_DELIMITERS)):
                 labels = split_line(text, mark)
                 found = wanted.assign(labels)
-                rank = (sum(name in found for name in wanted.required), filled(labels) == width, not comment)
-                if rank > best_rank or (rank == best_rank and (not best or i > best[0])):
-                    best_rank, best = rank, (i, labels)
-    if not best:
+                rank = _Rank(sum(name in found for name in wanted.required), filled(labels) == width, not comment)
+                if rank > best_rank or (rank == best_rank and i > best_line):
+                    best_rank, best_line, best_labels = rank, i, labels
+    if best_labels is None:
         raise InputError(
             f"no header names the columns {', '.join(wanted.required)}; add one, or list the columns in order "
             "(--columns, or the key columns beside a study's file)"
         )
-    return best
+    return best_line, best_labels
 
 
 def _is_row(cells: list[str], labels: list[str], found: dict[str, list[int]]) -> bool:
     numeric = [i for name, indices in found.items() if name != "trajectory" for i in indices]
     return max(numeric) < len(cells) <= len(labels) and _numbers_in([cells[i] for i in numeric]) == len(numeric)
+
+
+def _numbers_the_columns(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2, …, as pandas writes them for columns with no names."""
+    counting = [str(k) for k in range(len(cells))]
+    return cells in (counting, ["", *counting[:-1]])
 
 
 def _is_title(cells: list[str], width: int) -> bool:

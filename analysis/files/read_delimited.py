@@ -48,10 +48,12 @@ def read_table(path: Path, wanted: Wanted, columns: Sequence[str] | None = None)
             head = list(itertools.islice(file, _HEAD_LINES))
             layout = find_layout(head, wanted, columns)
             rows = _Rows(layout)
-            lines, number = itertools.chain(head[layout.first :], file), layout.first + 1
+            lines = itertools.chain(head[layout.first :], file)
+            number = layout.first + 1
             while block := list(itertools.islice(lines, _BLOCK_LINES)):
                 rows.add(block, number)
-                if (number := number + len(block)) > MAX_ROWS + layout.first + 1:
+                number += len(block)
+                if number > MAX_ROWS + layout.first + 1:
                     raise InputError(f"it has more than {MAX_ROWS:,} rows; split or thin it")
             return rows.table()
         except (InputError, csv.Error) as error:
@@ -123,11 +125,15 @@ class _Rows:
         return columns
 
     def _with_csv(self, lines: list[str], numbers: list[int]) -> dict[int, np.ndarray]:
-        rows, columns = self._cells(lines, numbers), {}
+        rows = self._cells(lines, numbers)
+        columns = {}
         for i in self._blocks:
             cells = [row[i] for row in rows]
             columns[i] = self._labels(cells) if i == self._label_column else self._numbers(cells, numbers)
-        faults = [(bad, i) for i, column in columns.items() for bad in np.flatnonzero(~np.isfinite(column))[:1]]
+        faults = []  # the first bad row of each column
+        for i, column in columns.items():
+            if (bad_rows := np.flatnonzero(~np.isfinite(column))).size:
+                faults.append((bad_rows[0], i))
         if faults:
             bad, i = min(faults)
             cell = rows[bad][i].strip()
@@ -154,7 +160,9 @@ class _Rows:
             if len(row) < self._layout.fewest:
                 remedy = "complete or remove that line"
             elif len(row) > len(labels) and filled(row) > len(labels):
-                remedy = "name every column" + ", and use semicolons between decimal commas" * (delimiter == ",")
+                remedy = "name every column"
+                if delimiter == ",":
+                    remedy += ", and use semicolons between decimal commas"
             else:
                 continue
             raise InputError(f"line {number} has {filled(row)} values, but the columns are {labels}; {remedy}")

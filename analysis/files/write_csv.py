@@ -18,8 +18,10 @@ def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     writer = csv.writer(text)
     writer.writerow([*_cells(names), "format_version"])
     writer.writerows([*_cells(row.get(name) for name in names), FORMAT_VERSION] for row in rows)
-    # Spreadsheets need a byte-order mark to read anything beyond ASCII.
-    write_text(path, "\ufeff" * (not text.getvalue().isascii()) + text.getvalue())
+    contents = text.getvalue()
+    if not contents.isascii():  # spreadsheets need a byte-order mark to read anything beyond ASCII
+        contents = "\ufeff" + contents
+    write_text(path, contents)
 
 
 def _cells(values: Iterable[Any]) -> Iterable[Any]:

@@ -27,7 +27,8 @@ def heat_against_duration(particles: int) -> Sheet:
     figure, (heats, excesses) = panels(1, 2, PAGE, 2.9)
     durations, sampled = np.geomspace(5, 1000, 40), np.array([5, 10, 20, 50, 100, 200, 500, 1000])
     optima = [exact_optimum(WELL, duration) for duration in durations]
-    solutions, laws = [fokker_planck(WELL, o.protocol) for o in optima], [slow_law(WELL, d) for d in durations]
+    solutions = [fokker_planck(WELL, o.protocol) for o in optima]
+    laws = [slow_law(WELL, d) for d in durations]
     curves = {
         "particle, Fokker–Planck": ([s.heat for s in solutions], [_excess(s) for s in solutions], BLUE, "-"),
         "model, exact optimiser": ([o.heat for o in optima], [o.excess_heat for o in optima], RED, "-."),
@@ -52,12 +53,19 @@ def heat_against_duration(particles: int) -> Sheet:
         # The entropy produced has the excess heat as its mean, with far less noise than the heat.
         of_heat, of_excess = mean(ensemble.heat), mean(entropy_production(ensemble))
         measured.append([of_heat.mean, of_heat.error, of_excess.mean, of_excess.error])
-    values = np.array(measured).T
+    mean_heat, heat_error, mean_excess, excess_error = np.array(measured).T
     marks = {"fmt": "o", "color": "black", "markersize": 2.5, "capsize": 2, "linewidth": 0.8}
-    heats.errorbar(sampled, values[0], values[1], label=f"{particles:,} particles, ± 1 s.e.", **marks)
-    excesses.errorbar(sampled, sampled * values[2], sampled * values[3], **marks)
-    names = ("heat_kT", "heat_error_kT", "excess_heat_kT", "excess_heat_error_kT")
-    rows += series("a, b", "ensemble", duration=sampled, **dict(zip(names, values)))
+    heats.errorbar(sampled, mean_heat, heat_error, label=f"{particles:,} particles, ± 1 s.e.", **marks)
+    excesses.errorbar(sampled, sampled * mean_excess, sampled * excess_error, **marks)
+    rows += series(
+        "a, b",
+        "ensemble",
+        duration=sampled,
+        heat_kT=mean_heat,
+        heat_error_kT=heat_error,
+        excess_heat_kT=mean_excess,
+        excess_heat_error_kT=excess_error,
+    )
     for share, label in ((1, "$4K$"), (2 / 3, "$8K/3$")):
         excesses.annotate(label, (10, 4 * share * laws[0].hellinger), (0, -9), textcoords="offset points")
     heats.axhline(laws[0].landauer, color=GREY, linewidth=0.6, label="Landauer's bound")
@@ -119,7 +127,8 @@ def heat_distribution(particles: int) -> Sheet:
     optimum = exact_optimum(WELL, DURATION)
     heat = simulate(WELL, optimum.protocol, particles=particles, seed=1, progress=False).heat
     edges = optimum.landauer + 0.1 * np.arange(np.floor(10 * heat.min()) - 7, np.ceil(10 * heat.max()))
-    density, below = np.histogram(heat, edges, density=True)[0], mean(heat < optimum.landauer)
+    density, _ = np.histogram(heat, edges, density=True)
+    below = mean(heat < optimum.landauer)
     split = int(np.searchsorted(edges, optimum.landauer))
     share = f"below it: {100 * below.mean:.2f} ± {100 * (below.error or 0):.2f} %"
     axes.axvline(optimum.landauer, color="black", linestyle="--", linewidth=0.8, label="Landauer's bound")

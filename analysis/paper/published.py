@@ -27,7 +27,9 @@ def _arrow(axes: Any, start: Any, end: Any, style: str = "<->", colour: str = "b
 def memory() -> Sheet:
     """Fig. 1: the bit, and the controls that erase it. The barrier is drawn wide, to be seen."""
     figure, grid = panels(1, 3, PAGE, 2.2, sharey=True)
-    drawn, protocol, rows = DoubleSquareWell(barrier_half_width=0.15), exact_optimum(WELL, DURATION).protocol, []
+    drawn = DoubleSquareWell(barrier_half_width=0.15)
+    protocol = exact_optimum(WELL, DURATION).protocol
+    rows = []
     edges, w = drawn.edges, drawn.barrier_half_width
     states = {
         "(a) Memory value 1": (protocol.values[0], -0.65),
@@ -39,9 +41,8 @@ def memory() -> Sheet:
         axes.plot(x, energy, color="black")
         axes.plot(particle, 0.38, "o", color="black", markersize=9)
         axes.set(title=title, xlabel="position, $x/l$", ylim=(-0.5, 7))
-        rows += series(title[1], "potential", x=x, energy_kT=energy) + series(
-            title[1], "particle", x=particle, energy_kT=0.0
-        )
+        rows += series(title[1], "potential", x=x, energy_kT=energy)
+        rows += series(title[1], "particle", x=particle, energy_kT=0.0)
     grid[0].set_ylabel(f"potential ({KT})")
     top = protocol.values[0, 1]
     for axes in grid[:2]:
@@ -68,7 +69,8 @@ def cycles() -> Sheet:
         "(a) Exact optimum": exact_optimum(WELL, DURATION).protocol,
         "(b) Geodesic": geodesic(WELL, DURATION).protocol,
     }
-    fine, rows = DURATION * np.sin(np.linspace(0, np.pi / 2, 400)) ** 2, []
+    fine = DURATION * np.sin(np.linspace(0, np.pi / 2, 400)) ** 2
+    rows = []
     for axes, (title, protocol) in zip(grid, protocols.items()):
 
         def points(time: np.ndarray, protocol: Any = protocol) -> np.ndarray:
@@ -104,9 +106,12 @@ def cycles() -> Sheet:
 def beyond_erasure() -> Sheet:
     """Fig. 3: Landauer's term and the Hellinger term against the final state, with an empty barrier."""
     figure, grid = panels(1, 3, PAGE, 2.4, sharey=True)
-    final, rows = np.sin(np.linspace(0, np.pi / 2, 201)) ** 2, []
+    final = np.sin(np.linspace(0, np.pi / 2, 201)) ** 2
+    rows = []
     for axes, panel, left in zip(grid, "abc", INITIAL_LEFT):
-        drop, distance = ([f([left, 0, 1 - left], [p, 0, 1 - p]) for p in final] for f in (entropy_drop, hellinger))
+        initial = [left, 0, 1 - left]
+        drop = [entropy_drop(initial, [p, 0, 1 - p]) for p in final]
+        distance = [hellinger(initial, [p, 0, 1 - p]) for p in final]
         axes.axhline(0, color="grey", linewidth=0.5)
         axes.plot(final, drop, "--", color=BLUE, label=r"Landauer, $-\Delta S/k_B$")
         axes.plot(final, distance, color=RED, label="Hellinger, $K$")

@@ -15,7 +15,9 @@ from .sheet import Sheet
 
 def write_figures(out: str | os.PathLike[str], *, particles: int = 500_000, progress: bool | None = None) -> list[Path]:
     """Write each figure as PNG and PDF with its numbers as CSV, and the animation as a GIF. Returns the files."""
-    particles, folder, written = whole("particles", particles, 100, 10**8), Path(out), []
+    particles = whole("particles", particles, 100, 10**8)
+    folder = Path(out)
+    written = []
     folder.mkdir(parents=True, exist_ok=True)
     makers: dict[str, Callable[[], Sheet]] = {
         "fig1-memory": published.memory,
@@ -29,11 +31,12 @@ def write_figures(out: str | os.PathLike[str], *, particles: int = 500_000, prog
     with progress_bar("Drawing", len(makers) + 1, progress) as advance:
         for name, make in makers.items():
             advance(0, name)
-            sheet, paths = make(), [folder / f"{name}.{suffix}" for suffix in ("png", "pdf", "csv")]
-            for path in paths[:2]:
-                save_figure(sheet.figure, path, dpi=300)
-            write_csv(paths[2], sheet.rows)
-            written += paths
+            sheet = make()
+            png, pdf, csv = (folder / f"{name}.{suffix}" for suffix in ("png", "pdf", "csv"))
+            save_figure(sheet.figure, png, dpi=300)
+            save_figure(sheet.figure, pdf, dpi=300)
+            write_csv(csv, sheet.rows)
+            written += [png, pdf, csv]
             advance(1)
         advance(0, "cycle")
         write_csv(folder / "cycle.csv", animation.write_cycle(folder / "cycle.gif"))

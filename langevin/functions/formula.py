@@ -115,13 +115,14 @@ class _Reader:
             case ast.Constant(value=int() | float() as value):
                 return _number(value)
             case ast.Name(id=name):
-                self.names.add(name := name.removeprefix(_PREFIX))
+                name = name.removeprefix(_PREFIX)
+                self.names.add(name)
                 return _number(self.constants[name]) if name in self.constants else symbol(name)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                 return (-1 if isinstance(sign, ast.USub) else 1) * self.build(operand, depth + 1)
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                chain = isinstance(left, ast.BinOp) and _rank(left.op) == _rank(op) != 3  # a + b + c is flat
-                first, second = self.build(left, depth + (not chain)), self.build(right, depth + 1)
+                first = self.build(left, depth if _continues_chain(left, op) else depth + 1)
+                second = self.build(right, depth + 1)
                 if isinstance(op, ast.Pow) and second.is_number and 2 * float(second) in range(-128, 129):
                     second = sympy.Rational(round(2 * float(second)), 2)  # so that x^2 is a product
                 return _apply(_OPERATORS[type(op)], first, second)
@@ -136,13 +137,19 @@ class _Reader:
         known = _CONTINUOUS | _JUMPING if self.allow_jumps else _CONTINUOUS
         if name not in known:
             raise InputError(f"unknown function {name!r}; {suggest(name, known)}")
-        if arguments != (wanted := 2 if name in ("min", "max") else 1):
-            raise InputError(f"{name} takes {wanted} argument{'s' * (wanted > 1)}")
+        if name in ("min", "max"):
+            if arguments != 2:
+                raise InputError(f"{name} takes 2 arguments")
+        elif arguments != 1:
+            raise InputError(f"{name} takes 1 argument")
         return known[name]
 
 
-def _rank(op: ast.operator) -> int:
-    return 1 if isinstance(op, ast.Add | ast.Sub) else 2 if isinstance(op, ast.Mult | ast.Div) else 3
+def _continues_chain(left: ast.AST, op: ast.operator) -> bool:
+    """Whether this is like a + b − c or a * b / c, which is flat rather than nested."""
+    if not isinstance(left, ast.BinOp):
+        return False
+    return any(isinstance(left.op, kind) and isinstance(op, kind) for kind in (ast.Add | ast.Sub, ast.Mult | ast.Div))
 
 
 def _apply(function: Callable[..., Any], *arguments: Any) -> Any:

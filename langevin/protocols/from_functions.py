@@ -47,7 +47,8 @@ def vectorise(controls: Any, duration: float) -> tuple[tuple[str, ...], Callable
     def evaluate(times: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             values = at_once(times) if takes_arrays else one_by_one(times)
-        for row, column in np.argwhere(~np.isfinite(values))[:1]:
+        if (bad := np.argwhere(~np.isfinite(values))).size:
+            row, column = bad[0]
             raise InputError(f"{names[column]} is {values[row, column]} at time {times[row]:g}; it must be finite")
         return values
 
@@ -105,8 +106,9 @@ def follow(
     if len(stuck):  # at a pole, unlike a jump, the control is far larger than it is a little way off
         nearby = [abs(evaluate(np.clip(time[stuck] + off * duration, 0, duration))) for off in (-1e-7, 1e-7)]
         height = np.maximum(abs(values[stuck]), abs(values[stuck + 1]))
-        for index in stuck[np.any(height > 30 * (np.maximum(*nearby) + seen), axis=1)][:1]:
-            raise InputError(f"the protocol diverges near time {time[index]:g}")
+        poles = stuck[np.any(height > 30 * (np.maximum(*nearby) + seen), axis=1)]
+        if poles.size:
+            raise InputError(f"the protocol diverges near time {time[poles[0]]:g}")
     return _with_jumps(time, values, stuck)
 
 
@@ -114,10 +116,15 @@ def _with_jumps(time: np.ndarray, values: np.ndarray, stuck: np.ndarray) -> tupl
     """Closing in on a jump leaves a crowd of points. The outermost two become its sides, at the roundest time."""
     keep, duration = np.ones(len(time), bool), time[-1]
     for index in stuck:
-        first, last = np.searchsorted(time, time[index] + np.array([-1e-12, 1e-12]) * duration) - [0, 1]
-        last = max(last, index + 1)
+        first, beyond = np.searchsorted(time, time[index] + np.array([-1e-12, 1e-12]) * duration)
+        last = max(beyond - 1, index + 1)
         if time[first] < time[last]:
             keep[first + 1 : last] = False
-            roundest = min(time[index : index + 2].tolist(), key=lambda t: len(repr(t)))
-            time[first : last + 1] = 0 if first == 0 else duration if last == len(time) - 1 else roundest
+            if first == 0:
+                when = 0
+            elif last == len(time) - 1:
+                when = duration
+            else:
+                when = min(time[index : index + 2].tolist(), key=lambda t: len(repr(t)))
+            time[first : last + 1] = when
     return time[keep], values[keep]

@@ -65,14 +65,12 @@ class Protocol:
         if any(not 0 <= finite("a jump's time", t) <= duration for t in jumps):
             raise InputError(f"jumps must lie between 0 and the duration, {duration:g}")
         time, values = follow(evaluate, duration, np.array(jumps, float), resolution)
-        for label, given, end in (("before", before, 0), ("after", after, len(time))):
-            if unknown := set(given or ()) - set(names):
-                raise InputError(f"{label} sets {sorted(unknown)}, but the controls are {list(names)}")
-            if given:
-                edge = -1 if end else 0
-                row = [finite(f"{label}.{name}", given.get(name, old)) for name, old in zip(names, values[edge])]
-                where = len(time) if end else 0
-                time, values = np.insert(time, where, time[edge]), np.insert(values, where, row, axis=0)
+        if before:
+            row = _changed_row("before", before, names, values[0])
+            time, values = np.append(time[0], time), np.vstack([row, values])
+        if after:
+            row = _changed_row("after", after, names, values[-1])
+            time, values = np.append(time, time[-1]), np.vstack([values, row])
         return cls(time, dict(zip(names, values.T)))
 
     @property
@@ -137,6 +135,13 @@ class Protocol:
 
     def __repr__(self) -> str:
         return f"<Protocol of {', '.join(self.names)}: duration {self.duration:g}, {len(self.jumps)} jumps>"
+
+
+def _changed_row(label: str, given: Mapping[str, float], names: Sequence[str], row: np.ndarray) -> list[float]:
+    """A row of controls, with the `given` ones replaced."""
+    if unknown := set(given) - set(names):
+        raise InputError(f"{label} sets {sorted(unknown)}, but the controls are {list(names)}")
+    return [finite(f"{label}.{name}", given.get(name, old)) for name, old in zip(names, row)]
 
 
 def _column(name: str, values: ArrayLike, rows: int | None) -> np.ndarray:
