@@ -1,4 +1,4 @@
-"""A campaign's folder as one tidy table."""
+"""What a campaign's folder holds, a row for each point."""
 
 import json
 import os
@@ -9,24 +9,8 @@ from typing import Any
 
 from langevin.errors import InputError
 
-from .folder import Folder
-
-# Each column's place in a point's result.
-_COLUMNS = {
-    **{
-        f"{name}{suffix}": (name, key)
-        for name in ("heat", "work")
-        for suffix, key in (("", "mean"), ("_error", "error"), ("_std", "std"))
-    },
-    **{
-        f"fokker_planck_{name}": ("theory", "fokker_planck", name)
-        for name in ("heat", "work", "work_std", "entropy_change")
-    },
-    **{f"three_state_{name}": ("theory", "three_state", name) for name in ("heat", "landauer", "hellinger")},
-    **{name: ("theory", "three_state", name) for name in ("landauer_hellinger", "continuum_law")},
-    **{f"{name}_distance": ("distance", name) for name in ("heat", "work")},
-    **{name: (name,) for name in ("efficiency", "erasure_error", "agrees", "particles", "integrator", "steps", "seed")},
-}
+from .folder import Folder, Manifest, StoredPoint
+from .table import CampaignRow, Status, flat_table
 
 
 @dataclass(frozen=True)
@@ -37,7 +21,7 @@ class Contents:
     keys: list[str]
     #: Those of them that the last study sweeps.
     swept: list[str]
-    rows: list[dict[str, Any]]
+    rows: list[CampaignRow]
 
 
 def load_campaign(folder: str | os.PathLike[str]) -> list[dict[str, Any]]:
@@ -45,46 +29,58 @@ def load_campaign(folder: str | os.PathLike[str]) -> list[dict[str, Any]]:
 
     Results of earlier studies in the folder are included, with `current` false.
     """
-    return read_contents(Path(folder)).rows
+    contents = read_contents(Path(folder))
+    return flat_table(contents.keys, contents.rows)
 
 
 def read_contents(path: Path) -> Contents:
     folder = Folder(path)
-    finished = {key: folder.summary(key) or {} for key in folder.keys()} if path.is_dir() else {}  # noqa: SIM118
+    finished = folder.stored_points() if path.is_dir() else {}
     manifest = folder.manifest() if path.is_dir() else None
     if not finished and not manifest:
         raise InputError(f"{path} holds no results; give the folder that `langevin run` wrote")
-    manifest = manifest or {"study": {}, "points": {}, "failures": {}}
-    points, settings = manifest["points"], {key: dict(_flat(summary["study"])) for key, summary in finished.items()}
-    swept = list(manifest["study"].get("sweep", {}))
+    manifest = manifest or Manifest(study={}, points={}, failures={})
+    swept = list(manifest.study.get("sweep", {}))
+    keys = list(swept)
     # Among the last study's own points, other keys only follow from the swept ones.
-    earlier = [values for key, values in settings.items() if key not in points]
-    names = dict.fromkeys(name for values in settings.values() for name in values) if earlier else {}
-    keys = list(
-        dict.fromkeys([*swept, *(n for n in names if len({json.dumps(v.get(n)) for v in settings.values()}) > 1)])
-    )
-    rows = []
-    for key in dict.fromkeys([*points, *finished]):
-        values, result = settings.get(key, {}), finished.get(key, {}).get("result", {})
-        row = {name: values.get(name, points.get(key, {}).get(name)) for name in keys}
-        if "protocol.file" in points.get(key, {}):  # a table may have been renamed since
-            row["protocol.file"] = points[key]["protocol.file"]
-        row["status"] = "finished" if result else "failed" if key in manifest["failures"] else "pending"
-        row |= {column: _dig(result, place) for column, place in _COLUMNS.items()}
-        row |= {f"occupation_{k + 1}": share for k, share in enumerate(result.get("occupation", ()))}
-        warnings = " ".join(result["warnings"]) if result else manifest["failures"].get(key, "")
-        rows.append(
-            row
-            | {"warnings": warnings, "current": key in points, "file": folder.ensemble(key).name if result else None}
-        )
-    columns = [
-        name for name in dict.fromkeys(n for row in rows for n in row) if any(row.get(name) is not None for row in rows)
-    ]
-    return Contents(
-        manifest["study"],
-        keys,
-        swept,
-        [{name: row.get(name) for name in dict.fromkeys([*keys, *columns])} for row in rows],
+    if any(key not in manifest.points for key in finished):
+        keys += [name for name in _differing(list(finished.values())) if name not in swept]
+    every_point = dict.fromkeys([*manifest.points, *finished])
+    rows = [_row(folder, manifest, key, finished.get(key), keys) for key in every_point]
+    return Contents(manifest.study, keys, swept, rows)
+
+
+def _differing(points: list[StoredPoint]) -> list[str]:
+    """The study keys whose value is not the same at every point."""
+    settings = [dict(_flat(point.study)) for point in points]
+    differing = []
+    for name in dict.fromkeys(name for values in settings for name in values):
+        distinct = {json.dumps(values.get(name)) for values in settings}
+        if len(distinct) > 1:
+            differing.append(name)
+    return differing
+
+
+def _row(folder: Folder, manifest: Manifest, key: str, stored: StoredPoint | None, names: list[str]) -> CampaignRow:
+    swept_values = manifest.points.get(key, {})
+    settings = dict(_flat(stored.study)) if stored else {}
+    parameters = {name: settings.get(name, swept_values.get(name)) for name in names}
+    if "protocol.file" in swept_values:  # a table may have been renamed since
+        parameters["protocol.file"] = swept_values["protocol.file"]
+    status: Status
+    if stored:
+        status, warnings = "finished", " ".join(stored.summary.warnings)
+    elif key in manifest.failures:
+        status, warnings = "failed", manifest.failures[key]
+    else:
+        status, warnings = "pending", ""
+    return CampaignRow(
+        parameters=parameters,
+        status=status,
+        summary=stored.summary if stored else None,
+        warnings=warnings,
+        current=key in manifest.points,
+        file=folder.ensemble(key).name if stored else None,
     )
 
 
@@ -94,9 +90,3 @@ def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield from _flat(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value
-
-
-def _dig(result: Any, place: tuple[str, ...]) -> Any:
-    for name in place:
-        result = (result or {}).get(name)
-    return result

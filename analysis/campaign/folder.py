@@ -6,6 +6,7 @@ import json
 import re
 import shutil
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,40 @@ from langevin.errors import InputError
 from langevin.results import storage
 from langevin.results.atomic import DRAFT_MARK, write_text
 
+from ..comparison.json_form import from_dict, to_dict
+from ..comparison.summary import Summary
+
 FORMAT_VERSION = 1
 _MANIFEST = "campaign.json"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """The study that ran in a folder last."""
+
+    #: As it was written.
+    study: dict[str, Any]
+    #: The swept values of each point, by its key.
+    points: dict[str, dict[str, Any]]
+    #: What went wrong at each point that failed, by its key.
+    failures: dict[str, str]
+
+
+@dataclass(frozen=True)
+class StoredPoint:
+    """What run-KEY.json holds."""
+
+    #: The point's own study, with every default filled in.
+    study: dict[str, Any]
+    summary: Summary
+
+
+@dataclass(frozen=True, order=True)
+class Chunk:
+    """`count` consecutive particles of a run."""
+
+    first: int
+    count: int
 
 
 class Folder:
@@ -28,16 +61,21 @@ class Folder:
 
     def chunks(
         self, key: str, steps: int, particles: int, size: int, notify: Callable[[str], None]
-    ) -> dict[tuple[int, int], Path]:
-        """The file of each (first particle, count): the finished chunks, of whatever size, and new ones between."""
-        home, finished = self.path / f"chunks-{key}", {}
+    ) -> dict[Chunk, Path]:
+        """The file of each chunk: the finished ones, of whatever size, and new ones between."""
+        home = self.path / f"chunks-{key}"
+        finished = {}
         for path in home.glob(f"{steps}-*-*.h5"):
-            if (name := re.fullmatch(r"\d+-(\d+)-(\d+)", path.stem)) and self.usable(path, notify):
-                finished[int(name[1])] = int(name[2])
-        chunks, first, borders = {}, 0, [*sorted(finished), particles]
+            name = re.fullmatch(r"\d+-(?P<first>\d+)-(?P<count>\d+)", path.stem)
+            if name and self.usable(path, notify):
+                finished[int(name["first"])] = int(name["count"])
+        borders = [*sorted(finished), particles]
+        chunks = {}
+        first = 0
         while first < particles:
-            count = finished.get(first) or min(size, borders[bisect.bisect(borders, first)] - first)
-            chunks[first, count] = home / f"{steps}-{first}-{count}.h5"
+            next_border = borders[bisect.bisect(borders, first)]
+            count = finished.get(first) or min(size, next_border - first)
+            chunks[Chunk(first, count)] = home / f"{steps}-{first}-{count}.h5"
             first += count
         return chunks
 
@@ -79,22 +117,39 @@ class Folder:
             notify(f"{error}. It is set aside as .damaged, and computed again.")
             return False
 
-    def summary(self, key: str) -> dict[str, Any] | None:
-        return self._read(f"run-{key}.json", "langevin-summary")
+    def stored_point(self, key: str) -> StoredPoint | None:
+        name = f"run-{key}.json"
+        contents = self._read(name, "langevin-summary")
+        if contents is None:
+            return None
+        try:
+            return StoredPoint(contents["study"], Summary.from_dict(contents["result"]))
+        except (KeyError, TypeError):
+            raise _damaged(self.path / name) from None
 
-    def write_summary(self, key: str, study: dict[str, Any], result: dict[str, Any]) -> None:
-        self._write(f"run-{key}.json", "langevin-summary", {"study": study, "result": result})
+    def write_point(self, key: str, point: StoredPoint) -> None:
+        self._write(f"run-{key}.json", "langevin-summary", {"study": point.study, "result": point.summary.as_dict()})
 
-    def keys(self) -> list[str]:
-        names = (re.fullmatch(r"run-([0-9a-f]+)\.json", path.name) for path in self.path.iterdir())
-        return sorted(name[1] for name in names if name)
+    def stored_points(self) -> dict[str, StoredPoint]:
+        """Every point that has a summary, by its key."""
+        points = {}
+        for path in sorted(self.path.iterdir()):
+            name = re.fullmatch(r"run-(?P<key>[0-9a-f]+)\.json", path.name)
+            if name and (point := self.stored_point(name["key"])):
+                points[name["key"]] = point
+        return points
 
-    def manifest(self) -> dict[str, Any] | None:
-        """The study that ran here last: its keys, its points, and those that failed."""
-        return self._read(_MANIFEST, "langevin-campaign")
+    def manifest(self) -> Manifest | None:
+        contents = self._read(_MANIFEST, "langevin-campaign")
+        if contents is None:
+            return None
+        try:
+            return from_dict(Manifest, contents)
+        except TypeError:
+            raise _damaged(self.path / _MANIFEST) from None
 
-    def write_manifest(self, contents: dict[str, Any]) -> None:
-        self._write(_MANIFEST, "langevin-campaign", contents)
+    def write_manifest(self, manifest: Manifest) -> None:
+        self._write(_MANIFEST, "langevin-campaign", to_dict(manifest))
 
     def _write(self, name: str, kind: str, contents: dict[str, Any]) -> None:
         write_text(self.path / name, strict_json({"format": kind, "format_version": FORMAT_VERSION, **contents}))
@@ -108,14 +163,18 @@ class Folder:
         except ValueError:
             contents = None
         if not isinstance(contents, dict) or contents.get("format") != kind:
-            raise InputError(
-                f"{path} is damaged or is not langevin's; move it away and run the study to write it again"
-            )
+            raise _damaged(path)
         if contents["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} has format version {contents['format_version']}, which needs a newer langevin")
         return contents
 
 
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged or is not langevin's; move it away and run the study to write it again")
+
+
 def strict_json(contents: Any) -> str:
     """JSON that any parser takes: what is not finite becomes null."""
-    return json.dumps(json.loads(json.dumps(contents, default=str), parse_constant=lambda _: None), indent=1) + "\n"
+    lenient = json.dumps(contents, default=str)
+    finite = json.loads(lenient, parse_constant=lambda _: None)
+    return json.dumps(finite, indent=1) + "\n"

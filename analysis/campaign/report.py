@@ -16,19 +16,19 @@ from langevin.version import __version__
 from ..files.formatting import parameter_text, with_error
 from ..files.write_csv import write_csv
 from ..plots.style import styled
-from ..plots.sweep import plot_sweep
-from .contents import read_contents
+from ..plots.sweep import SweepPoint, plot_sweep
+from .contents import Contents, read_contents
 from .folder import FORMAT_VERSION
+from .table import flat_table
+
+_MOST_PLOTS_WITHOUT_SWEEP = 4
 
 
 def write_report(folder: str | os.PathLike[str]) -> tuple[Path, Path]:
     """Write report.html and report.csv into a campaign's folder, and return their paths."""
     path = Path(folder)
     contents = read_contents(path)
-    finished = [row for row in contents.rows if row["status"] == "finished"]
-    plots = {}
-    for key in (contents.swept or contents.keys[:4] or ["file"]) if finished else ():
-        plots[key] = _embedded(plot_sweep(finished, key, [other for other in contents.keys if other != key]))
+    plots = _plots(contents)
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"with_error": with_error, "number": _number, "parameter": parameter_text}
     template = environment.from_string(
@@ -39,8 +39,20 @@ def write_report(folder: str | os.PathLike[str]) -> tuple[Path, Path]:
         name=path.resolve().name, contents=contents, study=_toml(contents.study), plots=plots, **versions
     )
     write_text(path / "report.html", page)
-    write_csv(path / "report.csv", contents.rows)
+    write_csv(path / "report.csv", flat_table(contents.keys, contents.rows))
     return path / "report.html", path / "report.csv"
+
+
+def _plots(contents: Contents) -> dict[str, str]:
+    """An image for each key. If no key tells the points apart, their files do."""
+    points = [SweepPoint(row.parameters | {"file": row.file}, row.summary) for row in contents.rows if row.summary]
+    if not points:
+        return {}
+    plots = {}
+    for key in contents.swept or contents.keys[:_MOST_PLOTS_WITHOUT_SWEEP] or ["file"]:
+        others = [other for other in contents.keys if other != key]
+        plots[key] = _embedded(plot_sweep(points, key, others))
+    return plots
 
 
 @styled
@@ -60,10 +72,13 @@ def _toml(study: dict[str, Any]) -> str:
             return "{" + ", ".join(f"{key} = {shown(item)}" for key, item in value.items()) + "}"
         return f"[{', '.join(map(shown, value))}]" if isinstance(value, list) else json.dumps(value, ensure_ascii=False)
 
-    return "\n\n".join(
-        "\n".join(
-            [f"[{name}]", *(f"{shown(key) if '.' in key else key} = {shown(value)}" for key, value in keys.items())]
-        )
-        for name, keys in study.items()
-        if keys
-    )
+    sections = []
+    for name, keys in study.items():
+        if not keys:
+            continue
+        lines = [f"[{name}]"]
+        for key, value in keys.items():
+            written_key = shown(key) if "." in key else key
+            lines.append(f"{written_key} = {shown(value)}")
+        sections.append("\n".join(lines))
+    return "\n\n".join(sections)

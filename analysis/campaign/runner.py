@@ -20,12 +20,13 @@ from langevin.running.plan import Plan
 from langevin.running.progress import progress_bar
 
 from ..comparison.prediction import Prediction
-from ..comparison.result import Comparison
 from ..comparison.simulated import compare_with
+from ..comparison.summary import Summary
 from ..studies.point import Point
 from ..studies.study import Study, load_study
 from . import tasks
-from .folder import Folder
+from .folder import Chunk, Folder, Manifest, StoredPoint
+from .outcome import Failed, Finished, Outcome
 from .workers import Workers, workers_at
 
 # A chunk is what a kill can cost: some seconds of work, and few enough particles to hold in memory.
@@ -52,28 +53,30 @@ def run_study(
     A point that failed has only `parameters` and `failure`.
     """
     study = study if isinstance(study, Study) else load_study(study)
+    outcomes = run_points(study, Path(out), threads=threads, scheduler=scheduler, progress=progress)
+    return [outcome.as_dict() for outcome in outcomes]
+
+
+def run_points(
+    study: Study, out: Path, *, threads: int | None, scheduler: str | None, progress: bool | None
+) -> list[Outcome]:
+    """`run_study`, with a record for each point."""
     threads = None if threads is None else whole("threads", threads, 1, 4096)
-    points, folder = study.points(), Folder(Path(out))
+    points, folder = study.points(), Folder(out)
     plans = _check([point for point in points if not folder.ensemble(point.key).exists()], progress)
     with workers_at(scheduler, _notify) as workers, folder.claimed(_notify):
         folder.manifest()  # refuses to overwrite a file of that name that is not ours
         campaign = _Campaign(folder, workers, threads, plans)
-        manifest = {"study": study.sections, "points": {point.key: point.parameters for point in points}}
-        folder.write_manifest(manifest | {"failures": {}})
+        manifest = Manifest(study.sections, {point.key: point.parameters for point in points}, failures={})
+        folder.write_manifest(manifest)
         waiting = [point for point in points if not campaign.recall(point)]
         if progress and len(waiting) < len(points):
             _notify(f"{len(points) - len(waiting)} of {len(points)} already finished in {folder.path}.")
         if waiting:
             campaign.run(waiting, progress)
         if campaign.failures:
-            folder.write_manifest(manifest | {"failures": campaign.failures})
-    return [
-        {
-            "parameters": point.parameters,
-            **(campaign.results.get(point.key) or {"failure": campaign.failures[point.key]}),
-        }
-        for point in points
-    ]
+            folder.write_manifest(dataclasses.replace(manifest, failures=campaign.failures))
+    return [campaign.outcome(point) for point in points]
 
 
 def _check(points: list[Point], progress: bool | None) -> dict[str, Plan]:
@@ -94,30 +97,46 @@ class _Open:
     point: Point
     plan: Plan
     prediction: Prediction
-    chunks: dict[tuple[int, int], Path]
-    missing: set[tuple[int, int]]
+    chunks: dict[Chunk, Path]
+    missing: set[Chunk]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Task:
+    """Work that has been handed out, and what to do with its result."""
+
+    point: Point
+    then: Callable[[Any], None]
 
 
 class _Campaign:
     def __init__(self, folder: Folder, workers: Workers, threads: int | None, plans: dict[str, Plan]) -> None:
         self.folder, self.workers, self.plans = folder, workers, plans
         self.threads = threads if workers.local else threads or 1  # a worker already runs a task on each thread
-        self.results: dict[str, dict[str, Any]] = {}
+        self.results: dict[str, Summary] = {}
         self.failures: dict[str, str] = {}
-        self.ready: deque[tuple[_Open, tuple[int, int]]] = deque()
+        self.ready: deque[tuple[_Open, Chunk]] = deque()
         self.advance: Callable[..., None]
 
     def recall(self, point: Point) -> bool:
         """Take a finished point's result from the folder."""
-        path = self.folder.ensemble(point.key)
-        if summary := self.folder.usable(path, _notify) and self.folder.summary(point.key):
-            self.results[point.key] = summary["result"] | {"file": str(path)}
-            self.folder.drop_chunks(point.key)
-        return bool(summary)
+        if not self.folder.usable(self.folder.ensemble(point.key), _notify):
+            return False
+        stored = self.folder.stored_point(point.key)
+        if stored is None:
+            return False
+        self.results[point.key] = stored.summary
+        self.folder.drop_chunks(point.key)
+        return True
+
+    def outcome(self, point: Point) -> Outcome:
+        if point.key in self.results:
+            return Finished(point.parameters, self.results[point.key], self.folder.ensemble(point.key))
+        return Failed(point.parameters, self.failures[point.key])
 
     def run(self, points: list[Point], progress: bool | None) -> None:
         queue, total = deque(points), len(self.results) + len(points)
-        running: dict[Future[Any], tuple[Point, Callable[[Any], None]]] = {}
+        running: dict[Future[Any], _Task] = {}
 
         def label() -> str:
             return f"{len(self.results) + len(self.failures)} of {total} points done" if total > 1 else "Simulating"
@@ -131,25 +150,29 @@ class _Campaign:
                 if not self.workers.alive():
                     raise SimulationError("the connection to the scheduler was lost; run the same command to resume")
                 for future in finished:
-                    self._collect(future, *running.pop(future))
+                    self._collect(future, running.pop(future))
                 self.advance(0, label())
 
-    def _next_point(self, point: Point) -> dict[Future[Any], Any]:
+    def _next_point(self, point: Point) -> dict[Future[Any], _Task]:
         plan = self.plans.pop(point.key, None) or point.plan()
-        return {self.workers.executor.submit(tasks.settle, plan): (point, functools.partial(self._settled, point))}
+        future = self.workers.executor.submit(tasks.settle, plan)
+        return {future: _Task(point, functools.partial(self._settled, point))}
 
-    def _next_chunk(self) -> dict[Future[Any], Any]:
+    def _next_chunk(self) -> dict[Future[Any], _Task]:
         entry, chunk = self.ready.popleft()
         if entry.point.key in self.failures:
             return {}
         progress = (lambda particles: self.advance(particles / entry.plan.particles)) if self.workers.local else None
-        future = self.workers.executor.submit(tasks.simulate_chunk, entry.plan, *chunk, self.threads, progress)
-        return {future: (entry.point, functools.partial(self._simulated, entry, chunk))}
+        future = self.workers.executor.submit(
+            tasks.simulate_chunk, entry.plan, chunk.first, chunk.count, self.threads, progress
+        )
+        return {future: _Task(entry.point, functools.partial(self._simulated, entry, chunk))}
 
-    def _collect(self, future: Future[Any], point: Point, then: Callable[[Any], None]) -> None:
+    def _collect(self, future: Future[Any], task: _Task) -> None:
+        point = task.point
         try:
             if point.key not in self.failures:
-                then(future.result())
+                task.then(future.result())
         except Exception as error:
             if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise  # no other point could be saved either
@@ -166,15 +189,17 @@ class _Campaign:
         most = _MOST_CHUNK_PARTICLES["local" if self.workers.local else "remote"]
         size = LANES * max(4, int(min(_CHUNK_PARTICLE_STEPS / plan.steps, most)) // LANES)
         chunks = self.folder.chunks(point.key, plan.steps, plan.particles, size, _notify)
-        entry = _Open(point, plan, prediction, chunks, {chunk for chunk, path in chunks.items() if not path.exists()})
-        self.advance(1 - sum(count for _, count in entry.missing) / plan.particles)
+        missing = {chunk for chunk, path in chunks.items() if not path.exists()}
+        entry = _Open(point, plan, prediction, chunks, missing)
+        self.advance(1 - sum(chunk.count for chunk in missing) / plan.particles)
         self.ready.extend((entry, chunk) for chunk in sorted(entry.missing))
         if not entry.missing:
             self._finish(entry, {})
 
-    def _simulated(self, entry: _Open, chunk: tuple[int, int], part: Ensemble) -> None:
+    def _simulated(self, entry: _Open, chunk: Chunk, part: Ensemble) -> None:
         study = entry.point.resolved
-        part = dataclasses.replace(part, study=study | {"run": study["run"] | {"seed": part.seed, "steps": part.steps}})
+        as_run = study["run"] | {"seed": part.seed, "steps": part.steps}
+        part = dataclasses.replace(part, study=study | {"run": as_run})
         entry.missing.remove(chunk)
         if not self.workers.local:
             self.advance(part.particles / entry.plan.particles)
@@ -183,7 +208,7 @@ class _Campaign:
         else:
             self._finish(entry, {chunk: part})
 
-    def _finish(self, entry: _Open, held: dict[tuple[int, int], Ensemble]) -> None:
+    def _finish(self, entry: _Open, held: dict[Chunk, Ensemble]) -> None:
         """Join the chunks. The last one to arrive goes straight from memory into the result."""
         parts: list[Any] = [
             functools.partial(contextlib.nullcontext, held[chunk])
@@ -194,21 +219,20 @@ class _Campaign:
         save = functools.partial(
             storage.save_joined, parts, entry.plan.particles, self.folder.ensemble(entry.point.key)
         )
-        if entire := held.get((0, entry.plan.particles)):
+        if entire := held.get(Chunk(0, entry.plan.particles)):
             with ThreadPoolExecutor(1) as helper:  # compare while the disk is busy
                 comparing = helper.submit(compare_with, entire, entry.prediction)
                 save()
-            self._record(entry.point, comparing.result())
+            self._record(entry.point, comparing.result().summary)
         else:
             save()
             self._summarise_stored(entry.point, entry.prediction)
 
     def _summarise_stored(self, point: Point, prediction: Prediction) -> None:
         with storage.opened(self.folder.ensemble(point.key)) as ensemble:
-            self._record(point, compare_with(ensemble, prediction))
+            self._record(point, compare_with(ensemble, prediction).summary)
 
-    def _record(self, point: Point, comparison: Comparison) -> None:
-        result = comparison.as_dict()
-        self.folder.write_summary(point.key, point.resolved, result)
+    def _record(self, point: Point, summary: Summary) -> None:
+        self.folder.write_point(point.key, StoredPoint(point.resolved, summary))
         self.folder.drop_chunks(point.key)
-        self.results[point.key] = result | {"file": str(self.folder.ensemble(point.key))}
+        self.results[point.key] = summary

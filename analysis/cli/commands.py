@@ -1,6 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that --help answers at once."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +11,7 @@ from langevin import __version__
 from langevin.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
+    from ..campaign.outcome import Outcome
     from ..studies.study import Study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -40,7 +42,7 @@ def _study(path: Path | None, settings: list[str] | None) -> "Study":
     return load_study(path, parse_changes(settings or ()))
 
 
-def _print_json(contents: Any, warnings: list[str]) -> None:
+def _print_json(contents: Any, warnings: Sequence[str]) -> None:
     from ..campaign.folder import strict_json
 
     print(strict_json(contents), end="")
@@ -65,31 +67,49 @@ def run(
     json: Json = False,
 ) -> None:
     """Simulate, compare with theory, and save. Run again, it resumes."""
-    from ..campaign.runner import run_study
-    from ..comparison.text import summary_text, sweep_text
+    from ..campaign.runner import run_points
 
     loaded = _study(study, settings)
     out = out or Path("results", loaded.path.stem)
-    results = run_study(loaded, out, threads=threads, scheduler=scheduler, progress=True)
-    failures = [result["failure"] for result in results if "failure" in result]
-    if failures and not loaded.sweep:
-        raise SimulationError(failures[0])
+    outcomes = run_points(loaded, out, threads=threads, scheduler=scheduler, progress=True)
+    if loaded.sweep:
+        _show_sweep(outcomes, out, json)
+    else:
+        _show_point(outcomes[0], json)
+
+
+def _show_point(outcome: "Outcome", json: bool) -> None:
+    from ..campaign.outcome import Failed
+    from ..comparison.text import summary_text
+
+    if isinstance(outcome, Failed):
+        raise SimulationError(outcome.failure)
     if json:
-        _print_json(
-            results if loaded.sweep else results[0], [w for result in results for w in result.get("warnings", ())]
-        )
+        _print_json(outcome.as_dict(), outcome.summary.warnings)
     else:
-        print(sweep_text(results) if loaded.sweep else summary_text(results[0]), flush=True)
-    if not loaded.sweep:
-        _saved(results[0]["file"], _summary_figure(Path(results[0]["file"])))
-    elif failures:
-        raise SimulationError(f"{len(failures)} of {len(results)} points failed; the others are saved in {out}")
+        print(summary_text(outcome.summary), flush=True)
+    _saved(outcome.file, _summary_figure(outcome.file))
+
+
+def _show_sweep(outcomes: list["Outcome"], out: Path, json: bool) -> None:
+    from ..campaign.outcome import Finished
+    from ..campaign.text import sweep_text
+
+    finished = [outcome for outcome in outcomes if isinstance(outcome, Finished)]
+    if json:
+        warnings = [message for outcome in finished for message in outcome.summary.warnings]
+        _print_json([outcome.as_dict() for outcome in outcomes], warnings)
     else:
-        _saved(f"{out}. For a page and a CSV: langevin report {out}")
+        print(sweep_text(outcomes), flush=True)
+    failed = len(outcomes) - len(finished)
+    if failed:
+        raise SimulationError(f"{failed} of {len(outcomes)} points failed; the others are saved in {out}")
+    _saved(f"{out}. For a page and a CSV: langevin report {out}")
 
 
 def _summary_figure(result: Path) -> Path:
-    if not (path := result.with_suffix(".png")).exists():
+    path = result.with_suffix(".png")
+    if not path.exists():
         from langevin.results.storage import opened
 
         from ..plots.style import save_figure
@@ -144,7 +164,8 @@ def bench(
         _print_json([result.as_dict() for result in results] if len(results) > 1 else results[0].as_dict(), [])
     else:
         print(*results, sep="\n\n")
-    save_figure(plot_bench(results), path := out / f"bench-{name}.png")
+    path = out / f"bench-{name}.png"
+    save_figure(plot_bench(results), path)
     _saved(path)
 
 
@@ -191,18 +212,22 @@ def optimize(
     with point.blamed("optimize"):
         wishes = point.optimize.model_dump(exclude_none=True)
         design = find(point.potential, guess, start=point.run.start, progress=True, **wishes)
-    stale = f". {out} is left as an earlier search wrote it" * out.exists()
-    out = out if design.converged else out.with_suffix(".unconverged.csv")
+    failure = design.failure
+    if failure and out.exists():
+        failure += f". {out} is left as an earlier search wrote it"
+    if not design.converged:
+        out = out.with_suffix(".unconverged.csv")
     write_protocol(design.protocol, out)
     save_figure(plot_design(design, guess), out.with_suffix(".png"))
-    summary = design_summary(design, point.plan(design.protocol).run(threads=threads) if design.converged else None)
+    ensemble = point.plan(design.protocol).run(threads=threads) if design.converged else None
+    summary = design_summary(design, ensemble)
     if json:
-        _print_json(summary, summary["warnings"])
+        _print_json(summary.as_dict(), summary.warnings)
     else:
         print(design_text(summary))
     _saved(out, out.with_suffix(".png"))
-    if design.failure:
-        raise SimulationError(design.failure + stale)
+    if failure:
+        raise SimulationError(failure)
 
 
 @app.command()
@@ -236,7 +261,7 @@ def analyze(
     comparison = compare(recording, backward)
     if json:
         each = {name: getattr(recording, name).tolist() for name in ("work", "heat")}
-        _print_json(comparison.as_dict() | {"trajectories": each}, list(comparison.warnings))
+        _print_json(comparison.as_dict() | {"trajectories": each}, comparison.warnings)
     else:
         print(comparison, flush=True)
     # Named by content, so that another analysis never overwrites this one.

@@ -10,6 +10,9 @@ from typing import Any
 
 from langevin.errors import InputError, SimulationError
 
+_STDERR = 2
+_SHOW_CURSOR = "\x1b[?25h"  # a progress bar hides it
+
 
 def main() -> None:
     # The matrices here are tiny, and idle BLAS threads would take processor time from the simulation.
@@ -46,7 +49,10 @@ def _fail(message: str, status: int) -> None:
 
 def _stop(number: int, _: Any) -> None:
     """Leave at once, even in the middle of compiling. Every write is atomic, so there is nothing to tidy."""
-    show_cursor = "\x1b[?25h" * os.isatty(2)
-    resume = " Finished work is saved: run the same command again to resume." * (sys.argv[1:2] == ["run"])
-    os.write(2, f"{show_cursor}\nStopped.{resume}\n".encode())
+    message = "\nStopped."
+    if os.isatty(_STDERR):
+        message = _SHOW_CURSOR + message
+    if sys.argv[1:2] == ["run"]:
+        message += " Finished work is saved: run the same command again to resume."
+    os.write(_STDERR, f"{message}\n".encode())
     os._exit(128 + number)

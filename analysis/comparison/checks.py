@@ -1,5 +1,6 @@
 """The fluctuation theorems that a set of trajectories must obey if it starts in equilibrium."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from langevin.errors import InputError
 from langevin.functions.tabulation import subdivide
 from langevin.potentials.base import Potential
+from langevin.potentials.equilibrium import Equilibrium
 from langevin.potentials.steps import Steps
 from langevin.protocols.protocol import Protocol
 
@@ -16,6 +18,7 @@ from ..estimates.free_energy import FEWEST_EFFECTIVE, Estimate, ExponentialAvera
 from ..estimates.means import LIMIT, Moments
 from ..theory.fokker_planck import FokkerPlanck, fokker_planck
 from .prediction import Prediction, equilibria
+from .summary import EntropyProduction, TheoremCheck, Theorems
 
 _JARZYNSKI, _ENTROPY, _WELLS = range(3)  # the order of `density.exponential_means`
 _MOST_WELLS = 12
@@ -43,11 +46,14 @@ class _Entropy:
         self._potential, self._row = potential, protocol.values[0]
         self._free_energy = potential.equilibrium(self._row).free_energy
         # The integral theorem holds for any normalised final density, so keep this one exactly so.
-        faces, log_density = solution.faces, np.log(solution.density[-1].clip(1e-30 * solution.density[-1].max()))
+        faces, density = solution.faces, solution.density[-1]
+        log_density = np.log(density.clip(1e-30 * density.max()))
         if not isinstance(potential, Steps):
             faces = subdivide(faces, 8)
             log_density = np.interp(0.5 * (faces[1:] + faces[:-1]), solution.x, log_density)
-        self._faces, self._log_density = faces[1:-1], log_density - np.log(np.exp(log_density) @ np.diff(faces))
+        total = np.exp(log_density) @ np.diff(faces)
+        self._log_density = log_density - np.log(total)
+        self._faces = faces[1:-1]
 
     def produced(self, heat: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
         log_initial = self._free_energy - self._potential.energy_at(first, self._row)
@@ -67,11 +73,14 @@ class Checks:
         self._potential, self._bias = potential, bias
         self._ends = equilibria(potential, protocol) if protocol else None
         self._rarity = prediction.rarity if prediction else None
-        self._entropy = (
-            _Entropy(potential, protocol, prediction.fokker_planck) if self._ends and protocol and prediction else None
-        )
+        self._entropy = None
+        if self._ends and protocol and prediction:
+            self._entropy = _Entropy(potential, protocol, prediction.fokker_planck)
+        self._averages = {_JARZYNSKI: ExponentialAverage(), _ENTROPY: ExponentialAverage()}
         wells = len(potential.dividers) + 1
-        self._averages = [ExponentialAverage() for _ in range(_WELLS + wells * (1 < wells <= _MOST_WELLS))]
+        self._wells = range(wells) if 1 < wells <= _MOST_WELLS else range(0)
+        for k in self._wells:
+            self._averages[_WELLS + k] = ExponentialAverage()
         self._produced = Moments()
 
     def add(self, work: np.ndarray, heat: np.ndarray, first: np.ndarray, last: np.ndarray) -> None:
@@ -79,41 +88,45 @@ class Checks:
             return
         self._averages[_JARZYNSKI].add(work)
         homes = self._potential.compartment(last)
-        for k, average in enumerate(self._averages[_WELLS:]):
-            average.add(work[homes == k])
+        for k in self._wells:
+            self._averages[_WELLS + k].add(work[homes == k])
         if self._entropy:
             produced = self._entropy.produced(heat, first, last)
             self._averages[_ENTROPY].add(produced)
             self._produced.add(produced)
 
-    def results(self) -> tuple[dict[str, Any], list[str]]:
-        """The checks by name, and a warning for each that fails."""
+    def results(self) -> Theorems | None:
         if not self._ends:
-            return {}, []
-        change, total = self._ends[1].free_energy - self._ends[0].free_energy, self._averages[_JARZYNSKI].count
-        checks: dict[str, Any] = {"free_energy_change": change, "jarzynski": self._judge(_JARZYNSKI, change)}
-        named = {"Jarzynski's equality": checks["jarzynski"]}
+            return None
+        initial, final = self._ends
+        change = final.free_energy - initial.free_energy
+        production = integral_theorem = None
         if self._entropy:
             produced = self._produced.result()
-            checks["entropy_production"] = {"mean": produced.mean, "error": produced.error}
-            checks["integral_theorem"] = named["The integral fluctuation theorem"] = self._judge(_ENTROPY, 0.0)
-        settled = self._ends[1].occupation(self._potential.dividers)
-        checks["by_final_compartment"] = []
-        for k, average in enumerate(self._averages[_WELLS:]):
-            check = None
-            if average.count and settled[k] > 0:
-                check = self._judge(_WELLS + k, change + math.log(average.count / total / settled[k]))
-                named[f"Jarzynski's equality for those that end in compartment {k + 1}"] = check
-            checks["by_final_compartment"].append(check)
-        failed = [
-            f"{name} fails by {abs(c['distance']):.1f} standard errors."
-            for name, c in named.items()
-            if c["holds"] is False
-        ]
-        advice = " Check kT, the potential, the time step, and that the particles start in equilibrium."
-        return checks, ["VIOLATION: " + " ".join(failed) + advice] * bool(failed)
+            production = EntropyProduction(mean=produced.mean, error=produced.error)
+            integral_theorem = self._judge(_ENTROPY, 0.0)
+        return Theorems(
+            free_energy_change=change,
+            jarzynski=self._judge(_JARZYNSKI, change),
+            entropy_production=production,
+            integral_theorem=integral_theorem,
+            by_final_compartment=self._by_final_compartment(final, change),
+        )
 
-    def _judge(self, which: int, expected: float) -> dict[str, Any]:
+    def _by_final_compartment(self, final: Equilibrium, change: float) -> tuple[TheoremCheck | None, ...]:
+        """Among those that end in a compartment, −ln⟨e^(−W)⟩ = ΔF + ln(their share / its share in equilibrium)."""
+        total = self._averages[_JARZYNSKI].count
+        settled = final.occupation(self._potential.dividers)
+        checks: list[TheoremCheck | None] = []
+        for k in self._wells:
+            count = self._averages[_WELLS + k].count
+            if count and settled[k] > 0:
+                checks.append(self._judge(_WELLS + k, change + math.log(count / total / settled[k])))
+            else:
+                checks.append(None)
+        return tuple(checks)
+
+    def _judge(self, which: int, expected: float) -> TheoremCheck:
         average, total = self._averages[which], self._averages[_JARZYNSKI].count
         estimate = average.result()
         # The expected value in one compartment rests on its count, which has an error too.
@@ -130,11 +143,37 @@ class Checks:
         corrected = Estimate(estimate.value + (bias or 0), error, estimate.doubt)
         # A computed shift is good to first order; an unknown one is taken to be within the sampling error.
         allowance = 1 if bias is None else 0.25 * abs(bias) / error
-        return verdict(corrected, expected, allowance) | {"time_step_correction": bias}
+        return dataclasses.replace(verdict(corrected, expected, allowance), time_step_correction=bias)
 
 
-def verdict(estimate: Estimate, expected: float, allowance: float) -> dict[str, Any]:
+def verdict(estimate: Estimate, expected: float, allowance: float) -> TheoremCheck:
     """An estimate beside the value that a theorem gives. `allowance` is in standard errors."""
-    distance = (estimate.value - expected) / (estimate.error + 1e-9) if estimate.reliable else None
-    holds = None if distance is None else bool(abs(distance) <= LIMIT + allowance)
-    return estimate.as_dict() | {"expected": expected, "distance": distance, "holds": holds}
+    error = distance = holds = None
+    if estimate.reliable:
+        error = estimate.error
+        distance = (estimate.value - expected) / (error + 1e-9)
+        holds = bool(abs(distance) <= LIMIT + allowance)
+    return TheoremCheck(
+        value=estimate.value,
+        error=error,
+        reliable=estimate.reliable,
+        doubt=estimate.doubt,
+        expected=expected,
+        distance=distance,
+        holds=holds,
+    )
+
+
+def violations(theorems: Theorems) -> list[str]:
+    """One warning that names every exponential average that fails, or none."""
+    named = {"Jarzynski's equality": theorems.jarzynski, "The integral fluctuation theorem": theorems.integral_theorem}
+    for number, check in enumerate(theorems.by_final_compartment, start=1):
+        named[f"Jarzynski's equality for those that end in compartment {number}"] = check
+    failed = []
+    for name, check in named.items():
+        if check and check.distance is not None and not check.holds:
+            failed.append(f"{name} fails by {abs(check.distance):.1f} standard errors.")
+    if not failed:
+        return []
+    advice = "Check kT, the potential, the time step, and that the particles start in equilibrium."
+    return [f"VIOLATION: {' '.join(failed)} {advice}"]

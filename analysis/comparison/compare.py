@@ -13,6 +13,7 @@ from .checks import verdict
 from .recorded import compare_recording
 from .result import Comparison
 from .simulated import compare_ensemble
+from .summary import Theorems
 
 # A time step or a sampling interval widens the work a little, which flattens Crooks' line by about twice as much.
 _SLOPE_ALLOWANCE = 0.02
@@ -26,23 +27,24 @@ def compare(trajectories: Ensemble | Recording, reverse: Ensemble | Recording | 
     result = compare_recording(trajectories) if isinstance(trajectories, Recording) else compare_ensemble(trajectories)
     if reverse is None:
         return result
-    checks = result.as_dict()["checks"]
+    checks = result.summary.checks
     if not checks or not _is_reverse(trajectories, reverse):
         needs = "both sets must start in equilibrium, and the second must follow the first one's protocol backwards"
         if not isinstance(trajectories, Recording):
             raise InputError(needs)
-        return dataclasses.replace(result, warnings=(*result.warnings, f"The reverse is not used: {needs}."))
+        return _amended(result, checks, [f"The reverse is not used: {needs}."])
     line = crooks(trajectories, reverse)
-    added = {
-        "bennett": verdict(line.free_energy_change, checks["free_energy_change"], 1),
-        "crooks_slope": verdict(line.slope, 1.0, _SLOPE_ALLOWANCE / (line.slope.error + 1e-9)),
-    }
+    bennett = verdict(line.free_energy_change, checks.free_energy_change, 1)
+    slope = verdict(line.slope, 1.0, _SLOPE_ALLOWANCE / (line.slope.error + 1e-9))
     warnings = [f"In reverse: {message}" for message in reverse.warnings]
-    if any(check["holds"] is False for check in added.values()):
+    if bennett.holds is False or slope.holds is False:
         warnings.append("VIOLATION: the two directions break Crooks' theorem. Check kT and the potential.")
-    return dataclasses.replace(
-        result, warnings=(*result.warnings, *warnings), _details=result._details | {"checks": checks | added}
-    )
+    return _amended(result, dataclasses.replace(checks, bennett=bennett, crooks_slope=slope), warnings)
+
+
+def _amended(result: Comparison, checks: Theorems | None, more_warnings: list[str]) -> Comparison:
+    summary = dataclasses.replace(result.summary, checks=checks, warnings=(*result.warnings, *more_warnings))
+    return dataclasses.replace(result, summary=summary)
 
 
 def _is_reverse(forward: Ensemble | Recording, reverse: Ensemble | Recording) -> bool:
@@ -50,6 +52,8 @@ def _is_reverse(forward: Ensemble | Recording, reverse: Ensemble | Recording) ->
         return False
     expected, found = forward.protocol.reversed(), reverse.protocol.ordered(forward.protocol.names)
     fractions = np.array([0, *np.linspace(0.013, 0.987, 11)])
-    rows = [protocol.rows_at(fractions * protocol.duration, "left") for protocol in (expected, found)]
-    close = np.all(abs(rows[0] - rows[1]) <= 0.05 * np.ptp(expected.values, axis=0) + 1e-6 * abs(rows[0]))
+    expected_rows = expected.rows_at(fractions * expected.duration, "left")
+    found_rows = found.rows_at(fractions * found.duration, "left")
+    tolerance = 0.05 * np.ptp(expected.values, axis=0) + 1e-6 * abs(expected_rows)
+    close = np.all(abs(expected_rows - found_rows) <= tolerance)
     return bool(close) and abs(found.duration / expected.duration - 1) < 1e-3

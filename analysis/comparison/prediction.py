@@ -1,7 +1,6 @@
 """All that theory says of one run, before any particle moves."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,13 +18,14 @@ from ..theory.fokker_planck import FokkerPlanck, fokker_planck
 from ..theory.master_equation import master_equation
 from ..theory.optimum import exact_optimum, well_parameters
 from ..theory.three_state import Well, slow_law
+from .summary import ThreeStateModel
 
 
 @dataclass(frozen=True)
 class Prediction:
     fokker_planck: FokkerPlanck
     #: The paper's model, for the double square well.
-    three_state: dict[str, Any] | None
+    three_state: ThreeStateModel | None
     #: For each exponential average, ln of the number of trajectories that count as one effective sample.
     rarity: np.ndarray | None
 
@@ -63,21 +63,29 @@ def _rarity(potential: Potential, protocol: Protocol) -> np.ndarray:
         return np.nan_to_num(richardson(spreads, 1)[0], nan=700).clip(0, 700)
 
 
-def _three_state(well: Well, protocol: Protocol) -> dict[str, Any]:
+def _three_state(well: Well, protocol: Protocol) -> ThreeStateModel:
     """The model under this protocol; and, if the protocol was designed for this well, the optimum and its laws."""
     origin = protocol.origin
-    designed = origin.get("well") == well_parameters(well)
-    values: dict[str, Any] = {}
-    if designed:
-        ends = origin["initial"], origin["final"]
-        law = slow_law(well, protocol.duration, *ends)
-        values = {"hellinger": law.hellinger, "width_term": law.width_term}
-        values |= {"landauer_hellinger": law.heat, "continuum_law": law.continuum_heat}
-        optimum = exact_optimum(well, protocol.duration, *ends)
-        values["optimal_heat"] = optimum.heat
-    if designed and origin["kind"] == "optimal":
-        heat, landauer, final = optimum.heat, optimum.landauer, optimum.final
+    if origin.get("well") != well_parameters(well):
+        return _by_master_equation(well, protocol)
+    ends = origin["initial"], origin["final"]
+    law = slow_law(well, protocol.duration, *ends)
+    optimum = exact_optimum(well, protocol.duration, *ends)
+    if origin["kind"] == "optimal":
+        model = ThreeStateModel(heat=optimum.heat, landauer=optimum.landauer, occupation=tuple(optimum.final.tolist()))
     else:
-        solution = master_equation(well, protocol, "approximate")
-        heat, landauer, final = solution.heat, solution.landauer, solution.occupation[-1]
-    return {"heat": heat, "landauer": landauer, "occupation": final.tolist(), **values}
+        model = _by_master_equation(well, protocol)
+    return replace(
+        model,
+        hellinger=law.hellinger,
+        width_term=law.width_term,
+        landauer_hellinger=law.heat,
+        continuum_law=law.continuum_heat,
+        optimal_heat=optimum.heat,
+    )
+
+
+def _by_master_equation(well: Well, protocol: Protocol) -> ThreeStateModel:
+    solution = master_equation(well, protocol, "approximate")
+    final = tuple(solution.occupation[-1].tolist())
+    return ThreeStateModel(heat=solution.heat, landauer=solution.landauer, occupation=final)

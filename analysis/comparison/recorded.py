@@ -7,9 +7,12 @@ from langevin.protocols.schedule import landmarks
 
 from ..estimates.free_energy import mean
 from ..recordings.recording import Recording
+from .assemble import assemble
 from .checks import Checks
+from .ledger import LEDGER, LedgerMeans
 from .prediction import predict
-from .result import LEDGER, Comparison, assemble
+from .result import Comparison
+from .summary import RunDetails
 
 # Noisy controls have a corner at every sample, and the solver would have to land on each.
 _MOST_CORNERS = 5000
@@ -31,7 +34,7 @@ def compare_recording(recording: Recording) -> Comparison:
             warnings.append(f"There is no Fokker–Planck solution to compare, as {error}.")
     checks = Checks(potential, protocol if recording.start == "equilibrium" else None, prediction)
     checks.add(recording.work, recording.heat, recording.initial_position, recording.final_position)
-    means = {name: mean(getattr(recording, name)) for name in LEDGER}
+    means = LedgerMeans(**{name: mean(getattr(recording, name)) for name in LEDGER})
     counts = np.bincount(potential.compartment(recording.final_position), minlength=len(potential.dividers) + 1)
-    details = {"particles": len(recording.work), "samples": recording.samples}
-    return assemble(potential, means, counts, prediction, checks, details, warnings, _ADVICE)
+    run = RunDetails(particles=len(recording.work), samples=recording.samples)
+    return assemble(potential, means, counts, prediction, checks.results(), run, warnings, _ADVICE)

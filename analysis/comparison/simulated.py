@@ -10,9 +10,12 @@ from langevin.results.ensemble import Ensemble
 
 from ..estimates.means import Moments
 from ..theory.fokker_planck import FokkerPlanck, fokker_planck
+from .assemble import assemble
 from .checks import Checks
+from .ledger import LEDGER, LedgerMeans
 from .prediction import Prediction, predict
-from .result import LEDGER, Comparison, assemble
+from .result import Comparison
+from .summary import RunDetails
 
 
 def compare_ensemble(ensemble: Ensemble) -> Comparison:
@@ -48,12 +51,13 @@ def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:
         for name, moments in sums.items():
             moments.add(getattr(part, name))
         checks.add(part.work, part.heat, part.initial_position, part.final_position)
-    means = {name: moments.result() for name, moments in sums.items()}
-    details = {name: getattr(ensemble, name) for name in ("particles", "integrator", "steps", "seed")}
-    warnings = [*ensemble.protocol.origin.get("notes", ()), *ensemble.warnings]
-    residual = means["first_law_residual"]
-    warnings += first_law_warnings(residual.mean, residual.error or math.inf, means["heat"].error or 0)
-    advice = "Raise steps, or leave it out; with few particles, a rare event may also be missing from the sample."
-    return assemble(
-        ensemble.potential, means, ensemble.history.counts[-1], prediction, checks, details, warnings, advice
+    means = LedgerMeans(**{name: moments.result() for name, moments in sums.items()})
+    run = RunDetails(
+        particles=ensemble.particles, integrator=ensemble.integrator, steps=ensemble.steps, seed=ensemble.seed
     )
+    warnings = [*ensemble.protocol.origin.get("notes", ()), *ensemble.warnings]
+    residual = means.first_law_residual
+    warnings += first_law_warnings(residual.mean, residual.error or math.inf, means.heat.error or 0)
+    advice = "Raise steps, or leave it out; with few particles, a rare event may also be missing from the sample."
+    counts = ensemble.history.counts[-1]
+    return assemble(ensemble.potential, means, counts, prediction, checks.results(), run, warnings, advice)

@@ -1,45 +1,102 @@
 """A designed protocol, put to the test with particles and set beside its first guess and its bounds."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from langevin.results.ensemble import Ensemble
 
 from ..comparison.compare import compare
-from ..files.formatting import aligned, with_error, wrapped
+from ..comparison.json_form import to_dict
+from ..comparison.summary import Summary
+from ..files.formatting import Row, aligned, with_error, wrapped
+from ..theory.fokker_planck import FokkerPlanck
 from .optimize import Design
 
+_MOST_SHARES = 8
 
-def design_summary(design: Design, ensemble: Ensemble | None) -> dict[str, Any]:
-    """What `langevin optimize --json` prints."""
-    solutions = {"first_guess": design.first_guess, "found": design.solution}
-    return {
-        "converged": design.converged,
-        "failure": design.failure,
-        **{
-            name: {"work": s.work, "heat": s.heat, "occupation": s.occupation.tolist()} for name, s in solutions.items()
-        },
-        "heat_bounds": {"landauer": design.landauer_bound, "optimal_transport": design.transport_bound},
-        **(compare(ensemble).as_dict() if ensemble else {"warnings": []}),
+
+@dataclass(frozen=True, kw_only=True)
+class Performance:
+    """What a protocol costs, in kT, and where it leaves the particles, by the Fokker–Planck equation."""
+
+    work: float
+    heat: float
+    occupation: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeatBounds:
+    """Lower bounds on the heat between the same two densities. None for a start from a point."""
+
+    landauer: float | None
+    optimal_transport: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignSummary:
+    converged: bool
+    failure: str | None
+    first_guess: Performance
+    found: Performance
+    heat_bounds: HeatBounds
+    #: Particles under the protocol that was found; None if none were run.
+    simulated: Summary | None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.simulated.warnings if self.simulated else ()
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `langevin optimize --json` prints."""
+        contents = to_dict(self)
+        del contents["simulated"]
+        if self.simulated is None:
+            return contents | {"warnings": []}
+        return contents | self.simulated.as_dict()
+
+
+def design_summary(design: Design, ensemble: Ensemble | None) -> DesignSummary:
+    return DesignSummary(
+        converged=design.converged,
+        failure=design.failure,
+        first_guess=_performance(design.first_guess),
+        found=_performance(design.solution),
+        heat_bounds=HeatBounds(landauer=design.landauer_bound, optimal_transport=design.transport_bound),
+        simulated=compare(ensemble).summary if ensemble else None,
+    )
+
+
+def _performance(solution: FokkerPlanck) -> Performance:
+    return Performance(work=solution.work, heat=solution.heat, occupation=tuple(solution.occupation.tolist()))
+
+
+def design_text(summary: DesignSummary) -> str:
+    found = "Optimum, on a fine mesh" if summary.converged else "Where the search stopped (not an optimum)"
+    rows: list[Row] = [
+        ("Energies in kT.", "work", "heat", "final occupation"),
+        _performance_row("First guess", summary.first_guess),
+        _performance_row(found, summary.found),
+    ]
+    if simulated := summary.simulated:
+        work = with_error(simulated.work.mean, simulated.work.error)
+        heat = with_error(simulated.heat.mean, simulated.heat.error)
+        rows.append((f"Optimum, {simulated.run.particles:,} particles", work, heat, _shares(simulated.occupation)))
+    stored_energy = summary.found.work - summary.found.heat
+    bounds = {
+        "Landauer's bound": summary.heat_bounds.landauer,
+        "Full control of the potential": summary.heat_bounds.optimal_transport,
     }
-
-
-def design_text(summary: dict[str, Any]) -> str:
-    def shares(occupation: list[float]) -> str:
-        return " ".join(f"{share:.6f}" for share in occupation[:8])
-
-    rows: list[tuple[str, ...]] = [("Energies in kT.", "work", "heat", "final occupation")]
-    found = "Optimum, on a fine mesh" if summary["converged"] else "Where the search stopped (not an optimum)"
-    for label, name in (("First guess", "first_guess"), (found, "found")):
-        rows.append(
-            (label, f"{summary[name]['work']:.6f}", f"{summary[name]['heat']:.6f}", shares(summary[name]["occupation"]))
-        )
-    if "work" in summary:
-        means = (with_error(summary[name]["mean"], summary[name]["error"]) for name in ("work", "heat"))
-        rows.append((f"Optimum, {summary['particles']:,} particles", *means, shares(summary["occupation"])))
-    stored = summary["found"]["work"] - summary["found"]["heat"]
-    for label, bound in zip(("Landauer's bound", "Full control of the potential"), summary["heat_bounds"].values()):
+    for label, bound in bounds.items():
         if bound is not None:
-            rows.append(
-                (label, f"{bound + stored:z.6f}", f"{bound:z.6f}", "(a lower bound for the same end densities)")
-            )
-    return "\n".join([aligned(rows), *map(wrapped, summary["warnings"])])
+            remark = "(a lower bound for the same end densities)"
+            rows.append((label, f"{bound + stored_energy:z.6f}", f"{bound:z.6f}", remark))
+    return "\n".join([aligned(rows), *map(wrapped, summary.warnings)])
+
+
+def _performance_row(label: str, performance: Performance) -> Row:
+    return label, f"{performance.work:.6f}", f"{performance.heat:.6f}", _shares(performance.occupation)
+
+
+def _shares(occupation: Sequence[float]) -> str:
+    return " ".join(f"{share:.6f}" for share in occupation[:_MOST_SHARES])

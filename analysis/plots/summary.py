@@ -58,7 +58,8 @@ def draw_histogram(axes: Any, values: Any, name: str, mean: float, theory: float
     """`values` may be on disk: they are read a slice at a time."""
     slices = [slice(first, first + 2**20) for first in range(0, len(values), 2**20)]
     low, high = min(values[part].min() for part in slices), max(values[part].max() for part in slices)
-    pad = 0.5 * (high - low < 1e-9 * max(1, abs(high)))
+    all_equal = high - low < 1e-9 * max(1, abs(high))
+    pad = 0.5 if all_equal else 0.0
     bins = int(np.clip(np.sqrt(len(values)), 5, 100))
     counts = sum(np.histogram(values[part], bins, (low - pad, high + pad))[0] for part in slices)
     edges = np.linspace(low - pad, high + pad, bins + 1)
@@ -83,7 +84,9 @@ def _draw_occupations(axes: Any, ensemble: Ensemble, potential: Potential, solut
     names = (
         ("left", "barrier", "right") if isinstance(potential, Well) else [f"compartment {k + 1}" for k in range(count)]
     )
-    for k, colour, marker in zip(np.sort(np.argsort(-history.counts.max(axis=0))[: len(COLOURS)]), COLOURS, MARKERS):
+    fullest_first = np.argsort(-history.counts.max(axis=0))
+    shown = np.sort(fullest_first[: len(COLOURS)])
+    for k, colour, marker in zip(shown, COLOURS, MARKERS):
         axes.plot(solution.time, solution.occupations[:, k], color=colour)
         axes.plot(
             history.time[::every], history.occupation[::every, k], marker, color=colour, markersize=2.5, label=names[k]

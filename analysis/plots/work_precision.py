@@ -18,10 +18,11 @@ def plot_bench(benches: Sequence[Bench]) -> Figure:
             seen = [rung for rung in ladder.rungs if rung.resolved(rung.worst)]
             lost = [rung for rung in ladder.rungs if rung not in seen]
             order = ladder.order()
+            worst = [rung.errors[rung.worst] for rung in seen]
             axes.errorbar(
                 [1e6 * rung.cost for rung in seen],
-                [abs(rung.errors[rung.worst][0]) for rung in seen],
-                [rung.errors[rung.worst][1] for rung in seen],
+                [abs(error) for error, _ in worst],
+                [noise for _, noise in worst],
                 marker=marker,
                 color=colour,
                 label=ladder.integrator + ("" if order is None else f", order {order:.1f}"),

@@ -11,6 +11,7 @@ from helpers import ROOT
 import analysis
 import langevin
 from analysis.campaign import tasks
+from analysis.comparison.summary import Summary
 from langevin.results.ensemble import COLUMNS
 
 STORED = ROOT / "tests/stored"
@@ -33,6 +34,21 @@ def test_an_ensemble_opens_whole(path):
     # The theory comes out the same only if the potential, the protocol and the start were all restored.
     assert now["theory"]["fokker_planck"]["work"] == pytest.approx(then["theory"]["fokker_planck"]["work"], abs=1e-4)
     assert set(then) <= set(now)
+
+
+@pytest.mark.parametrize("path", sorted((STORED / "v1").glob("run-*.json")), ids=lambda path: path.stem)
+def test_a_summary_keeps_its_keys_their_order_and_its_nulls_through_the_record(path):
+    then = json.loads(path.read_text(encoding="utf-8"))["result"]
+    assert json.dumps(Summary.from_dict(then).as_dict()) == json.dumps(then)
+
+
+def test_a_summary_that_lacks_its_heat_is_called_damaged(tmp_path):
+    path = next(shutil.copytree(STORED / "v1", tmp_path / "v1").glob("run-*.json"))
+    contents = json.loads(path.read_text(encoding="utf-8"))
+    del contents["result"]["heat"]
+    path.write_text(json.dumps(contents), encoding="utf-8")
+    with pytest.raises(langevin.InputError, match=f"{path.name} is damaged"):
+        analysis.load_campaign(path.parent)
 
 
 def test_a_campaign_opens_and_its_studies_are_found_finished(tmp_path, monkeypatch):

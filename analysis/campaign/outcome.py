@@ -1,0 +1,31 @@
+"""What became of one point of a study."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..comparison.summary import Summary
+
+
+@dataclass(frozen=True)
+class Finished:
+    #: The values of the swept keys.
+    parameters: dict[str, Any]
+    summary: Summary
+    #: The saved ensemble.
+    file: Path
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"parameters": self.parameters, **self.summary.as_dict(), "file": str(self.file)}
+
+
+@dataclass(frozen=True)
+class Failed:
+    parameters: dict[str, Any]
+    failure: str
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"parameters": self.parameters, "failure": self.failure}
+
+
+Outcome = Finished | Failed

@@ -1,0 +1,54 @@
+"""A sweep as a table of plain text."""
+
+from collections.abc import Sequence
+
+from ..comparison.summary import Summary
+from ..files.formatting import Row, aligned, parameter_text, with_error, wrapped
+from .outcome import Failed, Finished, Outcome
+
+_VERDICTS = {True: "agrees", False: "DISAGREES", None: "–"}
+_MOST_POINTS_NAMED = 5
+
+
+def sweep_text(outcomes: Sequence[Outcome]) -> str:
+    """One line for each point, and then each warning once, with the points that it concerns."""
+    keys = list(outcomes[0].parameters)
+    summaries = [outcome.summary for outcome in outcomes if isinstance(outcome, Finished)]
+    erasing = any(summary.erasure_error is not None for summary in summaries)
+    headings = [*keys, "heat", "Fokker–Planck", "work", "Fokker–Planck"]
+    if erasing:
+        headings.append("erasure error")
+    rows: list[Row] = [(*headings, "check")]
+    points_by_message: dict[str, list[str]] = {}
+    for outcome in outcomes:
+        values = [parameter_text(outcome.parameters[key]) for key in keys]
+        if isinstance(outcome, Failed):
+            rows.append((*values, "FAILED"))
+            messages = [outcome.failure]
+        else:
+            rows.append((*values, *_cells(outcome.summary, erasing)))
+            messages = list(outcome.summary.warnings)
+        for message in messages:
+            points_by_message.setdefault(message, []).append(", ".join(values))
+    lines = ["Energies in kT.", aligned(rows)]
+    if points_by_message:
+        lines.append("")
+        lines += [_remark(message, points) for message, points in points_by_message.items()]
+    return "\n".join(lines)
+
+
+def _cells(summary: Summary, erasing: bool) -> list[str]:
+    assert summary.theory is not None  # every simulation has one
+    theory = summary.theory.fokker_planck
+    cells = [with_error(summary.heat.mean, summary.heat.error), f"{theory.heat:z.6f}"]
+    cells += [with_error(summary.work.mean, summary.work.error), f"{theory.work:z.6f}"]
+    if erasing:
+        cells.append("–" if summary.erasure_error is None else f"{summary.erasure_error:.4g}")
+    return [*cells, _VERDICTS[summary.agrees]]
+
+
+def _remark(message: str, points: list[str]) -> str:
+    where = "; ".join(points[:_MOST_POINTS_NAMED])
+    if len(points) > _MOST_POINTS_NAMED:
+        where += " …"
+    return wrapped(f"At {where}: {message}")

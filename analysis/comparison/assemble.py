@@ -1,0 +1,74 @@
+"""Putting a comparison together, in the same way for simulated and recorded trajectories."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from langevin.potentials.base import Potential
+
+from ..estimates.means import Mean
+from ..theory.fokker_planck import FokkerPlanck
+from ..theory.three_state import Well
+from .agreement import judge_agreement
+from .checks import violations
+from .gap import with_three_state
+from .ledger import LedgerMeans
+from .prediction import Prediction
+from .result import Comparison
+from .summary import FokkerPlanckValues, Measured, RunDetails, Summary, Theorems, Theory
+
+
+def assemble(
+    potential: Potential,
+    means: LedgerMeans,
+    counts: np.ndarray,
+    prediction: Prediction | None,
+    theorems: Theorems | None,
+    run: RunDetails,
+    warnings: Sequence[str],
+    advice: str,
+) -> Comparison:
+    """`counts` holds the particles that end in each compartment. `advice` follows a disagreement."""
+    occupation = counts / counts.sum()
+    solution = prediction.fokker_planck if prediction else None
+    agreement = judge_agreement(means.work, means.heat, counts, solution, advice) if solution else None
+    warnings = list(warnings)
+    if agreement:
+        warnings += agreement.warnings
+    if theorems:
+        warnings += violations(theorems)
+    summary = Summary(
+        work=_measured(means.work),
+        heat=_measured(means.heat),
+        occupation=tuple(occupation.tolist()),
+        run=run,
+        first_law_residual=means.residual(),
+        work_parts=means.work_parts(),
+        theory=Theory(fokker_planck=_final_values(solution)) if solution else None,
+        distance=agreement.distance if agreement else None,
+        checks=theorems,
+        agrees=agreement.agrees if agreement else None,
+        warnings=tuple(warnings),
+    )
+    if isinstance(potential, Well):
+        summary = dataclasses.replace(summary, erasure_error=float(occupation[0]))
+        if prediction and prediction.three_state:
+            summary = with_three_state(summary, potential, prediction.fokker_planck, prediction.three_state)
+    return Comparison(means.work, means.heat, occupation, solution, summary)
+
+
+def _measured(mean: Mean) -> Measured:
+    return Measured(mean=mean.mean, error=mean.error, std=mean.std)
+
+
+def _final_values(solution: FokkerPlanck) -> FokkerPlanckValues:
+    return FokkerPlanckValues(
+        work=solution.work,
+        heat=solution.heat,
+        work_std=solution.work_std,
+        heat_std=solution.heat_std,
+        entropy_change=solution.entropy_change,
+        error=solution.error,
+        occupation=tuple(solution.occupation.tolist()),
+    )

@@ -1,0 +1,170 @@
+"""The numbers of a comparison: what is printed, stored and reported. Energies are in kT and entropy in k.
+
+The fields are the keys of the JSON, in order. `json_form` says how to add one.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from .json_form import ABSENT, INLINE, Absent, from_dict, to_dict
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measured:
+    """A sample's mean, its standard error, and the sample's spread. One trajectory has neither of the latter."""
+
+    mean: float
+    error: float | None
+    std: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunDetails:
+    """A simulation has an integrator, steps and a seed. A recording has samples."""
+
+    particles: int
+    integrator: str | None = None
+    steps: int | None = None
+    seed: int | Absent | None = ABSENT
+    samples: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FirstLawResidual:
+    mean: float
+    rms: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorkParts:
+    """The mean work of the first jump, the jumps on the way, the last jump, and the motion between them."""
+
+    opening: float
+    inner: float
+    reset: float
+    smooth: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class FokkerPlanckValues:
+    """The final values of a `FokkerPlanck` solution."""
+
+    work: float
+    heat: float
+    work_std: float
+    heat_std: float
+    entropy_change: float | None
+    #: The numerical error of each, by name.
+    error: dict[str, float]
+    occupation: tuple[float, ...]
+    #: −ΔS/Q, given beside the three-state model's.
+    efficiency: float | Absent | None = ABSENT
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThreeStateModel:
+    """The paper's model of the double square well, under the protocol that was run."""
+
+    heat: float
+    landauer: float
+    occupation: tuple[float, ...]
+    #: These five need a protocol that was designed for this well.
+    hellinger: float | None = None
+    width_term: float | None = None
+    landauer_hellinger: float | None = None
+    continuum_law: float | None = None
+    optimal_heat: float | None = None
+    efficiency: float | Absent | None = ABSENT
+
+
+@dataclass(frozen=True, kw_only=True)
+class Theory:
+    fokker_planck: FokkerPlanckValues
+    three_state: ThreeStateModel | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gap:
+    """The particles' mean heat less the three-state model's: four causes, and their sum."""
+
+    width: float
+    friction: float
+    overshoot: float
+    sampling: float
+    total: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Distances:
+    """How far each mean lies above Fokker–Planck, in standard errors. None for one trajectory."""
+
+    work: float | None
+    heat: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TheoremCheck:
+    """An estimate beside the value that a theorem gives. An unreliable one has no error, distance or verdict."""
+
+    value: float
+    error: float | None
+    reliable: bool
+    doubt: str | None
+    expected: float
+    #: In standard errors.
+    distance: float | None
+    holds: bool | None
+    #: What was added to an exponential average for the time step's bias; None if that is unknown.
+    time_step_correction: float | Absent | None = ABSENT
+
+
+@dataclass(frozen=True, kw_only=True)
+class EntropyProduction:
+    mean: float
+    error: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Theorems:
+    free_energy_change: float
+    jarzynski: TheoremCheck
+    #: These two need the Fokker–Planck density.
+    entropy_production: EntropyProduction | None = None
+    integral_theorem: TheoremCheck | None = None
+    #: Jarzynski's equality for those that end in each compartment; None for an empty one.
+    by_final_compartment: tuple[TheoremCheck | None, ...]
+    #: These two need trajectories of the reversed protocol.
+    bennett: TheoremCheck | None = None
+    crooks_slope: TheoremCheck | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    work: Measured
+    heat: Measured
+    #: The final share of the particles in each compartment.
+    occupation: tuple[float, ...]
+    run: RunDetails = field(metadata=INLINE)
+    first_law_residual: FirstLawResidual
+    work_parts: WorkParts
+    #: The share left in the left well of the double square well.
+    erasure_error: float | None = None
+    theory: Theory | None = None
+    #: −ΔS/Q, given beside the three-state model's.
+    efficiency: float | Absent | None = ABSENT
+    gap: Gap | None = None
+    distance: Distances | None = None
+    #: None if no theorem applies, which the JSON writes as {}.
+    checks: Theorems | None
+    agrees: bool | None
+    warnings: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        contents = to_dict(self)
+        if self.checks is None:
+            contents["checks"] = {}
+        return contents
+
+    @classmethod
+    def from_dict(cls, contents: dict[str, Any]) -> "Summary":
+        return from_dict(cls, contents | {"checks": contents.get("checks") or None})
