@@ -12,15 +12,16 @@ from langevin.functions.tabulation import subdivide
 from langevin.potentials.base import Potential
 from langevin.potentials.equilibrium import Equilibrium
 from langevin.potentials.steps import Steps
+from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 
 from ..estimates.free_energy import FEWEST_EFFECTIVE, Estimate, ExponentialAverage
 from ..estimates.means import LIMIT, Moments
-from ..theory.fokker_planck import FokkerPlanck, fokker_planck
-from .prediction import Prediction, equilibria
+from ..theory.fokker_planck import FokkerPlanck, solve
+from .prediction import Prediction
 from .summary import EntropyProduction, TheoremCheck, Theorems
 
-_JARZYNSKI, _ENTROPY, _WELLS = range(3)  # the order of `density.exponential_means`
+_JARZYNSKI, _ENTROPY, _WELLS = range(3)  # the order of `evolution.exponential_means`
 _MOST_WELLS = 12
 
 
@@ -37,18 +38,20 @@ def entropy_production(trajectories: Any) -> np.ndarray:
         raise InputError(
             "entropy production needs an ensemble or recording with a potential, one protocol and an equilibrium start"
         )
-    entropy = _Entropy(potential, protocol, fokker_planck(potential, protocol))
+    problem = Problem(potential, protocol)
+    entropy = _Entropy(problem, solve(problem))
     return entropy.produced(trajectories.heat, trajectories.initial_position, trajectories.final_position)
 
 
 class _Entropy:
-    def __init__(self, potential: Potential, protocol: Protocol, solution: FokkerPlanck) -> None:
-        self._potential, self._row = potential, protocol.values[0]
-        self._free_energy = potential.equilibrium(self._row).free_energy
+    def __init__(self, problem: Problem, solution: FokkerPlanck) -> None:
+        assert problem.start.equilibrium
+        self._potential, self._row = problem.potential, problem.protocol.values[0]
+        self._free_energy = problem.start.equilibrium.free_energy
         # The integral theorem holds for any normalised final density, so keep this one exactly so.
         faces, density = solution.faces, solution.density[-1]
         log_density = np.log(density.clip(1e-30 * density.max()))
-        if not isinstance(potential, Steps):
+        if not isinstance(problem.potential, Steps):
             faces = subdivide(faces, 8)
             log_density = np.interp(0.5 * (faces[1:] + faces[:-1]), solution.x, log_density)
         total = np.exp(log_density) @ np.diff(faces)
@@ -61,21 +64,21 @@ class _Entropy:
 
 
 class Checks:
-    """Gathers the exponential averages a slice at a time. With no `protocol`, no theorem applies."""
+    """Gathers the exponential averages a slice at a time. With no `problem`, no theorem applies."""
 
     def __init__(
         self,
         potential: Potential,
-        protocol: Protocol | None,
+        problem: Problem | None,
         prediction: Prediction | None,
         bias: Sequence[float | None] = (),
     ) -> None:
         self._potential, self._bias = potential, bias
-        self._ends = equilibria(potential, protocol) if protocol else None
+        self._ends = problem.equilibria if problem else None
         self._rarity = prediction.rarity if prediction else None
         self._entropy = None
-        if self._ends and protocol and prediction:
-            self._entropy = _Entropy(potential, protocol, prediction.fokker_planck)
+        if self._ends and prediction:
+            self._entropy = _Entropy(prediction.problem, prediction.fokker_planck)
         self._averages = {_JARZYNSKI: ExponentialAverage(), _ENTROPY: ExponentialAverage()}
         wells = len(potential.dividers) + 1
         self._wells = range(wells) if 1 < wells <= _MOST_WELLS else range(0)

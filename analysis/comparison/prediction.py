@@ -3,18 +3,15 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from langevin.densities.evolution import evolve, exponential_means, grid_for, rough_schedule
-from langevin.densities.start import Start
-from langevin.errors import InputError
-from langevin.potentials.base import Potential
-from langevin.potentials.equilibrium import Equilibrium
+from langevin.densities.evolution import evolve, exponential_means
+from langevin.densities.meshes import rough_schedule
+from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 from langevin.protocols.schedule import Pace
 
 from ..theory.extrapolation import richardson
-from ..theory.fokker_planck import FokkerPlanck, fokker_planck
+from ..theory.fokker_planck import FokkerPlanck, solve
 from ..theory.master_equation import master_equation
 from ..theory.optimum import exact_optimum, well_parameters
 from ..theory.three_state import Well, slow_law
@@ -23,6 +20,7 @@ from .summary import ThreeStateModel
 
 @dataclass(frozen=True)
 class Prediction:
+    problem: Problem
     fokker_planck: FokkerPlanck
     #: The paper's model, for the double square well.
     three_state: ThreeStateModel | None
@@ -30,29 +28,16 @@ class Prediction:
     rarity: np.ndarray | None
 
 
-def predict(potential: Potential, protocol: Protocol, start: str | ArrayLike) -> Prediction:
-    at_rest = isinstance(start, str)
-    ends = equilibria(potential, protocol)
-    return Prediction(
-        fokker_planck(potential, protocol, start=start),
-        _three_state(potential, protocol) if at_rest and isinstance(potential, Well) else None,
-        _rarity(potential, protocol) if at_rest and ends else None,
-    )
+def predict(problem: Problem) -> Prediction:
+    three_state = None
+    if problem.start.equilibrium and isinstance(problem.potential, Well):
+        three_state = _three_state(problem.potential, problem.protocol)
+    return Prediction(problem, solve(problem), three_state, _rarity(problem) if problem.equilibria else None)
 
 
-def equilibria(potential: Potential, protocol: Protocol) -> tuple[Equilibrium, Equilibrium] | None:
-    """The equilibria at the protocol's first and last rows, if both exist."""
-    first, last = protocol.ordered(potential.controls).values[[0, -1]]
-    try:
-        return potential.equilibrium(first), potential.equilibrium(last)
-    except InputError:
-        return None
-
-
-def _rarity(potential: Potential, protocol: Protocol) -> np.ndarray:
+def _rarity(problem: Problem) -> np.ndarray:
     """ln(⟨w²⟩/⟨w⟩²) of each exponential weight w. A sample cannot show this if it misses the rare trajectories."""
-    start = Start(potential, protocol.values[0], "equilibrium")
-    grid = grid_for(potential, protocol, start)
+    protocol, start, grid = problem.protocol, problem.start, problem.grid
     coarse = rough_schedule(protocol, Pace.even(protocol, haste=1), 256)
     spreads = []
     with np.errstate(invalid="ignore"):

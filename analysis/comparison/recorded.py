@@ -3,6 +3,7 @@
 import numpy as np
 
 from langevin.errors import InputError, SimulationError
+from langevin.problem import Problem
 from langevin.protocols.schedule import landmarks
 
 from ..estimates.free_energy import mean
@@ -16,23 +17,27 @@ from .summary import RunDetails
 
 # Noisy controls have a corner at every sample, and the solver would have to land on each.
 _MOST_CORNERS = 5000
+_TOO_ROUGH = (
+    "The recorded controls are too rough for a Fokker–Planck solution. To compare with one, give the study a "
+    "[protocol] and leave their columns out."
+)
 _ADVICE = "Check kT, the diffusion constant, the potential, the units, the sampling rate and how the particles start."
 
 
 def compare_recording(recording: Recording) -> Comparison:
     potential, protocol = recording.potential, recording.protocol
-    prediction, warnings = None, list(recording.warnings)
-    if protocol and len(landmarks(protocol)) > _MOST_CORNERS:
-        warnings.append(
-            "The recorded controls are too rough for a Fokker–Planck solution. To compare with one, give the study a "
-            "[protocol] and leave their columns out."
-        )
-    elif protocol:
+    warnings = list(recording.warnings)
+    problem = prediction = None
+    if protocol:
         try:
-            prediction = predict(potential, protocol, recording.start)
+            problem = Problem(potential, protocol, recording.start)
+            if len(landmarks(protocol)) > _MOST_CORNERS:
+                warnings.append(_TOO_ROUGH)
+            else:
+                prediction = predict(problem)
         except (InputError, SimulationError) as error:
             warnings.append(f"There is no Fokker–Planck solution to compare, as {error}.")
-    checks = Checks(potential, protocol if recording.start == "equilibrium" else None, prediction)
+    checks = Checks(potential, problem, prediction)
     checks.add(recording.work, recording.heat, recording.initial_position, recording.final_position)
     means = LedgerMeans(**{name: mean(getattr(recording, name)) for name in LEDGER})
     counts = np.bincount(potential.compartment(recording.final_position), minlength=len(potential.dividers) + 1)

@@ -5,11 +5,10 @@ from typing import Any
 
 from langevin.errors import InputError
 from langevin.integrators.ledger import first_law_warnings
-from langevin.potentials.base import Potential
+from langevin.problem import Problem
 from langevin.results.ensemble import Ensemble
 
 from ..estimates.means import Moments
-from ..theory.fokker_planck import FokkerPlanck, fokker_planck
 from .assemble import assemble
 from .checks import Checks
 from .ledger import LEDGER, LedgerMeans
@@ -19,34 +18,27 @@ from .summary import RunDetails
 
 
 def compare_ensemble(ensemble: Ensemble) -> Comparison:
-    potential, start = _problem_of(ensemble)
-    return compare_with(ensemble, predict(potential, ensemble.protocol, start))
+    return compare_with(ensemble, predict(problem_of(ensemble)))
 
 
-def fokker_planck_of(ensemble: Ensemble) -> FokkerPlanck:
-    potential, start = _problem_of(ensemble)
-    return fokker_planck(potential, ensemble.protocol, start=start)
-
-
-def _problem_of(ensemble: Ensemble) -> tuple[Potential, Any]:
+def problem_of(ensemble: Ensemble) -> Problem:
     if not isinstance(ensemble, Ensemble):
         raise InputError("give the ensemble that langevin.simulate or langevin.load returns")
     if ensemble.potential is None:
         raise InputError("this result's potential was a Python function: pass it to load(path, potential=…)")
-    starts = {
+    starts: dict[str, Any] = {
         "equilibrium": "equilibrium",
         "point": ensemble.initial_position[0],
         "positions": ensemble.initial_position,
     }
-    return ensemble.potential, starts[ensemble.start]
+    return Problem(ensemble.potential, ensemble.protocol, starts[ensemble.start])
 
 
 def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:
     """The same, given the theory. The trajectories may be on disk."""
     assert ensemble.potential is not None
     sums = {name: Moments() for name in LEDGER}
-    protocol = ensemble.protocol if ensemble.start == "equilibrium" else None
-    checks = Checks(ensemble.potential, protocol, prediction, ensemble.exponential_bias)
+    checks = Checks(ensemble.potential, prediction.problem, prediction, ensemble.exponential_bias)
     for part in ensemble.slices():
         for name, moments in sums.items():
             moments.add(getattr(part, name))

@@ -10,8 +10,8 @@ from langevin.potentials.base import Potential
 from langevin.protocols.protocol import Protocol
 from langevin.results.ensemble import Ensemble
 
-from ..comparison.simulated import fokker_planck_of
-from ..theory.fokker_planck import FokkerPlanck
+from ..comparison.simulated import problem_of
+from ..theory.fokker_planck import FokkerPlanck, solve
 from ..theory.three_state import Well
 from .style import BLUE, COLOURS, GREY, KT, MARKERS, PAGE, RED, literal, styled
 
@@ -21,7 +21,7 @@ TIME = "time (study units)"
 @styled
 def plot_summary(ensemble: Ensemble) -> Figure:
     """The protocol, the occupations against theory, sample paths and the distribution of heat."""
-    solution = fokker_planck_of(ensemble)
+    solution = solve(problem_of(ensemble))
     assert ensemble.potential is not None
     # Fixed margins, as an automatic layout would double the time that this figure adds to a run.
     figure = Figure(figsize=(PAGE, 5))

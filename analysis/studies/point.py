@@ -10,6 +10,7 @@ from typing import Any
 
 from langevin.errors import InputError
 from langevin.integrators import integrator_for
+from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 from langevin.running.plan import MAX_SEED, Plan
 
@@ -112,7 +113,8 @@ class Point:
     def plan(self, protocol: Protocol | None = None) -> Plan:
         protocol = protocol or self.protocol
         with self.blamed("run"):
-            return Plan(self.potential, protocol, seed=self.seed, **self.run.model_dump(exclude={"seed"}))
+            problem = Problem(self.potential, protocol, self.run.start)
+            return Plan(problem, seed=self.seed, **self.run.model_dump(exclude={"seed", "start"}))
 
     def _required_recipe(self) -> schema.AnyRecipe:
         if self._recipe is None:

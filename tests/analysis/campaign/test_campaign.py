@@ -25,7 +25,7 @@ def computed(monkeypatch):
     calls, simulate_chunk = [], tasks.simulate_chunk
 
     def spy(plan, first, *rest):
-        calls.append((plan.protocol.duration, first))
+        calls.append((plan.problem.protocol.duration, first))
         return simulate_chunk(plan, first, *rest)
 
     monkeypatch.setattr(tasks, "simulate_chunk", spy)
