@@ -19,6 +19,7 @@ from .plots.recorded import plot_crooks as plot_crooks
 from .plots.summary import plot_summary as plot_summary
 from .recordings.recording import analyze as analyze
 from .studies.study import load_study as load_study
+from .theory.distribution import distributions as distributions
 from .theory.fokker_planck import fokker_planck as fokker_planck
 from .theory.geodesic import geodesic as geodesic
 from .theory.geometry import compartment_rates as compartment_rates

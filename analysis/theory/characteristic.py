@@ -1,0 +1,86 @@
+"""The characteristic function ⟨e^(ikX)⟩ of work or heat, extrapolated to zero cell size and time step."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from langevin.densities.meshes import rough_schedule
+from langevin.densities.phases import Quantity, extremes, mean_phases
+from langevin.problem import Problem
+
+from .extrapolation import Limit, limit
+
+_TIME_LEVELS, _SPACE_LEVELS = 4, 3
+#: No solve may have more cells × steps × wavenumbers than this (a second or two).
+MOST_COST = 2e9
+
+
+@dataclass(frozen=True)
+class Fineness:
+    """How often the coarsest cells and steps of an extrapolation have been halved."""
+
+    space: int = 0
+    time: int = 0
+
+    def refined(self, space_error: float, time_error: float) -> "Fineness":
+        """Halve whichever has the larger error."""
+        if space_error > time_error:
+            return Fineness(self.space + 1, self.time)
+        return Fineness(self.space, self.time + 1)
+
+
+def characteristic(problem: Problem, quantity: Quantity, wavenumbers: ArrayLike, tolerance: float = 1e-5) -> Limit:
+    """⟨e^(ikX)⟩ at any k, in 1/kT. Its `error` exceeds `tolerance` only where that would cost too much."""
+    k = np.atleast_1d(np.asarray(wavenumbers, float))
+    solver, fineness = PhaseSolver(problem, quantity), Fineness()
+    while True:
+        result = solver.extrapolate(fineness, k)
+        if result.error.max() <= tolerance or 2 * solver.cost(fineness, len(k)) > MOST_COST:
+            return result
+        fineness = fineness.refined(abs(result.space_move).max(), abs(result.time_move).max())
+
+
+class PhaseSolver:
+    """Remembers its solves, so that a finer extrapolation, or a longer list of k, pays only for what is new."""
+
+    def __init__(self, problem: Problem, quantity: Quantity) -> None:
+        self.problem, self.quantity = problem, quantity
+        grid, protocol = problem.grid, problem.protocol
+        if grid.sharp and not problem.start.equilibrium:
+            grid = grid.refined(2)  # a position is spread over four cells of its own compartment
+        schedule = rough_schedule(protocol, problem.pace, 64)
+        self._grid = functools.cache(lambda level: grid.refined(2**level))
+        self._schedule = functools.cache(lambda level: schedule.refined(protocol, 2**level))
+        self._initial = functools.cache(lambda level: self._grid(level).initial(problem.start, protocol.values[0]))
+        self._wavenumbers = np.empty(0)
+        self._known: dict[tuple[int, int], np.ndarray] = {}
+
+    def cost(self, fineness: Fineness, wavenumbers: int) -> float:
+        """Of the finest solve. The factorisation costs as much as some dozens of wavenumbers."""
+        halvings = fineness.space + fineness.time + _SPACE_LEVELS + _TIME_LEVELS - 2
+        return len(self._grid(0).widths) * self._schedule(0).steps * 2**halvings * (wavenumbers + 64)
+
+    def extremes(self) -> tuple[float, float]:
+        return extremes(self._grid(0), self._schedule(0), self.problem.start, self.quantity)
+
+    def solve(self, space: int, time: int, k: np.ndarray) -> np.ndarray:
+        """On one grid and one mesh."""
+        grid, schedule = self._grid(space), self._schedule(time)
+        return mean_phases(grid, schedule, self.problem.start, self._initial(space), self.quantity, k)
+
+    def extrapolate(self, fineness: Fineness, k: np.ndarray) -> Limit:
+        if not np.array_equal(k[: len(self._wavenumbers)], self._wavenumbers):
+            self._known.clear()
+        self._wavenumbers = k
+        spaces = range(fineness.space, fineness.space + _SPACE_LEVELS)
+        times = range(fineness.time, fineness.time + _TIME_LEVELS)
+        return limit([[self._recall(space, time) for time in times] for space in spaces])
+
+    def _recall(self, space: int, time: int) -> np.ndarray:
+        values = self._known.get((space, time), np.empty(0))
+        if len(values) < len(self._wavenumbers):
+            values = np.append(values, self.solve(space, time, self._wavenumbers[len(values) :]))
+            self._known[space, time] = values
+        return values
