@@ -14,7 +14,7 @@ from .extrapolation import Limit, limit
 
 _TIME_LEVELS, _SPACE_LEVELS = 4, 3
 #: No solve may have more cells × steps × wavenumbers than this (a second or two).
-MOST_COST = 2e9
+MOST_COST = 1e9
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class PhaseSolver:
         grid, protocol = problem.grid, problem.protocol
         if grid.sharp and not problem.start.equilibrium:
             grid = grid.refined(2)  # a position is spread over four cells of its own compartment
-        schedule = rough_schedule(protocol, problem.pace, 64)
+        schedule = rough_schedule(protocol, problem.pace, 32)
         self._grid = functools.cache(lambda level: grid.refined(2**level))
         self._schedule = functools.cache(lambda level: schedule.refined(protocol, 2**level))
         self._initial = functools.cache(lambda level: self._grid(level).initial(problem.start, protocol.values[0]))

@@ -28,7 +28,7 @@ class Curve:
 
 
 def window(solver: PhaseSolver, tail: float) -> tuple[float, float]:
-    """A range with less than `tail` of the probability on either side, on the coarsest grid and mesh.
+    """A range with less than `tail` of the probability on either side, on a coarse grid and mesh.
 
     It closes in from the extremes, so that no rare value far away is missed.
     """
@@ -38,7 +38,7 @@ def window(solver: PhaseSolver, tail: float) -> tuple[float, float]:
     while (width := high - low) > SAME:
         low, high = low - 0.1 * width, high + 0.1 * width
         k = 2 * np.pi * terms / (high - low)
-        below = _summed(blur * solver.solve(0, 1, k) * np.exp(-1j * k * low), 1.0)
+        below = _summed(blur * solver.solve(0, 2, k) * np.exp(-1j * k * low), 1.0)
         q = np.linspace(low, high, len(below))
         low, high = q[abs(below) > tail][0], q[abs(1 - below) > tail][-1]
         if high - low > 0.6 * width:

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from ..compiling import vectormath as vm
-from ..compiling.jit import inline, kernel
+from ..compiling.jit import aligned_zeros, inline, kernel
 from ..errors import InputError
 from ..protocols.schedule import Schedule
 from .evolution import factorise
@@ -20,8 +20,11 @@ from .start import Start
 
 Quantity = Literal["work", "heat"]
 
-# So many wavenumbers move together. A cell holds their real parts, and then their imaginary parts.
-_BLOCK = 32
+# So many wavenumbers move together at most, which keeps them in the cache.
+_BLOCK = 128
+# Among evenly spaced wavenumbers only so many need a sine and a cosine. Each of the rest follows from an earlier one.
+_STRIDE = 16
+_REAL, _IMAGINARY = range(2)
 
 
 @dataclass(frozen=True)
@@ -77,68 +80,85 @@ def mean_phases(
     grid: Grid, schedule: Schedule, start: Start, initial: np.ndarray, quantity: Quantity, wavenumbers: np.ndarray
 ) -> np.ndarray:
     """⟨e^(ikX)⟩ for each k, in 1/kT. `initial` is what `grid.initial` gives for this start."""
-    blocks = np.pad(wavenumbers.astype(float), (0, -len(wavenumbers) % _BLOCK)).reshape(-1, _BLOCK)
-    carried = np.zeros((len(blocks), len(initial), 2 * _BLOCK))
-    carried[:, :, :_BLOCK] = initial[:, None]
+    count, cells = len(wavenumbers), len(initial)
+    width = min(_BLOCK, count + -count % _STRIDE)
+    blocks = np.pad(wavenumbers.astype(float), (0, -count % width)).reshape(-1, width)
+    gaps = np.diff(wavenumbers)
+    spacing = gaps.mean() if count > _STRIDE and np.ptp(gaps) < 1e-14 * abs(wavenumbers).max() else 0.0
+    carried = aligned_zeros(blocks.size * 2 * cells, np.float64).reshape(len(blocks), 2, cells, width)
+    carried[:, _REAL] = initial[:, None]
     for visits in _visits(grid, schedule, start, quantity):
         # A sudden charge varies across a cell of a smooth potential. One value a cell would show as false atoms.
         spreads = np.zeros_like(visits.charges)
-        if not grid.sharp:
+        if not grid.sharp and visits.sudden.any():
             spreads[visits.sudden] = np.gradient(visits.charges[visits.sudden], grid.centres, axis=1) * grid.widths
-        _steps(carried, blocks, visits.energies, visits.charges, spreads, grid.widths, visits.diffused, grid.sharp)
-    total = carried.sum(axis=1)
-    return (total[:, :_BLOCK] + 1j * total[:, _BLOCK:]).ravel()[: len(wavenumbers)]
+        factors = _factorised(visits.energies, grid.widths, visits.diffused, grid.sharp)
+        for block, k in zip(carried, blocks):
+            _steps(block[_REAL], block[_IMAGINARY], k, float(spacing), factors, visits.charges, spreads)
+    total = carried.sum(axis=2)
+    return (total[:, _REAL] + 1j * total[:, _IMAGINARY]).ravel()[:count]
+
+
+@kernel
+def _factorised(energies: np.ndarray, widths: np.ndarray, diffused: np.ndarray, sharp: bool) -> np.ndarray:
+    factors = np.empty((len(energies), 3, len(widths)))
+    for step in range(len(energies)):
+        factorise(energies[step], widths, diffused[step], sharp, factors[step])
+    return factors
 
 
 @inline
-def _set_turn(turn: np.ndarray, k: np.ndarray, charge: float, spread: float) -> None:
-    """The mean of e^(ikc), for c even over a range `spread` about `charge`."""
-    for j in range(_BLOCK):
+def _set_turn(cosine: np.ndarray, sine: np.ndarray, k: np.ndarray, spacing: float, charge: float, spread: float) -> None:
+    """The mean of e^(ikc), for c even over a range `spread` about `charge`. `spacing` is zero for uneven k."""
+    for j in range(_STRIDE if spacing else len(k)):
         angle = k[j] * charge
-        turn[j], turn[_BLOCK + j] = vm.cos(angle), vm.sin(angle)
+        cosine[j], sine[j] = vm.cos(angle), vm.sin(angle)
+    if spacing:
+        stride_cosine, stride_sine = vm.cos(_STRIDE * spacing * charge), vm.sin(_STRIDE * spacing * charge)
+        for j in range(len(k) - _STRIDE):
+            c, s = cosine[j], sine[j]
+            cosine[j + _STRIDE] = c * stride_cosine - s * stride_sine
+            sine[j + _STRIDE] = c * stride_sine + s * stride_cosine
     if spread:
-        for j in range(_BLOCK):
+        for j in range(len(k)):
             angle = abs(0.5 * k[j] * spread) + 1e-100
             fading = vm.sin(angle) / angle
-            turn[j] *= fading
-            turn[_BLOCK + j] *= fading
+            cosine[j] *= fading
+            sine[j] *= fading
 
 
 @kernel
 def _steps(
-    carried: np.ndarray,
-    blocks: np.ndarray,
-    energies: np.ndarray,
+    real: np.ndarray,
+    imaginary: np.ndarray,
+    k: np.ndarray,
+    spacing: float,
+    factors: np.ndarray,
     charges: np.ndarray,
     spreads: np.ndarray,
-    widths: np.ndarray,
-    diffused: np.ndarray,
-    sharp: bool,
 ) -> None:
-    steps, cells = energies.shape
-    factors = np.empty((steps, 3, cells))
-    for step in range(steps):
-        factorise(energies[step], widths, diffused[step], sharp, factors[step])
-    turn, passed = np.empty(2 * _BLOCK), np.zeros(2 * _BLOCK)  # `passed` is what the sweep left in the last cell
-    for block in range(len(blocks)):
-        state, k = carried[block], blocks[block]
-        for step in range(steps):
-            inflow = 0.0
-            for i in range(cells):
-                for j in range(2 * _BLOCK):
-                    passed[j] = state[i, j] + inflow * passed[j]
-                    state[i, j] = passed[j]
-                inflow = factors[step, 0, i] * factors[step, 2, i]
-            charge = spread = np.nan
-            for i in range(cells - 1, -1, -1):
-                if charges[step, i] != charge or spreads[step, i] != spread:  # a flat compartment shares one turn
-                    charge, spread = charges[step, i], spreads[step, i]
-                    _set_turn(turn, k, charge, spread)
-                inverse, inflow = factors[step, 2, i], factors[step, 1, i] * factors[step, 2, i]
-                for j in range(_BLOCK):
-                    real = inverse * state[i, j] + inflow * passed[j]
-                    imaginary = inverse * state[i, _BLOCK + j] + inflow * passed[_BLOCK + j]
-                    cosine, sine = turn[j], turn[_BLOCK + j]
-                    passed[j], passed[_BLOCK + j] = real, imaginary
-                    state[i, j] = real * cosine - imaginary * sine
-                    state[i, _BLOCK + j] = real * sine + imaginary * cosine
+    """Diffuse and turn, step after step. `real` and `imaginary` have a row for each cell and a column for each k."""
+    cells, width = real.shape
+    cosine, sine = aligned_zeros(width, np.float64), aligned_zeros(width, np.float64)
+    # What the sweep found in the cell before this one.
+    last_real, last_imaginary = aligned_zeros(width, np.float64), aligned_zeros(width, np.float64)
+    for step in range(len(charges)):
+        inflow = 0.0
+        for i in range(cells):
+            for j in range(width):
+                last_real[j] = real[i, j] = real[i, j] + inflow * last_real[j]
+            for j in range(width):
+                last_imaginary[j] = imaginary[i, j] = imaginary[i, j] + inflow * last_imaginary[j]
+            inflow = factors[step, 0, i] * factors[step, 2, i]
+        charge = spread = np.nan
+        for i in range(cells - 1, -1, -1):
+            if charges[step, i] != charge or spreads[step, i] != spread:  # a flat compartment shares one turn
+                charge, spread = charges[step, i], spreads[step, i]
+                _set_turn(cosine, sine, k, spacing, charge, spread)
+            inverse, inflow = factors[step, 2, i], factors[step, 1, i] * factors[step, 2, i]
+            for j in range(width):
+                x = inverse * real[i, j] + inflow * last_real[j]
+                y = inverse * imaginary[i, j] + inflow * last_imaginary[j]
+                c, s = cosine[j], sine[j]
+                last_real[j], last_imaginary[j] = x, y
+                real[i, j], imaginary[i, j] = x * c - y * s, x * s + y * c
