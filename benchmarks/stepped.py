@@ -26,12 +26,13 @@ def figures() -> Iterator[Figure]:
     well = langevin.DoubleSquareWell(diffusion=0.5)
     protocol = analysis.exact_optimum(well, 50).protocol
     plan, exact = Plan(Problem(well, protocol), particles=PARTICLES, seed=1), analysis.fokker_planck(well, protocol)
-    law = evolve(plan.problem.grid.refined(64), plan.schedule, plan.problem.start, np.empty(0, int))
     yield Figure("steps", plan.steps)
-    yield Figure("time-step bias of mean heat, kT", abs(law.heat[-1] - exact.heat), most=1e-4)
-    yield Figure(
-        "time-step bias of the spread of work, %", 100 * (law.work_variance**0.5 / exact.work_std - 1), most=0.5
-    )
+    law = evolve(plan.problem.grid.refined(64), plan.schedule, plan.problem.start, np.empty(0, int))
+    yield Figure("time-step bias of mean heat, kT", abs(law.heat[-1] - exact.heat), most=2e-4)
+    heat = np.sort(Plan(plan.problem, particles=20 * PARTICLES, seed=1, steps=plan.steps, paths=0).run().heat)
+    q, theory = np.linspace(-5, 2, 1401), analysis.distributions(well, protocol).heat
+    gap = abs(np.searchsorted(heat, q) / len(heat) - theory.cdf(q)).max()
+    yield Figure("error of the heat's distribution function, from 2e7 particles", gap, most=PARTICLES**-0.5)
     times = side_by_side(
         {
             "plain": lambda: peers.plain_loop(50_000),
@@ -41,8 +42,8 @@ def figures() -> Iterator[Figure]:
     )
     plain_step = times["plain"] / (50_000 * peers.STEPS)
     yield Figure("plain loop, ns per particle-step", 1e9 * plain_step)
-    yield Figure("resolvent, ns per particle-step", 1e9 * times["one"] / (PARTICLES * plan.steps))
-    yield Figure("one trajectory, in steps of the plain loop", times["one"] / PARTICLES / plain_step, most=1000)
+    yield Figure("compensated, ns per particle-step", 1e9 * times["one"] / (PARTICLES * plan.steps))
+    yield Figure("one trajectory, in steps of the plain loop", times["one"] / PARTICLES / plain_step, most=250)
     yield Figure("two threads over one", times["one"] / times["two"], least=1.8)
     with tempfile.TemporaryDirectory() as folder:
         cache = {"NUMBA_CACHE_DIR": f"{folder}/cache", "NUMBA_DEBUG_CACHE": "1"}

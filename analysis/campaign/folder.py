@@ -117,6 +117,13 @@ class Folder:
             notify(f"{error}. It is set aside as .damaged, and computed again.")
             return False
 
+    def release_of(self, key: str) -> str | None:
+        """The version of langevin that wrote a point's ensemble, if there is one that can be read."""
+        try:
+            return storage.release_of(self.ensemble(key))
+        except InputError:
+            return None
+
     def stored_point(self, key: str) -> StoredPoint | None:
         name = f"run-{key}.json"
         contents = self._read(name, "langevin-summary")

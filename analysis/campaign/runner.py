@@ -62,7 +62,8 @@ def run_points(
 ) -> list[Outcome]:
     """`run_study`, with a record for each point."""
     threads = None if threads is None else whole("threads", threads, 1, 4096)
-    points, folder = study.points(), Folder(out)
+    folder = Folder(out)
+    points = [_as_stored(point, folder) for point in study.points()]
     plans = _check([point for point in points if not folder.ensemble(point.key).exists()], progress)
     with workers_at(scheduler, _notify) as workers, folder.claimed(_notify):
         folder.manifest()  # refuses to overwrite a file of that name that is not ours
@@ -77,6 +78,16 @@ def run_points(
         if campaign.failures:
             folder.write_manifest(dataclasses.replace(manifest, failures=campaign.failures))
     return [campaign.outcome(point) for point in points]
+
+
+def _as_stored(point: Point, folder: Folder) -> Point:
+    """What release 1.0.0 finished stays finished, though the default integrator has another name."""
+    if folder.ensemble(point.key).exists():
+        return point
+    earlier = point.as_first_released()
+    if earlier and folder.release_of(earlier.key) == "1.0.0":
+        return earlier
+    return point
 
 
 def _check(points: list[Point], progress: bool | None) -> dict[str, Plan]:

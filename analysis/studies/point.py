@@ -25,7 +25,7 @@ class Point:
     ) -> None:
         #: The swept keys and their values here.
         self.parameters = parameters
-        self._path, self._tables = path, tables
+        self._sections, self._path, self._tables = sections, path, tables
         with self.blamed():
             system = schema.checked(schema.System, "system", sections.get("system", {}))
             self.potential = building.potential_of(system)
@@ -91,7 +91,7 @@ class Point:
             protocol["table"] = _table_hash(table)
         run = self.run.model_dump()
         with self.blamed("run"):
-            run["integrator"] = integrator_for(self.potential, self.run.integrator).name
+            run["integrator"] = integrator_for(self.potential, self.run.integrator, self.run.path_every).name
         return {"system": _given(system), "protocol": _given(protocol), "run": _given(run)}
 
     @functools.cached_property
@@ -109,6 +109,13 @@ class Point:
     def key(self) -> str:
         """Names this point's files. It changes whenever the result would."""
         return hashlib.sha256(f"{self._digest} {self.seed}".encode()).hexdigest()[:16]
+
+    def as_first_released(self) -> "Point | None":
+        """The same point under the default integrator of release 1.0.0, if that was another, and so had another key."""
+        if self.run.integrator or self.resolved["run"]["integrator"] != "compensated":
+            return None
+        sections = self._sections | {"run": self._sections.get("run", {}) | {"integrator": "resolvent"}}
+        return Point(sections, self._path, self.parameters, self._tables)
 
     def plan(self, protocol: Protocol | None = None) -> Plan:
         protocol = protocol or self.protocol

@@ -72,6 +72,12 @@ _LN2 = (0.6931471803691238, 1.9082149292705877e-10)
 _PI = (3.1415926534682512, 1.2154201012607932e-10, 4.044532497591901e-21)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
+# The same for single precision.
+_F = np.float32
+_SINGLE_EXPM1, _SINGLE_ATANH = _EXPM1[:7], ATANH[:5]
+_SINGLE_ROUNDER, _SINGLE_LN2 = 1.5 * 2.0**23, 0.693359375
+_SINGLE_ROOT_HALF_BITS = int(_F(math.sqrt(0.5)).view(np.int32))
+
 
 @inline
 def clamp(x: float, low: float, high: float) -> float:
@@ -108,6 +114,25 @@ def log(x: float) -> float:
     s = (mantissa - 1.0) / (mantissa + 1.0)
     value = np.float64(np.int32(exponent)) * math.log(2) + 2.0 * s * polynomial(s * s, ATANH)
     return select(x < 2.3e-308, select(x < 0.0, np.nan, -np.inf), select(x < np.inf, value, x))
+
+
+@inline
+def exp_single(x: np.float32) -> np.float32:
+    """For |x| < 80."""
+    rounded = x * _F(1 / math.log(2)) + _F(_SINGLE_ROUNDER)
+    k = rounded - _F(_SINGLE_ROUNDER)
+    rest = x - k * _F(_SINGLE_LN2) - k * _F(math.log(2) - _SINGLE_LN2)
+    scale = single_from_bits(np.int32((bits_of_single(rounded) + 127) << 23))
+    return scale + scale * rest * polynomial(rest, _SINGLE_EXPM1)
+
+
+@inline
+def log_single(x: np.float32) -> np.float32:
+    """For a positive, finite, normal x."""
+    exponent = np.int32(np.int32(bits_of_single(x) - _SINGLE_ROOT_HALF_BITS) >> 23)
+    mantissa = single_from_bits(np.int32(bits_of_single(x) - (exponent << 23)))
+    s = (mantissa - _F(1)) / (mantissa + _F(1))
+    return _F(exponent) * _F(math.log(2)) + (s + s) * polynomial(s * s, _SINGLE_ATANH)
 
 
 @inline

@@ -40,8 +40,13 @@ class Evolution:
     density_travel: np.ndarray
 
 
-def evolve(grid: Grid, schedule: Schedule, start: Start, keep: np.ndarray, tilt: float = 0.0) -> Evolution:
-    """Follow the density through the schedule, keeping the cells' probabilities at the nodes `keep`."""
+def evolve(
+    grid: Grid, schedule: Schedule, start: Start, keep: np.ndarray, tilt: float = 0.0, extra: np.ndarray | None = None
+) -> Evolution:
+    """Follow the density through the schedule, keeping the cells' probabilities at the nodes `keep`.
+
+    `extra` is a further charge to both work and heat, for each node and cell.
+    """
     nodes, probability = len(schedule.time), grid.initial(start, schedule.rows[0])
     first_energy = grid.energies(schedule.rows[0])
     zero = probability @ first_energy  # measuring from here keeps digits in the variances
@@ -49,6 +54,10 @@ def evolve(grid: Grid, schedule: Schedule, start: Start, keep: np.ndarray, tilt:
     carried = np.zeros((len(energy), 6))
     carried[:, _P] = carried[:, _EXP] = probability
     carried[:, _Y], carried[:, _YY] = probability * energy, probability * energy**2
+    if extra is None:
+        extra = np.empty((0, len(energy)))
+    else:
+        _charge_extra(carried, extra[0], float(tilt))
     slots = np.full(nodes, -1)
     slots[keep] = np.arange(len(keep))
     snapshots, log = np.empty((len(keep), len(energy))), np.zeros((nodes, 4))
@@ -61,6 +70,7 @@ def evolve(grid: Grid, schedule: Schedule, start: Start, keep: np.ndarray, tilt:
         _steps(
             carried,
             energies,
+            extra[after],
             grid.widths,
             diffused[first:],
             grid.sharp,
@@ -138,9 +148,15 @@ def _charge(carried: np.ndarray, change: np.ndarray, boltzmann: np.ndarray) -> N
 
 
 @kernel
+def _charge_extra(carried: np.ndarray, charge: np.ndarray, tilt: float) -> None:
+    _charge(carried, charge, np.exp(-tilt * charge))
+
+
+@kernel
 def _steps(
     carried: np.ndarray,
     energies: np.ndarray,
+    extra: np.ndarray,
     widths: np.ndarray,
     diffused: np.ndarray,
     sharp: bool,
@@ -170,6 +186,8 @@ def _steps(
             for column in range(6):
                 carried[i, column] = inverse * carried[i, column] + inflow * carried[i + 1, column]
         _charge(carried, half, boltzmann)
+        if len(extra):
+            _charge_extra(carried, extra[step], tilt)
         work = energy = mean = square = moved = 0.0
         for i in range(cells):
             p = carried[i, _P]

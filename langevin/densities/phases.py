@@ -38,7 +38,9 @@ class _Visits:
     sudden: np.ndarray
 
 
-def _visits(grid: Grid, schedule: Schedule, start: Start, quantity: Quantity) -> Iterator[_Visits]:
+def _visits(
+    grid: Grid, schedule: Schedule, start: Start, quantity: Quantity, extra: np.ndarray | None = None
+) -> Iterator[_Visits]:
     """Heat is the work, plus the first energy, less the last."""
     times, arrivals = np.unique(schedule.time, return_index=True)
     departures = np.append(arrivals[1:], len(schedule.time)) - 1
@@ -62,6 +64,8 @@ def _visits(grid: Grid, schedule: Schedule, start: Start, quantity: Quantity) ->
         if first == 0 and start.kind == "point":  # the grid spreads a point over cells, but its charge is known
             energy = grid.potential.energy_at(start.positions, schedule.rows[[0, departures[0], departures[0] + 1]])
             charges[0] = energy[1:].mean() - (energy[0] if quantity == "work" else 0)
+        if extra is not None:
+            charges += np.add.reduceat(extra[arrivals[first] : departures[part][-1] + 1], arriving)
         if not np.isfinite(charges).all():
             raise InputError("the potential is not a finite number everywhere the particles can go; add walls")
         yield _Visits(diffused[part], energies[arriving + 1], charges, sudden[part])
@@ -77,9 +81,15 @@ def extremes(grid: Grid, schedule: Schedule, start: Start, quantity: Quantity) -
 
 
 def mean_phases(
-    grid: Grid, schedule: Schedule, start: Start, initial: np.ndarray, quantity: Quantity, wavenumbers: np.ndarray
+    grid: Grid,
+    schedule: Schedule,
+    start: Start,
+    initial: np.ndarray,
+    quantity: Quantity,
+    wavenumbers: np.ndarray,
+    extra: np.ndarray | None = None,
 ) -> np.ndarray:
-    """⟨e^(ikX)⟩ for each k, in 1/kT. `initial` is what `grid.initial` gives for this start."""
+    """⟨e^(ikX)⟩ for each k, in 1/kT. `initial` is from `grid.initial`, and `extra` is as in `evolve`."""
     count, cells = len(wavenumbers), len(initial)
     width = min(_BLOCK, count + -count % _STRIDE)
     blocks = np.pad(wavenumbers.astype(float), (0, -count % width)).reshape(-1, width)
@@ -87,7 +97,7 @@ def mean_phases(
     spacing = gaps.mean() if count > _STRIDE and np.ptp(gaps) < 1e-14 * abs(wavenumbers).max() else 0.0
     carried = aligned_zeros(blocks.size * 2 * cells, np.float64).reshape(len(blocks), 2, cells, width)
     carried[:, _REAL] = initial[:, None]
-    for visits in _visits(grid, schedule, start, quantity):
+    for visits in _visits(grid, schedule, start, quantity, extra):
         # A sudden charge varies across a cell of a smooth potential. One value a cell would show as false atoms.
         spreads = np.zeros_like(visits.charges)
         if not grid.sharp and visits.sudden.any():
@@ -108,7 +118,9 @@ def _factorised(energies: np.ndarray, widths: np.ndarray, diffused: np.ndarray, 
 
 
 @inline
-def _set_turn(cosine: np.ndarray, sine: np.ndarray, k: np.ndarray, spacing: float, charge: float, spread: float) -> None:
+def _set_turn(
+    cosine: np.ndarray, sine: np.ndarray, k: np.ndarray, spacing: float, charge: float, spread: float
+) -> None:
     """The mean of e^(ikc), for c even over a range `spread` about `charge`. `spacing` is zero for uneven k."""
     for j in range(_STRIDE if spacing else len(k)):
         angle = k[j] * charge

@@ -5,21 +5,26 @@ from ..potentials.base import Potential
 from .base import Integrator
 from .smooth.euler import Euler
 from .smooth.heun import Heun
+from .stepped.compensated import Compensated
 from .stepped.resolvent import Resolvent
 from .stepped.skew import Skew
 
 # The first one that suits a potential is its default.
-INTEGRATORS: dict[str, type[Integrator]] = {method.name: method for method in (Resolvent, Skew, Heun, Euler)}
+INTEGRATORS: dict[str, type[Integrator]] = {
+    method.name: method for method in (Compensated, Resolvent, Skew, Heun, Euler)
+}
 
 
 def suited_to(potential: Potential) -> list[str]:
     return [name for name, method in INTEGRATORS.items() if isinstance(potential, method.suits)]
 
 
-def integrator_for(potential: Potential, name: str | None) -> type[Integrator]:
+def integrator_for(potential: Potential, name: str | None, path_every: int | None = None) -> type[Integrator]:
+    """Who asks for every step of the paths gets, by default, an integrator whose ledger can be found from them."""
     suited = suited_to(potential)
     if name is None:
-        return INTEGRATORS[suited[0]]
+        methods = [INTEGRATORS[candidate] for candidate in suited]
+        return next(method for method in methods if method.charges_the_path or path_every != 1)
     if name not in INTEGRATORS:
         raise InputError(f"unknown integrator {name!r}; {suggest(str(name), INTEGRATORS)}")
     if name not in suited:

@@ -28,6 +28,8 @@ class Integrator(abc.ABC):
     name: ClassVar[str]
     #: The kind of potential that it can feel.
     suits: ClassVar[type[Potential]]
+    #: Whether a trajectory's work and heat follow from its path alone, as `analyze` would charge it.
+    charges_the_path: ClassVar[bool] = True
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -55,9 +57,9 @@ class Integrator(abc.ABC):
         return Assessment()
 
     @abc.abstractmethod
-    def prepare(self, rows: np.ndarray, dt: float) -> np.ndarray:
-        """All that the particles share in a stretch of equal steps through these controls."""
+    def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> Any:
+        """All that the particles share in a stretch of equal steps through these nodes. It must have `nbytes`."""
 
     @abc.abstractmethod
-    def advance(self, batch: Batch, table: np.ndarray, dt: float, trail: np.ndarray) -> None:
+    def advance(self, batch: Batch, table: Any, dt: float, trail: np.ndarray) -> None:
         """Take the stretch's steps, charge the ledger, and write the watched positions to `trail[step]`."""

@@ -9,6 +9,8 @@ from . import noise
 # A block is one row of these columns, LANES entries each. Constant offsets let the compiler see
 # that they do not overlap.
 POSITION, WORK, HEAT = 0, LANES, 2 * LANES
+#: One if the particle has touched a moving edge of a stepped potential, where the integrator follows that.
+TOUCHED = 3 * LANES
 
 
 class Batch:
@@ -17,13 +19,13 @@ class Batch:
     def __init__(self, seed: int, first: int, count: int, watched: np.ndarray) -> None:
         blocks = -(-count // LANES)
         self.first, self.count = first, count
-        self.state = aligned_zeros(blocks * 3 * LANES, np.float64).reshape(blocks, -1)
+        self.state = aligned_zeros(blocks * 4 * LANES, np.float64).reshape(blocks, -1)
         self.streams = noise.streams_for(seed, first, blocks)
         #: The particles whose paths are kept, counted from the batch's first.
         self.watched = watched[(watched >= first) & (watched < first + count)] - first
 
     def column(self, offset: int) -> np.ndarray:
-        return self.state[:, offset : offset + LANES].reshape(-1)[: self.count].copy()
+        return self.state[:, offset : offset + LANES].flatten()[: self.count]
 
     def place(self, positions: np.ndarray) -> None:
         self.state[:, POSITION : POSITION + LANES] = np.resize(positions, (len(self.state), LANES))

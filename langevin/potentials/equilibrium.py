@@ -1,8 +1,12 @@
 """The Boltzmann distribution of a potential at fixed controls."""
 
+import math
+
 import numpy as np
 from scipy.special import exprel
 
+from ..compiling.jit import kernel
+from ..compiling.vectormath import select
 from ..functions.tabulation import running_sum
 
 
@@ -21,15 +25,30 @@ class Equilibrium:
 
     def quantile(self, fraction: np.ndarray) -> np.ndarray:
         """The position with this fraction of the probability to its left."""
-        cell = np.minimum(np.searchsorted(self._below, fraction, "right"), len(self._rise)) - 1
-        share = np.clip((fraction - self._below[cell]) / np.maximum(self.probability[cell], 1e-300), 0, 1 - 1e-16)
-        if self._rise.any():
-            rise = self._rise[cell]
-            rise[rise == 0] = 1e-100
-            share = -np.log1p(share * np.expm1(-rise)) / rise
-        low, high = self.points[cell], self.points[cell + 1]
-        return np.minimum(low + share * (high - low), np.nextafter(self.points[1:], -np.inf)[cell])
+        positions = _invert(np.array(fraction, float).ravel(), self._below, self.probability, self._rise, self.points)
+        return positions.reshape(np.shape(fraction))
 
     def occupation(self, dividers: np.ndarray) -> np.ndarray:
         """The probability between dividing points, which must be among `points` or outside them."""
         return np.bincount(np.searchsorted(dividers, self.points[:-1], "right"), self.probability, len(dividers) + 1)
+
+
+@kernel
+def _invert(
+    fractions: np.ndarray, below: np.ndarray, probability: np.ndarray, rise: np.ndarray, points: np.ndarray
+) -> np.ndarray:
+    positions = np.empty_like(fractions)
+    for i, fraction in enumerate(fractions):
+        cell, candidates = 0, len(rise)
+        while candidates > 1:  # a search with no branch to mispredict
+            half = candidates // 2
+            cell = select(below[cell + half] <= fraction, cell + half, cell)
+            candidates -= half
+        share = min(max((fraction - below[cell]) / max(probability[cell], 1e-300), 0.0), 1 - 1e-16)
+        if rise[cell]:
+            share = -math.log1p(share * math.expm1(-rise[cell])) / rise[cell]
+        low, high = points[cell], points[cell + 1]
+        positions[i] = low + share * (high - low)
+        if positions[i] >= high:
+            positions[i] = np.nextafter(high, -np.inf)
+    return positions

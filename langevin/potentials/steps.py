@@ -44,8 +44,19 @@ class Steps(Potential, name="steps"):
 
     def energy_at(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         levels = self.levels_at(rows)
+        if levels.ndim == 1:
+            return levels.take(self.compartment(x))
         offsets = np.arange(0, levels.size, len(self.levels)).reshape(levels.shape[:-1])
         return levels.ravel()[offsets + self.compartment(x)]
+
+    def compartment(self, x: np.ndarray) -> np.ndarray:
+        if len(self.dividers) > 8:
+            return super().compartment(x)
+        # Counting is several times faster than a search, whose branches cannot be foreseen.
+        left_of = np.zeros(np.shape(x), np.int8)
+        for divider in self.dividers:
+            left_of += np.less(x, divider)
+        return len(self.dividers) - left_of.astype(np.intp)
 
     def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
         shape, homes = np.broadcast_shapes(x.shape, rows.shape[:-1]), self.compartment(x)

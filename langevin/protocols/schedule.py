@@ -1,5 +1,6 @@
 """The time mesh of a run. It lands on every jump and ends exactly at the duration."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -76,6 +77,16 @@ class Schedule:
     @property
     def steps(self) -> int:
         return int(np.count_nonzero(np.diff(self.time)))
+
+    def between_jumps(self, node: int) -> tuple[int, int]:
+        """The first and the last node that can be reached from this one with no jump."""
+        breaks = self._breaks
+        following = np.searchsorted(breaks, node)
+        return int(breaks[following - 1]) + 1, int(breaks[following])
+
+    @functools.cached_property
+    def _breaks(self) -> np.ndarray:
+        return np.concatenate([[-1], np.flatnonzero(np.diff(self.time) == 0), [len(self.time) - 1]])
 
     def stretches(self) -> Iterator[tuple[slice, float]]:
         """Each stretch's nodes, both ends included, and its time step, which is zero for a jump."""

@@ -77,6 +77,12 @@ def opened(path: FilePath) -> Iterator[Ensemble]:
         yield ensemble
 
 
+def release_of(path: FilePath) -> str:
+    """The version of langevin that wrote a file."""
+    with _reading(path) as file:
+        return json.loads(file.attrs["versions"])["langevin"]
+
+
 class _Sink(io.FileIO):
     """A file that holds a failed write back from HDF5, which cannot close cleanly after one, and raises it later."""
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Job:
         self._seed, self._paths, self._progress = seed, paths, progress
         self._steps = schedule.steps
         self._stretches = list(schedule.stretches())
-        self._tables: dict[int, np.ndarray] = {}
+        self._tables: dict[int, Any] = {}
         self._table_bytes = 0
         self._stopped = False
 
@@ -94,10 +95,10 @@ class Job:
         self._integrator.advance(batch, self._table(stretch), dt, trail)
         return trail
 
-    def _table(self, stretch: int) -> np.ndarray:
+    def _table(self, stretch: int) -> Any:
         if (table := self._tables.get(stretch)) is None:
             nodes, dt = self._stretches[stretch]
-            table = self._integrator.prepare(self._schedule.rows[nodes], dt)
+            table = self._integrator.prepare(self._schedule, nodes, dt)
             if self._table_bytes < _TABLE_BUDGET:
                 self._tables[stretch] = table
                 self._table_bytes += table.nbytes

@@ -1,5 +1,6 @@
 """A checked request for a simulation."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 
@@ -41,7 +42,7 @@ class Plan:
         self._watched = _checked_paths(paths, self.particles)
         self._given_steps = None if steps is None else whole("steps", steps, 1, MAX_STEPS)
         self._given_every = None if path_every is None else whole("path_every", path_every, 1, MAX_STEPS)
-        self.integrator = integrator_for(problem.potential, integrator)(problem)
+        self.integrator = integrator_for(problem.potential, integrator, self._given_every)(problem)
         self.integrator.check(self._given_steps)
         self._assessment: Assessment | None = None
         if self._given_steps or self._given_every:
@@ -58,7 +59,14 @@ class Plan:
     def assess(self) -> Assessment:
         """Choose the steps and judge their error. Both are kept, and travel with the plan."""
         if self._assessment is None:
-            self._assessment = self.integrator.assess(self.schedule, self.particles)
+            assessment = self.integrator.assess(self.schedule, self.particles)
+            if self._given_every == 1 and not self.integrator.charges_the_path:
+                warning = (
+                    f"The work and heat of a {self.integrator.name} step do not follow from its path alone, so "
+                    "`analyze` will give other values for these paths. Leave integrator out to get paths that agree."
+                )
+                assessment = dataclasses.replace(assessment, warnings=(*assessment.warnings, warning))
+            self._assessment = assessment
         return self._assessment
 
     def run(

@@ -46,7 +46,8 @@ class GaussianIntegrator(Integrator):
         warning = f"{schedule.steps:,} steps do not resolve this potential; it needs at least {self._stable_steps:,}."
         return Assessment((warning,))
 
-    def prepare(self, rows: np.ndarray, dt: float) -> np.ndarray:
+    def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> np.ndarray:
+        rows = schedule.rows[nodes]
         earlier, later = np.concatenate([rows[:1], rows[:-1]]), np.concatenate([rows[1:], rows[-1:]])
         return self.potential.field.coefficients(earlier, rows, later, self.surroundings.kick(dt))
 

@@ -87,7 +87,7 @@ def _outcomes(integrator: Integrator, advance: Advance, schedule: Schedule, coun
     for nodes, dt in schedule.stretches():
         rows = schedule.rows[nodes]
         if dt:
-            advance(batch, integrator.prepare(rows, dt), dt, np.empty((len(rows), 0)))
+            advance(batch, integrator.prepare(schedule, nodes, dt), dt, np.empty((len(rows), 0)))
         else:
             batch.jump(potential, rows)
     work, heat, last = map(batch.column, (WORK, HEAT, POSITION))

@@ -32,6 +32,12 @@ def pick(table: np.ndarray, entry: int, n: int, k: float) -> float:
 
 
 @inline
+def pick_side(row: np.ndarray, entry: int, n: int, k: float, right: bool) -> float:
+    """The same, from a pair of groups: one for the left, and one for the right."""
+    return select(right, pick(row, entry + 1, n, k), pick(row, entry, n, k))
+
+
+@inline
 def locate(edges: np.ndarray, n: int, x: float) -> float:
     """Which of the n compartments holds x."""
     k = 0.0

@@ -6,6 +6,9 @@ the direction, the compartment and the position. docs/resolvent.md has the deriv
 
 import functools
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,19 +17,36 @@ from ...protocols.schedule import Schedule
 from ..base import Assessment, Integrator
 from ..batch import Batch
 from .compartments import FEW, compartments_of
+from .distribution_bias import DistributionBias
 from .resolvent_any import advance_any
 from .resolvent_bias import ResolventBias
 from .resolvent_few import advance_few
-from .resolvent_table import EXIT, UNSCALE, tabulate_steps
+from .resolvent_table import EXIT, PLAIN_ROWS, UNSCALE, tabulate_steps
+from .surprise import PLAIN
+
+
+@dataclass(frozen=True)
+class Launch:
+    """The kernel that suits a stretch, with its table and its other arguments."""
+
+    kernel: Callable[..., None]
+    rows: np.ndarray
+    arguments: tuple[Any, ...]
+
+    @property
+    def nbytes(self) -> int:
+        return self.rows.nbytes
 
 
 class Resolvent(Integrator):
+    """Charges the plain Stratonovich sum, so that a path's work and heat follow from its positions alone."""
+
     name = "resolvent"
     suits = Steps
 
     @functools.cached_property
     def _bias(self) -> ResolventBias:
-        return ResolventBias(self.problem)
+        return ResolventBias(self.problem, self.schedule)
 
     def choose_steps(self, particles: int) -> int:
         return self._bias.enough_steps(particles)
@@ -35,23 +55,28 @@ class Resolvent(Integrator):
         return Schedule.build(self.protocol, steps, self.problem.pace)
 
     def assess(self, schedule: Schedule, particles: int) -> Assessment:
-        return self._bias.assess(schedule.steps, particles)
+        assessment = self._bias.assess(schedule.steps, particles)
+        remedy = ', and far fewer with integrator = "compensated"'
+        warnings = DistributionBias(self.problem, self.schedule).warnings(schedule.steps, particles, remedy)
+        return Assessment(assessment.warnings + warnings, assessment.exponential_bias)
 
-    def prepare(self, rows: np.ndarray, dt: float) -> np.ndarray:
-        return tabulate_steps(self.potential.levels_at(rows), self._kappa(dt) * np.diff(self.potential.edges))
+    def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> Launch:
+        table = tabulate_steps(self.potential.levels_at(schedule.rows[nodes]), self._widths(dt), PLAIN_ROWS)
+        return self._launch(table, dt, PLAIN)
 
-    def advance(self, batch: Batch, table: np.ndarray, dt: float, trail: np.ndarray) -> None:
-        edges, kappa = self.potential.edges, self._kappa(dt)
+    def advance(self, batch: Batch, table: Launch, dt: float, trail: np.ndarray) -> None:
+        table.kernel(batch.state, batch.streams, table.rows, *table.arguments, batch.watched, trail)
+
+    def _launch(self, table: np.ndarray, dt: float, ledger: int) -> Launch:
+        edges, widths = self.potential.edges, self._widths(dt)
         # The faster kernel keeps e^(κx) and all fluxes on one scale, which must stay in floating-point range.
-        span = kappa * (edges[-1] - edges[0])
-        in_range = span < 600 and math.log(table[:, UNSCALE:EXIT].max()) + 0.5 * kappa * self._widest < 660
-        advance = advance_few if in_range and len(edges) - 1 <= FEW else advance_any
-        flat = table.reshape(len(table), -1)
-        advance(batch.state, batch.streams, flat, compartments_of(edges), edges, kappa, batch.watched, trail)
+        in_range = widths.sum() < 600 and math.log(table[:, UNSCALE:EXIT].max()) + 0.5 * widths.max() < 660
+        kernel = advance_few if in_range and len(widths) <= FEW else advance_any
+        return Launch(kernel, table.reshape(len(table), -1), (compartments_of(edges), edges, self._kappa(dt), ledger))
 
-    @functools.cached_property
-    def _widest(self) -> float:
-        return float(np.diff(self.potential.edges).max())
+    def _widths(self, dt: float) -> np.ndarray:
+        """Those of the compartments, in units of 1/κ."""
+        return self._kappa(dt) * np.diff(self.potential.edges)
 
     def _kappa(self, dt: float) -> float:
         # A step a million times longer than the box already draws from equilibrium; more only loses digits.

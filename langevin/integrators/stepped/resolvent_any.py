@@ -5,15 +5,32 @@ import math
 import numpy as np
 
 from ...compiling import vectormath as vm
-from ...compiling.jit import LANES, aligned_zeros, kernel
+from ...compiling.jit import LANES, aligned_zeros, inline, kernel
 from ...compiling.vectormath import select
 from ..batch import POSITION, watched_in
 from ..noise import next_uniform
 from .compartments import Compartments, charge_hop, locate, pick
 from .resolvent_table import LEFTWARD, REFLECTION, RIGHTWARD
+from .surprise import PLACES, PLAIN, TO_LEFT, TO_RIGHT, compensate, note_place
 
 # Scratch columns, with an entry for each particle of a block.
 _HOME, _OLD_HOME, _UNIFORM, _RIGHT, _FLUX, _REACH, _REFLECTED = (column * LANES for column in range(7))
+
+
+@inline
+def _note_places(
+    places: np.ndarray,
+    particles: np.ndarray,
+    scratch: np.ndarray,
+    edges: np.ndarray,
+    inside: np.ndarray,
+    n: int,
+    kappa: float,
+) -> None:
+    for i in range(LANES):
+        x, k = particles[POSITION + i], scratch[_HOME + i]
+        to_left, to_right = kappa * (pick(edges, 0, n, k) - x), kappa * (x - pick(inside, 0, n, k))
+        note_place(places, i, k, vm.exp(to_left), vm.exp(to_right))
 
 
 @kernel
@@ -24,6 +41,7 @@ def advance_any(
     compartments: Compartments,
     edges: np.ndarray,
     kappa: float,
+    ledger: int,
     watched: np.ndarray,
     trail: np.ndarray,
 ) -> None:
@@ -33,22 +51,20 @@ def advance_any(
     """
     n = len(compartments)
     decay, inside = np.exp(-kappa * np.diff(edges)), np.nextafter(edges[1:], -np.inf)
-    scratch = aligned_zeros(7 * LANES, np.float64)
+    scratch, places = aligned_zeros(7 * LANES, np.float64), aligned_zeros(PLACES, np.float64)
     for block in range(len(state)):
         particles, stream, observed = state[block], streams[block], watched_in(watched, block)
         for i in range(LANES):
             scratch[_HOME + i] = locate(edges, n, particles[POSITION + i])
+        _note_places(places, particles, scratch, edges, inside, n, kappa)
         for step in range(len(table) - 1):
             before, row = table[step], table[step + 1]
             for i in range(LANES):
                 scratch[_UNIFORM + i] = next_uniform(stream, i)
             for i in range(LANES):  # the direction, and the flux at the destination
-                x, k, u = particles[POSITION + i], scratch[_HOME + i], scratch[_UNIFORM + i]
-                to_left = vm.exp(kappa * (pick(edges, 0, n, k) - x))
-                to_right = vm.exp(kappa * (x - pick(inside, 0, n, k)))
+                k, u = scratch[_HOME + i], scratch[_UNIFORM + i]
+                to_left, to_right = places[TO_LEFT + i], places[TO_RIGHT + i]
                 r_left, r_right = pick(row, REFLECTION + LEFTWARD, n, k), pick(row, REFLECTION + RIGHTWARD, n, k)
-                # Dropping echoes below 1e-100 keeps slow subnormal numbers out of the loop.
-                to_left, to_right = select(to_left < 1e-50, 0.0, to_left), select(to_right < 1e-50, 0.0, to_right)
                 left_echo, right_echo = r_left * to_left**2, r_right * to_right**2
                 norm = 2 * (1 - left_echo * right_echo)
                 right = u * norm >= (1 - left_echo) * (1 + right_echo)
@@ -74,5 +90,8 @@ def advance_any(
                 particles[POSITION + i] = vm.clamp(x, pick(edges, 0, n, k), pick(inside, 0, n, k))
             for i in range(LANES):
                 charge_hop(particles, i, before, row, n, scratch[_OLD_HOME + i], scratch[_HOME + i])
+            _note_places(places, particles, scratch, edges, inside, n, kappa)
+            if ledger != PLAIN:
+                compensate(particles, stream, places, row, n, ledger)
             for j in observed:
                 trail[step, j] = particles[POSITION + watched[j] - block * LANES]

@@ -1,6 +1,7 @@
 """The resolvent step's time-step bias, computed without noise, and the step count that follows from it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,10 @@ class _Needs:
 
 
 class ResolventBias:
-    def __init__(self, problem: Problem) -> None:
+    """`mesh` gives the integrator's schedule for a number of steps. The spread is that of the plain sum."""
+
+    def __init__(self, problem: Problem, mesh: Callable[[int], Schedule], judge_spread: bool = True) -> None:
+        self._mesh, self._judge_spread = mesh, judge_spread
         self._problem, self._protocol = problem, problem.protocol
         self._fewest = 64 + 2 * len(landmarks(problem.protocol))
 
@@ -62,7 +66,7 @@ class ResolventBias:
         """From a mesh and its halving: the bias of the first is twice their difference."""
         if steps > _FINEST_PROBE:
             steps = max(_FINEST_PROBE, self._fewest)
-        schedule = Schedule.build(self._protocol, steps, self._problem.pace)
+        schedule = self._mesh(steps)
         coarse, coarse_logs = self._outcome(schedule)
         fine, fine_logs = self._outcome(schedule.refined(self._protocol, 2))
         bias = 2 * (coarse - fine)
@@ -73,7 +77,8 @@ class ResolventBias:
         means = max(in_errors[:2].max() / _MEAN_SHARE, in_errors[2:].max() / _OCCUPATION_SHARE)
         with np.errstate(invalid="ignore"):
             shifts = 2 * (coarse_logs - fine_logs)
-        return _Needs(steps * means, steps * abs(bias[0]) / (2 * work_variance) / _SPREAD_SHARE, steps * shifts)
+        spread = abs(bias[0]) / (2 * work_variance) / _SPREAD_SHARE if self._judge_spread else 0.0
+        return _Needs(steps * means, steps * spread, steps * shifts)
 
     def _outcome(self, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
         grid = self._problem.grid

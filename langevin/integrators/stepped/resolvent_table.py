@@ -6,17 +6,21 @@ import numpy as np
 
 from ...compiling.jit import kernel
 
-# A step's table has these rows, with one entry for each compartment. All but the level come in pairs:
+# A step's table has these rows, with one entry for each compartment. Most come in pairs:
 # for a move to the left, and then for a move to the right.
-LEVEL, REFLECTION, ECHO, SCALE, UNSCALE, EXIT, ROWS = 0, 1, 3, 5, 7, 9, 11
+LEVEL, REFLECTION, ECHO, SCALE, UNSCALE, EXIT = 0, 1, 3, 5, 7, 9
+PLAIN_ROWS = 11
+# The compensated integrator adds these, in compensation.py and touching.py.
+WEIGHT, DRIFT, GROUP, ABSORBED, CLEARANCE = 11, 12, 14, 15, 17
+COMPENSATED_ROWS = 19
 LEFTWARD, RIGHTWARD = 0, 1
 
 
 @kernel
-def tabulate_steps(levels: np.ndarray, widths: np.ndarray) -> np.ndarray:
+def tabulate_steps(levels: np.ndarray, widths: np.ndarray, rows: int) -> np.ndarray:
     """The table of each node, for compartments whose `widths` are in units of 1/κ."""
     nodes, n = levels.shape
-    table = np.empty((nodes, ROWS, n))
+    table = np.zeros((nodes, rows, n))
     decay, tanh = np.exp(-widths), np.tanh(widths)
     slope = np.empty(n)  # s = u′/κu at the edge through which a particle would leave
     for node in range(nodes):

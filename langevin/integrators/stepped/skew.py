@@ -15,12 +15,12 @@ from ...compiling.jit import LANES, aligned_zeros, kernel
 from ...compiling.vectormath import select
 from ...errors import InputError
 from ...potentials.steps import Steps
-from ...protocols.schedule import MAX_STEPS, Pace
+from ...protocols.schedule import MAX_STEPS, Pace, Schedule
 from ..base import Integrator
 from ..batch import POSITION, Batch, watched_in
 from ..noise import fill_normals, next_uniform
 from .compartments import Compartments, charge_hop, compartments_of, locate, pick
-from .resolvent_bias import ResolventBias
+from .resolvent import Resolvent
 
 # The narrowest compartment must be this many steps √(2D dt) wide.
 _LEAST_WIDTH, _DEFAULT_WIDTH = 4, 5
@@ -36,7 +36,7 @@ class Skew(Integrator):
 
     def choose_steps(self, particles: int) -> int:
         # This step is exact in time at fixed controls, so what satisfies the resolvent also follows the driving.
-        driving = ResolventBias(self.problem).enough_steps(particles)
+        driving = Resolvent(self.problem).choose_steps(particles)
         return max(self._steps_for(_DEFAULT_WIDTH), 2 * driving)
 
     def fewest_steps(self) -> int:
@@ -53,11 +53,11 @@ class Skew(Integrator):
             remedy = "leave steps out, or use" if least <= MAX_STEPS else f"the limit is {MAX_STEPS:,}, so use"
             raise InputError(
                 f"skew needs at least {least:,} steps here, so that a step √(2D dt) is at most a quarter of the "
-                f'narrowest compartment; {remedy} integrator = "resolvent"'
+                f'narrowest compartment; {remedy} integrator = "compensated"'
             )
 
-    def prepare(self, rows: np.ndarray, dt: float) -> np.ndarray:
-        levels = self.potential.levels_at(rows)
+    def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> np.ndarray:
+        levels = self.potential.levels_at(schedule.rows[nodes])
         rise = np.diff(0.5 * (levels[1:] + levels[:-1]), axis=1)  # halfway through each step
         table = np.zeros((len(levels), 3, levels.shape[1]))
         table[:, _LEVEL], table[1:, _PASS_LEFT, 1:], table[1:, _PASS_RIGHT, :-1] = levels, expit(rise), expit(-rise)

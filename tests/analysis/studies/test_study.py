@@ -31,7 +31,7 @@ def test_the_same_study_however_it_is_written(tmp_path):
         assert key_of(path, STUDY.replace("\n", "\r\n"), encoding) == key
     assert key_of(path, STUDY.upper().replace("Μ", "u")) == key
     assert (
-        key_of(path, STUDY.replace("10", "10.0").replace("2000", "2e3") + 'seed = 1\nintegrator = "resolvent"') == key
+        key_of(path, STUDY.replace("10", "10.0").replace("2000", "2e3") + 'seed = 1\nintegrator = "compensated"') == key
     )
     assert key_of(path, STUDY, **{"system.kT": 1}) == key != key_of(path, STUDY, **{"system.kT": 2})
 

@@ -35,8 +35,10 @@ def assert_matches_reference(ensemble, case):
 
 
 @pytest.mark.parametrize("name", REFERENCE)
-def test_resolvent_meets_the_reference_values(name):
-    assert_matches_reference(simulate(WELL, reference_protocol(name), particles=100_000, seed=1), REFERENCE[name])
+@pytest.mark.parametrize("integrator", ["compensated", "resolvent"])
+def test_resolvent_steps_meet_the_reference_values(name, integrator):
+    ensemble = plan_of(WELL, reference_protocol(name), particles=100_000, seed=1, integrator=integrator).run()
+    assert_matches_reference(ensemble, REFERENCE[name])
 
 
 def test_skew_meets_the_quench():
@@ -112,10 +114,11 @@ def test_a_step_longer_than_the_box_draws_from_equilibrium():
 
 
 @pytest.mark.parametrize("duration", [5, 50, 1e4])
-def test_the_default_mesh_hides_its_bias(duration):
+def test_the_plain_sums_mesh_hides_its_bias(duration):
     """The integrator's own law, followed without noise on a fine grid."""
     protocol = analysis.exact_optimum(WELL, duration).protocol
-    plan, exact = plan_of(WELL, protocol, particles=1_000_000, seed=1), analysis.fokker_planck(WELL, protocol)
+    plan = plan_of(WELL, protocol, particles=1_000_000, seed=1, integrator="resolvent")
+    exact = analysis.fokker_planck(WELL, protocol)
     run = evolve(plan.problem.grid.refined(32), plan.schedule, plan.problem.start, np.empty(0, int))
     assert abs(run.heat[-1] - exact.heat) < (1e-4 if duration == 50 else 0.5 * exact.heat_std / 1000)
     assert np.sqrt(run.work_variance) == pytest.approx(exact.work_std, rel=0.005)
