@@ -1,5 +1,6 @@
 """The paper's cycle at its default settings."""
 
+import itertools
 import tempfile
 from collections.abc import Iterator
 
@@ -11,7 +12,7 @@ from langevin.densities.evolution import evolve
 from langevin.problem import Problem
 from langevin.running.plan import Plan
 
-from . import peers
+from . import peers, released
 from .measuring import COMMAND, Figure, compilations, process, side_by_side
 
 PARTICLES = 1_000_000
@@ -51,6 +52,7 @@ def figures() -> Iterator[Figure]:
         yield Figure("langevin run, first time, s", first[0])
         yield Figure("kernels compiled the first time", compilations(first[2]), least=1)
         yield Figure("langevin run, later, s", min(run[0] for run in later))
+        yield from _against_the_release(folder)
         yield Figure("kernels compiled the second time", compilations(later[0][2]), most=0)
         yield Figure("langevin --help, s", min(process([*COMMAND, "--help"], folder)[0] for _ in range(5)), most=0.5)
         yield Figure(
@@ -59,3 +61,16 @@ def figures() -> Iterator[Figure]:
             most=1,
         )
         yield Figure("1e7 particles in memory, GB", process([COMMAND[0], "-c", SCRIPT], folder)[1], most=1)
+
+
+def _against_the_release(folder: str) -> Iterator[Figure]:
+    with released.source() as source:
+        if source is None:
+            return
+        runs = itertools.count()
+
+        def run(**environment: str) -> None:
+            process([*COMMAND, "run", "--out", f"timed{next(runs)}"], folder, **environment)
+
+        times = side_by_side({"now": run, "then": lambda: run(PYTHONPATH=str(source))}, rounds=3)
+    yield Figure(f"langevin run, over its time at {released.COMMIT}", times["now"] / times["then"], most=1)

@@ -81,7 +81,7 @@ def run_points(
 
 
 def _as_stored(point: Point, folder: Folder) -> Point:
-    """What release 1.0.0 finished stays finished, though the default integrator has another name."""
+    """What release 1.0.0 finished stays finished, though its integrator was the default there."""
     if folder.ensemble(point.key).exists():
         return point
     earlier = point.as_first_released()

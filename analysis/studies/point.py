@@ -18,6 +18,9 @@ from ..files.formatting import parameter_text
 from ..files.protocol_file import read_protocol
 from . import building, schema
 
+# These share a digest, so that a study which leaves the integrator out has one key and one seed in every release.
+_RESOLVENT_STEPS = ("compensated", "resolvent")
+
 
 class Point:
     def __init__(
@@ -97,7 +100,10 @@ class Point:
     @functools.cached_property
     def _digest(self) -> str:
         protocol = {key: value for key, value in self.resolved["protocol"].items() if key not in ("file", "columns")}
-        text = json.dumps(self.resolved | {"protocol": protocol}, sort_keys=True)
+        run = self.resolved["run"]
+        if run["integrator"] in _RESOLVENT_STEPS:
+            run = run | {"integrator": "resolvent"}
+        text = json.dumps(self.resolved | {"protocol": protocol, "run": run}, sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
     @property
@@ -108,14 +114,23 @@ class Point:
     @property
     def key(self) -> str:
         """Names this point's files. It changes whenever the result would."""
-        return hashlib.sha256(f"{self._digest} {self.seed}".encode()).hexdigest()[:16]
+        identity = f"{self._digest} {self.seed}"
+        if self._has_other_ledger:
+            identity += f" {self.run.integrator}"
+        return hashlib.sha256(identity.encode()).hexdigest()[:16]
+
+    @property
+    def _has_other_ledger(self) -> bool:
+        """Whether the study asks for the resolvent step with a ledger that is not the default."""
+        default = integrator_for(self.potential, None, self.run.path_every).name
+        return self.run.integrator in _RESOLVENT_STEPS and self.run.integrator != default
 
     def as_first_released(self) -> "Point | None":
-        """The same point under the default integrator of release 1.0.0, if that was another, and so had another key."""
-        if self.run.integrator or self.resolved["run"]["integrator"] != "compensated":
+        """The point whose key this one had in release 1.0.0, where `resolvent` was the default, if that is another."""
+        if self.run.integrator != "resolvent" or not self._has_other_ledger:
             return None
-        sections = self._sections | {"run": self._sections.get("run", {}) | {"integrator": "resolvent"}}
-        return Point(sections, self._path, self.parameters, self._tables)
+        run = {key: value for key, value in self._sections["run"].items() if key != "integrator"}
+        return Point(self._sections | {"run": run}, self._path, self.parameters, self._tables)
 
     def plan(self, protocol: Protocol | None = None) -> Plan:
         protocol = protocol or self.protocol

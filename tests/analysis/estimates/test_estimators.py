@@ -60,7 +60,7 @@ def test_conditioning_on_the_final_well_recovers_landauer():
 
 
 def test_a_coarse_step_is_not_reported_as_a_violation():
-    ensemble = plan_of(WELL, RAISE, particles=1_000_000, seed=4, steps=25).run()
+    ensemble = plan_of(WELL, RAISE, particles=1_000_000, seed=4, steps=25, integrator="resolvent").run()
     assert "VIOLATION" not in str(analysis.compare(ensemble))
     assert "VIOLATION" in str(analysis.compare(dataclasses.replace(ensemble, exponential_bias=())))
 

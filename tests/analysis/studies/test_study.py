@@ -41,6 +41,14 @@ def test_keys_stay_the_same_in_every_release():
     assert analysis.load_study().points()[0].key == "511933fc58787ab6"
 
 
+def test_the_two_ledgers_have_their_own_keys(tmp_path):
+    path = tmp_path / "study.toml"
+    assert key_of(path, STUDY + 'integrator = "resolvent"') != key_of(path, STUDY)
+    with_paths = STUDY + "path_every = 1\n"
+    assert key_of(path, with_paths + 'integrator = "resolvent"') == key_of(path, with_paths)
+    assert key_of(path, with_paths + 'integrator = "compensated"') != key_of(path, with_paths)
+
+
 @pytest.mark.parametrize(
     ("setting", "message"),
     [
