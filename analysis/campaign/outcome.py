@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..comparison.prediction import Prediction
 from ..comparison.summary import Summary
 
 
@@ -14,6 +15,8 @@ class Finished:
     summary: Summary
     #: The saved ensemble.
     file: Path
+    #: The theory, if the study is this one point and it was just computed. Its figure needs it again.
+    prediction: Prediction | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return {"parameters": self.parameters, **self.summary.as_dict(), "file": str(self.file)}

@@ -126,6 +126,7 @@ class _Campaign:
         self.threads = threads if workers.local else threads or 1  # a worker already runs a task on each thread
         self.results: dict[str, Summary] = {}
         self.failures: dict[str, str] = {}
+        self.lone_prediction: Prediction | None = None
         self.ready: deque[tuple[_Open, Chunk]] = deque()
         self.advance: Callable[..., None]
 
@@ -142,7 +143,8 @@ class _Campaign:
 
     def outcome(self, point: Point) -> Outcome:
         if point.key in self.results:
-            return Finished(point.parameters, self.results[point.key], self.folder.ensemble(point.key))
+            file = self.folder.ensemble(point.key)
+            return Finished(point.parameters, self.results[point.key], file, self.lone_prediction)
         return Failed(point.parameters, self.failures[point.key])
 
     def run(self, points: list[Point], progress: bool | None) -> None:
@@ -194,6 +196,8 @@ class _Campaign:
 
     def _settled(self, point: Point, outcome: tuple[Plan, Prediction]) -> None:
         plan, prediction = outcome
+        if not point.parameters:
+            self.lone_prediction = prediction
         if self.folder.ensemble(point.key).exists():
             self.advance(1)
             return self._summarise_stored(point, prediction)

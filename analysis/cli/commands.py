@@ -11,7 +11,7 @@ from langevin import __version__
 from langevin.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
-    from ..campaign.outcome import Outcome
+    from ..campaign.outcome import Finished, Outcome
     from ..studies.study import Study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -88,7 +88,7 @@ def _show_point(outcome: "Outcome", json: bool) -> None:
         _print_json(outcome.as_dict(), outcome.summary.warnings)
     else:
         print(summary_text(outcome.summary), flush=True)
-    _saved(outcome.file, _summary_figure(outcome.file))
+    _saved(outcome.file, _summary_figure(outcome))
 
 
 def _show_sweep(outcomes: list["Outcome"], out: Path, json: bool) -> None:
@@ -107,16 +107,20 @@ def _show_sweep(outcomes: list["Outcome"], out: Path, json: bool) -> None:
     _saved(f"{out}. For a page and a CSV: langevin report {out}")
 
 
-def _summary_figure(result: Path) -> Path:
-    path = result.with_suffix(".png")
+def _summary_figure(outcome: "Finished") -> Path:
+    path = outcome.file.with_suffix(".png")
     if not path.exists():
         from langevin.results.storage import opened
 
         from ..plots.style import save_figure
-        from ..plots.summary import plot_summary
+        from ..plots.summary import plot_summary, summary_figure
 
-        with opened(result) as ensemble:
-            save_figure(plot_summary(ensemble), path, dpi=150)
+        with opened(outcome.file) as ensemble:
+            if known := outcome.prediction:
+                figure = summary_figure(ensemble, known.problem, known.fokker_planck)
+            else:
+                figure = plot_summary(ensemble)
+            save_figure(figure, path, dpi=150)
     return path
 
 

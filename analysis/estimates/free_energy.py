@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit
 
 from langevin.errors import InputError, whole
@@ -116,6 +115,8 @@ def conditional_jarzynski(work: Any, final_well: Any) -> dict[int, Estimate]:
 
 def bennett(forward: Any, reverse: Any) -> Estimate:
     """ΔF by Bennett's acceptance ratio, from the work of a protocol and of its reverse, each from equilibrium."""
+    from scipy.optimize import brentq  # slow to import, and a plain run has no reverse
+
     ahead, back = samples_of("forward work", forward), samples_of("reverse work", reverse)
     odds = math.log(len(ahead) / len(back))
 

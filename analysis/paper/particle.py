@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 from langevin.running.simulation import simulate
 
@@ -9,6 +10,8 @@ from ..comparison.checks import entropy_production
 from ..design.optimize import optimize
 from ..estimates.free_energy import mean
 from ..plots.style import BLUE, COLUMN, GREEN, GREY, KT, ORANGE, PAGE, RED, panels, styled
+from ..plots.summary import expected_density
+from ..theory.distribution import distribution
 from ..theory.fokker_planck import FokkerPlanck, fokker_planck
 from ..theory.geodesic import geodesic
 from ..theory.optimum import exact_optimum
@@ -134,14 +137,16 @@ def heat_distribution(particles: int) -> Sheet:
     axes.axvline(optimum.landauer, color="black", linestyle="--", linewidth=0.8, label="Landauer's bound")
     axes.stairs(density[:split], edges[: split + 1], fill=True, color=ORANGE, label=share)
     axes.stairs(density[split:], edges[split:], fill=True, color=BLUE, label="above it")
+    theory = distribution(Problem(WELL, optimum.protocol), "heat", 5e-4)
+    expected = expected_density(theory, edges)
+    axes.stairs(expected, edges, baseline=None, color="black", linewidth=0.6, label="Fokker–Planck")
     axes.set(yscale="log", xlabel=f"heat of a trajectory ({KT})", ylabel=f"probability density (1/{KT})")
     axes.set_title(f"The paper's cycle, {particles:,} particles")
     axes.legend(loc="upper right", handlelength=1, borderaxespad=0, fontsize=6.5)
     rows = series("", "density", heat_from_kT=edges[:-1], heat_to_kT=edges[1:], value=density)
-    return Sheet(
-        figure,
-        rows + series("", "share below the bound", heat_to_kT=optimum.landauer, value=below.mean, error=below.error),
-    )
+    rows += series("", "density, Fokker–Planck", heat_from_kT=edges[:-1], heat_to_kT=edges[1:], value=expected)
+    rows += series("", "share below the bound", heat_to_kT=optimum.landauer, value=below.mean, error=below.error)
+    return Sheet(figure, rows)
 
 
 @styled

@@ -7,33 +7,47 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from langevin.potentials.base import Potential
+from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 from langevin.results.ensemble import Ensemble
 
 from ..comparison.simulated import problem_of
+from ..theory.distribution import Distribution, distribution
 from ..theory.fokker_planck import FokkerPlanck, solve
+from ..theory.inversion import least_cost
 from ..theory.three_state import Well
 from .style import BLUE, COLOURS, GREY, KT, MARKERS, PAGE, RED, literal, styled
 
 TIME = "time (study units)"
+# The eye cannot tell a better curve, and a run should not wait for one.
+_CURVE_TOLERANCE, _CURVE_COST = 3e-3, 2e7
+# A problem whose roughest curve costs more than this (a second or so) goes without.
+_UNAFFORDABLE = 2e8
+
+
+def plot_summary(ensemble: Ensemble) -> Figure:
+    """The protocol, the occupations against theory, sample paths and the distribution of heat."""
+    problem = problem_of(ensemble)
+    return summary_figure(ensemble, problem, solve(problem))
 
 
 @styled
-def plot_summary(ensemble: Ensemble) -> Figure:
-    """The protocol, the occupations against theory, sample paths and the distribution of heat."""
-    solution = solve(problem_of(ensemble))
-    assert ensemble.potential is not None
+def summary_figure(ensemble: Ensemble, problem: Problem, solution: FokkerPlanck) -> Figure:
+    """The same, given the ensemble's problem and its solution."""
     # Fixed margins, as an automatic layout would double the time that this figure adds to a run.
     figure = Figure(figsize=(PAGE, 5))
     margins = {"left": 0.1, "right": 0.98, "bottom": 0.09, "top": 0.95, "wspace": 0.28, "hspace": 0.38}
     (controls, occupations), (paths, heats) = figure.subplots(2, 2, gridspec_kw=margins)
     draw_protocol(controls, ensemble.protocol)
     controls.set_title("(a) Protocol")
-    _draw_occupations(occupations, ensemble, ensemble.potential, solution)
-    draw_paths(paths, ensemble.potential, [(ensemble.paths.time, path) for path in ensemble.paths.position[:3]])
+    _draw_occupations(occupations, ensemble, problem.potential, solution)
+    draw_paths(paths, problem.potential, [(ensemble.paths.time, path) for path in ensemble.paths.position[:3]])
     paths.set_title("(c) Sample paths")
-    draw_histogram(heats, ensemble.heat, "heat", ensemble.history.heat[-1], solution.heat)
-    heats.set_title("(d) Heat")
+    curve = None
+    if least_cost(problem) < _UNAFFORDABLE:
+        curve = distribution(problem, "heat", _CURVE_TOLERANCE, _CURVE_COST)
+    draw_histogram(heats, ensemble.heat, "heat", ensemble.history.heat[-1], solution.heat, curve)
+    heats.set_title("(d) Heat (outline: Fokker–Planck)" if curve else "(d) Heat")
     return figure
 
 
@@ -54,13 +68,23 @@ def draw_paths(axes: Any, potential: Potential, paths: Iterable[tuple[np.ndarray
     axes.set(xlabel=TIME, ylabel="position (study units)")
 
 
-def draw_histogram(axes: Any, values: Any, name: str, mean: float, theory: float | None) -> None:
+def expected_density(theory: Distribution, edges: np.ndarray) -> np.ndarray:
+    """What a histogram of infinitely many particles would show, atoms included. NaN where theory is too unsure."""
+    shares, errors = np.diff(theory.cdf(edges)), theory.error_at(edges)
+    # The estimate is safe for the cdf, and far too wide for the difference of two neighbouring values.
+    return np.where(np.maximum(errors[1:], errors[:-1]) < 10 * shares, shares / np.diff(edges), np.nan)
+
+
+def draw_histogram(
+    axes: Any, values: Any, name: str, mean: float, theory: float | None, curve: Distribution | None = None
+) -> None:
     """`values` may be on disk: they are read a slice at a time."""
     slices = [slice(first, first + 2**20) for first in range(0, len(values), 2**20)]
     low, high = min(values[part].min() for part in slices), max(values[part].max() for part in slices)
     all_equal = high - low < 1e-9 * max(1, abs(high))
-    pad = 0.5 if all_equal else 0.0
-    bins = int(np.clip(np.sqrt(len(values)), 5, 100))
+    bins = 1 + 2 * int(np.clip(np.sqrt(len(values)) / 2, 2, 50))
+    # Atoms are often the extremes, or midway. They belong in the middle of a bin, and never exactly on an edge.
+    pad = 0.5 if all_equal else 0.5001 * (high - low) / (bins - 1)
     counts = sum(np.histogram(values[part], bins, (low - pad, high + pad))[0] for part in slices)
     edges = np.linspace(low - pad, high + pad, bins + 1)
     axes.stairs(counts / len(values) / np.diff(edges), edges, fill=True, color=BLUE, alpha=0.5)
@@ -75,7 +99,11 @@ def draw_histogram(axes: Any, values: Any, name: str, mean: float, theory: float
     axes.minorticks_off()
     if len(values) < 100:  # room for the legend above a few wide bars
         axes.margins(y=0.3)
-    axes.legend(loc="upper right")
+    if curve:
+        expected = expected_density(curve, edges)
+        expected[expected * np.diff(edges) * len(values) < 0.5] = np.nan  # or it would stretch the axis
+        axes.stairs(expected, edges, baseline=None, color="black", linewidth=0.7)
+    axes.legend(loc="upper right", handlelength=1.2, borderaxespad=0)
 
 
 def _draw_occupations(axes: Any, ensemble: Ensemble, potential: Potential, solution: FokkerPlanck) -> None:

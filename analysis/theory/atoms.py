@@ -1,7 +1,7 @@
 """The values of work or heat that have a probability of their own.
 
-In a stepped potential they belong to the particles that cross an edge only while its height is still. For
-these the times of crossing do not matter, only the compartments at the ends of each period of the protocol.
+They belong to the particles that stay on one plateau throughout each period of the protocol, and that meet each jump
+on a plateau too. In a stepped potential these cross an edge only while its height is still.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ import numpy as np
 from langevin.densities.grid import Grid
 from langevin.densities.meshes import rough_schedule
 from langevin.densities.phases import Quantity
-from langevin.densities.survival import survive
+from langevin.densities.survival import ROUNDING, level_faces, survive
 from langevin.functions.tabulation import subdivide
 from langevin.potentials.steps import Steps
 from langevin.problem import Problem
@@ -27,116 +27,127 @@ _NEGLIGIBLE = 1e-10
 _DEPTH = 1e-5
 _SPACE_FACTORS, _TIME_FACTORS = (2, 4, 8), (1, 2, 4, 8)
 _STEPS_IN_A_PERIOD = 24
-_MOST_COST = 1e9
 
 
 @dataclass(frozen=True)
 class Atoms:
-    """Increasing `values`, in kT, and the probability of each."""
+    """Increasing `values`, in kT, and the probability of each. `error` is that of any sum of the probabilities."""
 
     values: np.ndarray
     probabilities: np.ndarray
-
-
-NO_ATOMS = Atoms(np.empty(0), np.empty(0))
+    error: float
 
 
 def distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The different values in increasing order, and the index among them of each that was given."""
     order = np.argsort(values)
-    is_new = np.diff(values[order], prepend=-np.inf) > 0.1 * SAME
+    is_new = np.diff(values[order], prepend=-np.inf) > ROUNDING
     index = np.empty(len(values), int)
     index[order] = np.cumsum(is_new) - 1
     return values[order][is_new], index
 
 
-def stepped_atoms(problem: Problem, potential: Steps, quantity: Quantity) -> tuple[Atoms, float]:
-    """The atoms, and a bound on the error of any sum of their probabilities."""
-    protocol = problem.protocol
-    periods = _periods(problem, potential)
-    briefest = min(period.times[-1] - period.times[0] for period in periods)
-    grid = Grid.for_steps(potential, briefest)
-    steps = sum(len(period.times) for period in periods)
-    cost_of_one = len(grid.widths) * steps * sum(_SPACE_FACTORS) * sum(_TIME_FACTORS)
-    groups = _Groups(problem, potential, grid, most=int(np.clip(_MOST_COST / cost_of_one, 16, 2000)))
-    # As in `phases`, heat is the work, plus the first energy, less the last.
-    first, last = potential.levels_at(protocol.values[[0, -1]]) if quantity == "work" else (0.0, 0.0)
-    charged = first
-    for period in periods:
-        reached = potential.levels_at(protocol.rows_at(period.times[-1], "left"))
-        groups.charge(reached - charged)
-        charged = reached
-        if not len(groups.values):
-            return NO_ATOMS, groups.overlooked
-        groups.follow(period)
-    groups.charge(last - charged)
-    found = limit([[density.sum(axis=0) for density in row] for row in groups.densities])
-    present = found.value > _NEGLIGIBLE
-    return Atoms(groups.values[present], found.value[present]), float(found.error.sum()) + groups.overlooked
+def find_atoms(problem: Problem, quantity: Quantity, most_cost: float) -> tuple[Atoms, float]:
+    """The atoms, and a bound on the largest that is left out because there are too many."""
+    periods, grid = _periods(problem), problem.grid
+    if isinstance(problem.potential, Steps):
+        grid = Grid.for_steps(problem.potential, min(times[-1] - times[0] for times in periods))
+    cost_of_one = len(grid.widths) * sum(map(len, periods)) * sum(_SPACE_FACTORS) * sum(_TIME_FACTORS)
+    most = int(np.clip(4 * most_cost / cost_of_one, 32, 4000))  # they cost about a quarter as much as wavenumbers
+    runs: list[_Survivors] = []
+    for fine in map(grid.refined, _SPACE_FACTORS):
+        initial = fine.initial(problem.start, problem.protocol.values[0])
+        for factor in _TIME_FACTORS:
+            run = _Survivors(problem, fine, initial, most)
+            run.follow([subdivide(times, factor) for times in periods], quantity)
+            if not runs and not len(run.values):
+                return Atoms(np.empty(0), np.empty(0), run.overlooked + _NEGLIGIBLE), run.overlooked
+            runs.append(run)
+    values, index = distinct(np.concatenate([run.values for run in runs]))
+    indices = np.split(index, np.cumsum([len(run.values) for run in runs])[:-1])
+    shares = [np.bincount(own, run.densities.sum(axis=0), len(values)) for own, run in zip(indices, runs)]
+    found = limit([shares[first : first + len(_TIME_FACTORS)] for first in range(0, len(runs), len(_TIME_FACTORS))])
+    present, overlooked = found.value > _NEGLIGIBLE, runs[-1].overlooked
+    return Atoms(values[present], found.value[present], float(found.error.sum()) + overlooked), overlooked
 
 
-@dataclass(frozen=True)
-class _Period:
-    """A stretch without jumps, throughout which the same edges change their height."""
-
-    times: np.ndarray
-    changing: np.ndarray
-
-
-def _periods(problem: Problem, potential: Steps) -> list[_Period]:
-    protocol = problem.protocol
-    heights = np.diff(potential.levels_at(protocol.values), axis=1)
+def _periods(problem: Problem) -> list[np.ndarray]:
+    """A mesh for each stretch without jumps in which the same edges, or else the same controls, keep changing."""
+    protocol, potential = problem.protocol, problem.potential
+    watched = np.diff(potential.levels_at(protocol.values)) if isinstance(potential, Steps) else protocol.values
     lasting = np.diff(protocol.time) > 0
-    changing = (abs(np.diff(heights, axis=0)) > 1e-14 * (1 + abs(heights).max(initial=0)))[lasting]
+    changing = (abs(np.diff(watched, axis=0)) > 1e-14 * abs(watched).max(initial=0))[lasting]
     begins = protocol.time[:-1][lasting]
     is_new = np.append(True, (changing[1:] != changing[:-1]).any(axis=1)) | np.isin(begins, protocol.jumps)
     mesh = rough_schedule(protocol, problem.pace, 32).time
     periods = []
-    for (begin, end), edges in zip(pairwise([*begins[is_new], protocol.duration]), changing[is_new]):
+    for begin, end in pairwise([*begins[is_new], protocol.duration]):
         # Steps crowd at the beginning, when an edge starts to absorb.
         graded = begin + (end - begin) * np.linspace(0, 1, _STEPS_IN_A_PERIOD, endpoint=False) ** 3
-        periods.append(_Period(np.union1d([*graded, end], mesh[(mesh > begin) & (mesh < end)]), edges))
+        periods.append(np.union1d([*graded, end], mesh[(mesh > begin) & (mesh < end)]))
     return periods
 
 
-class _Groups:
-    """The particles that have each of `values` so far: a column of densities each, on every grid and mesh."""
+class _Survivors:
+    """On one grid, the particles that have been charged each of `values` so far: a column of `densities` each."""
 
-    def __init__(self, problem: Problem, potential: Steps, grid: Grid, most: int) -> None:
-        self.protocol, self.potential, self.most = problem.protocol, potential, most
-        self.grids = [grid.refined(factor) for factor in _SPACE_FACTORS]
-        self.values = np.zeros(1)
-        starts = [grid.initial(problem.start, self.protocol.values[0]) for grid in self.grids]
-        self.densities = [[start[:, None].copy() for _ in _TIME_FACTORS] for start in starts]
+    def __init__(self, problem: Problem, grid: Grid, initial: np.ndarray, most: int) -> None:
+        self.problem, self.grid, self.most = problem, grid, most
+        self.values, self.densities = np.zeros(1), initial[:, None].copy()
         #: Bounds the largest atom that is left out because there were more than `most`.
         self.overlooked = 0.0
 
-    def charge(self, charges: np.ndarray) -> None:
-        """Split each group by compartment, add that compartment's charge, and join the groups of equal value."""
-        values, index = distinct((charges[:, None] + self.values).ravel())
-        shares = self.grids[-1].occupation(self.densities[-1][-1].T).T
-        weights = abs(np.bincount(index, shares.ravel()))
+    def follow(self, periods: list[np.ndarray], quantity: Quantity) -> None:
+        """Heat is the work, plus the first energy, less the last."""
+        protocol, start, grid = self.problem.protocol, self.problem.start, self.grid
+        x = start.positions if start.kind == "point" else grid.centres
+        before, after = self.problem.potential.energy_at(
+            x, np.stack([protocol.values[0], protocol.rows_at(0)])[:, None]
+        )
+        self._jump(before if quantity == "work" else np.zeros_like(before), after)
+        for times in periods:
+            self._diffuse(times)
+            before, after = (grid.energies(protocol.rows_at(times[-1], side)) for side in ("left", "right"))
+            if quantity == "heat" and times[-1] == protocol.duration:
+                after = np.zeros_like(after)
+            self._jump(before, after)
+            if not len(self.values):
+                return
+
+    def _jump(self, before: np.ndarray, after: np.ndarray) -> None:
+        before, after, _ = np.broadcast_arrays(before, after, self.grid.widths)
+        level = level_faces(after - before, abs(before) + abs(after))
+        on_a_plateau = np.append(level, False) | np.append(False, level)
+        self._regroup(np.where(on_a_plateau, after - before, np.nan))
+
+    def _diffuse(self, times: np.ndarray) -> None:
+        protocol, surroundings, grid = self.problem.protocol, self.problem.surroundings, self.grid
+        rows = np.vstack([protocol.rows_at(times[:1]), protocol.rows_at(times[1:], "left")])
+        diffused, work = surroundings.diffused(np.diff(times)), np.zeros(len(grid.widths))
+        depth = _DEPTH * surroundings.reach(protocol.duration) if grid.sharp else 0.0
+        slab = max(1, 2**15 // len(work))
+        for first in range(0, len(diffused), slab):
+            if not self.densities.any():
+                break
+            energies = grid.energies(rows[first : first + slab + 1])
+            changes, steps = np.diff(energies, axis=0), diffused[first : first + slab]
+            level = level_faces(changes, energies[1:])
+            survive(self.densities, work, energies[1:], changes, level, grid.widths, steps, grid.sharp, depth)
+        self._regroup(work)
+
+    def _regroup(self, charges: np.ndarray) -> None:
+        """Add each cell's charge to its particles, or lose them where it is NaN, and join those of equal value."""
+        cells = np.flatnonzero(np.isfinite(charges))
+        amounts, plateau = distinct(charges[cells])
+        values, index = distinct((amounts[:, None] + self.values).ravel())
+        targets = index.reshape(len(amounts), len(self.values))[plateau]
+        weights = abs(np.bincount(targets.ravel(), self.densities[cells].ravel(), len(values)))
         likeliest_first = np.argsort(-weights)
         self.overlooked += float(weights[likeliest_first[self.most :]].max(initial=0))
         kept = np.sort(likeliest_first[: self.most])
         kept = kept[weights[kept] > _NEGLIGIBLE]
         columns = np.full(len(values), len(kept))  # one spare column takes what is dropped
         columns[kept] = np.arange(len(kept))
-        targets = columns[index].reshape(shares.shape)
-        for grid, row in zip(self.grids, self.densities):
-            homes = self.potential.compartment(grid.centres)
-            for mesh, density in enumerate(row):
-                regrouped = np.zeros((len(homes), len(kept) + 1))
-                np.put_along_axis(regrouped, targets[homes], density, axis=1)
-                row[mesh] = regrouped[:, :-1].copy()
-        self.values = values[kept]
-
-    def follow(self, period: _Period) -> None:
-        surroundings = self.potential.surroundings
-        depth = _DEPTH * surroundings.reach(self.protocol.duration)
-        for grid, row in zip(self.grids, self.densities):
-            absorbing = np.isin(grid.faces[1:-1], self.potential.dividers[period.changing])
-            for factor, density in zip(_TIME_FACTORS, row):
-                times = subdivide(period.times, factor)
-                energies = grid.energies(self.protocol.rows_at(times[1:], "left"))
-                survive(density, energies, grid.widths, surroundings.diffused(np.diff(times)), absorbing, depth)
+        regrouped = np.zeros((len(charges), len(kept) + 1))
+        np.add.at(regrouped, (cells[:, None], columns[targets]), self.densities[cells])
+        self.values, self.densities = values[kept], regrouped[:, :-1].copy()

@@ -24,6 +24,10 @@ class Fineness:
     space: int = 0
     time: int = 0
 
+    @property
+    def finest_time(self) -> int:
+        return self.time + _TIME_LEVELS - 1
+
     def refined(self, space_error: float, time_error: float) -> "Fineness":
         """Halve whichever has the larger error."""
         if space_error > time_error:

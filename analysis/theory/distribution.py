@@ -10,11 +10,10 @@ from langevin.densities.phases import Quantity
 from langevin.errors import AccuracyWarning, positive
 from langevin.functions.tabulation import running_sum
 from langevin.potentials.base import Potential
-from langevin.potentials.steps import Steps
 from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 
-from .atoms import NO_ATOMS, SAME, Atoms, distinct, stepped_atoms
+from .atoms import SAME, Atoms, distinct, find_atoms
 from .characteristic import MOST_COST, PhaseSolver
 from .inversion import Curve, invert, window
 
@@ -89,21 +88,20 @@ def _shortfall(name: str, found: Distribution, tolerance: float) -> str:
 
 def distribution(problem: Problem, quantity: Quantity, tolerance: float, most_cost: float = MOST_COST) -> Distribution:
     """One distribution, with no warning: the caller must heed its error."""
-    atoms, atoms_error = NO_ATOMS, 0.0
-    if isinstance(problem.potential, Steps):
-        atoms, atoms_error = stepped_atoms(problem, problem.potential, quantity)
-    elif quantity == "work" and _is_one_quench(problem):
+    if quantity == "work" and not problem.grid.sharp and _is_one_quench(problem):
         return _quench_work(problem)
+    atoms, overlooked = find_atoms(problem, quantity, most_cost)
     tail = float(np.clip(_TAIL * tolerance, 1e-9, 1e-6))
     rest = abs(1 - atoms.probabilities.sum())
     if rest < tail:
-        return Distribution(atoms, _NO_CURVE, atoms_error + rest)
+        return Distribution(atoms, _NO_CURVE, atoms.error + rest)
     solver = PhaseSolver(problem, quantity)
-    low, high = window(solver, tail)
-    if high - low <= SAME:
-        return Distribution(Atoms(np.array([0.5 * (low + high)]), np.ones(1)), _NO_CURVE, 2 * tail)
-    even_error = atoms_error + 2 * tail
-    curve = invert(solver, atoms, low, high, max(tolerance - even_error, 0.1 * tolerance), most_cost)
+    rough = window(solver, tail)
+    if rough.width <= SAME:
+        return Distribution(Atoms(np.array([rough.low + 0.5 * rough.width]), np.ones(1), 2 * tail), _NO_CURVE, 2 * tail)
+    # An atom's own error is left behind in the rest, where the inversion sees it.
+    even_error = overlooked + 2 * tail
+    curve = invert(solver, atoms, rough, tail, max(tolerance - even_error, 0.1 * tolerance), most_cost)
     return Distribution(atoms, curve, even_error)
 
 
@@ -122,14 +120,14 @@ def _quench_work(problem: Problem) -> Distribution:
     work = problem.potential.energy_at(x, rows[-1]) - problem.potential.energy_at(x, rows[0])
     if not start.equilibrium:
         values, index = distinct(work)
-        return Distribution(Atoms(values, np.bincount(index) / len(x)), _NO_CURVE, 0.0)
+        return Distribution(Atoms(values, np.bincount(index) / len(x), 0.0), _NO_CURVE, 0.0)
     # Each stretch on which the work only rises or only falls can miscount one quantile.
     slopes = np.sign(np.diff(work))[abs(np.diff(work)) > 1e-3 * SAME]
     error = (4 + np.count_nonzero(np.diff(slopes))) / len(x)
     values, index = distinct(work)
     shares = np.bincount(index) / len(x)
     is_atom = shares > 100 * error
-    atoms = Atoms(values[is_atom], shares[is_atom])
+    atoms = Atoms(values[is_atom], shares[is_atom], error)
     values, shares = values[~is_atom], shares[~is_atom]
     if len(values) < 2:
         return Distribution(atoms, _NO_CURVE, error + shares.sum())

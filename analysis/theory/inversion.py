@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from langevin.problem import Problem
+
 from .atoms import SAME, Atoms
 from .characteristic import Fineness, PhaseSolver
 
@@ -27,35 +29,67 @@ class Curve:
     error: np.ndarray
 
 
-def window(solver: PhaseSolver, tail: float) -> tuple[float, float]:
+@dataclass(frozen=True)
+class Window:
+    low: float
+    high: float
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def padded(self, share: float) -> "Window":
+        return Window(self.low - share * self.width, self.high + share * self.width)
+
+    def wavenumbers(self, count: int) -> np.ndarray:
+        """Of the first terms of a Fourier series."""
+        return 2 * np.pi * np.arange(1, count + 1) / self.width
+
+
+def window(solver: PhaseSolver, tail: float) -> Window:
     """A range with less than `tail` of the probability on either side, on a coarse grid and mesh.
 
     It closes in from the extremes, so that no rare value far away is missed.
     """
-    low, high = solver.extremes()
-    terms = np.arange(1, _FEWEST_TERMS + 1)
-    blur = np.exp(-25 * (terms / _FEWEST_TERMS) ** 2)  # a Gaussian, which cannot ring
-    while (width := high - low) > SAME:
-        low, high = low - 0.1 * width, high + 0.1 * width
-        k = 2 * np.pi * terms / (high - low)
-        below = _summed(blur * solver.solve(0, 2, k) * np.exp(-1j * k * low), 1.0)
-        q = np.linspace(low, high, len(below))
-        low, high = q[abs(below) > tail][0], q[abs(1 - below) > tail][-1]
-        if high - low > 0.6 * width:
+    found = Window(*solver.extremes())
+    while found.width > SAME:
+        wider, found = found, _occupied(solver, 3, found.padded(0.1), tail, _FEWEST_TERMS)
+        if found.width > 0.6 * wider.width:
             break
-    return low, high
+    return found
 
 
-def invert(solver: PhaseSolver, atoms: Atoms, low: float, high: float, tolerance: float, most_cost: float) -> Curve:
-    """Double the terms, the cells or the steps, whichever has the largest error, until the cost forbids it."""
-    mass, fineness = 1 - atoms.probabilities.sum(), Fineness()
-    # Many compartments can make a fine comb of peaks, which too few terms would take for a smooth curve.
-    count = int(np.clip(8 * len(solver.problem.potential.dividers), _FEWEST_TERMS, _MOST_TERMS))
+def _occupied(solver: PhaseSolver, time_level: int, within: Window, tail: float, count: int) -> Window:
+    """The part of a window that lies between the tails."""
+    k = within.wavenumbers(count)
+    blur = np.exp(-25 * (k / k[-1]) ** 2)  # a Gaussian, which cannot ring
+    below = _summed(blur * solver.solve(0, time_level, k) * np.exp(-1j * k * within.low), 1.0)
+    q = np.linspace(within.low, within.high, len(below))
+    return Window(q[abs(below) > tail][0], q[abs(1 - below) > tail][-1])
+
+
+def invert(solver: PhaseSolver, atoms: Atoms, rough: Window, tail: float, tolerance: float, most_cost: float) -> Curve:
+    """What lies outside the window would wrap round unnoticed, so the finest mesh checks the `rough` one."""
     while True:
-        k = 2 * np.pi * np.arange(1, count + 1) / (high - low)
+        used = rough.padded(0.05)
+        curve, fineness = _refine(solver, atoms, used, tolerance, most_cost)
+        needed = _occupied(solver, fineness.finest_time, used.padded(0.5), tail, 2 * _FEWEST_TERMS)
+        if used.low <= needed.low and needed.high <= used.high:
+            return curve
+        rough = Window(min(needed.low, rough.low), max(needed.high, rough.high))
+
+
+def _refine(
+    solver: PhaseSolver, atoms: Atoms, within: Window, tolerance: float, most_cost: float
+) -> tuple[Curve, Fineness]:
+    """Double the terms, the cells or the steps, whichever has the largest error, until the cost forbids it."""
+    mass, fineness = max(1 - atoms.probabilities.sum(), 0.0), Fineness()
+    count = _first_count(solver.problem)
+    while True:
+        k = within.wavenumbers(count)
         phases = solver.extrapolate(fineness, k)
         rest = phases.value - _atoms_phases(atoms, k)
-        shift = np.exp(-1j * k * low)
+        shift = np.exp(-1j * k * within.low)
         fine, blunt = shift * _filter(k / k[-1]), shift * _filter(2 * k / k[-1])
         sharpness = _SHARPNESS_FACTOR * _envelope(_summed((fine - blunt) * rest, 0.0))
         space, time = (_envelope(_summed(fine * move, 0.0)) for move in (phases.space_move, phases.time_move))
@@ -68,7 +102,17 @@ def invert(solver: PhaseSolver, atoms: Atoms, low: float, high: float, tolerance
             fineness = fineness.refined(space.max(), time.max())
     raw = _summed(fine * rest, mass)
     below = _increasing(raw).clip(0, mass)
-    return Curve(np.linspace(low, high, len(below)), below, error + abs(below - raw))
+    return Curve(np.linspace(within.low, within.high, len(below)), below, error + abs(below - raw)), fineness
+
+
+def least_cost(problem: Problem) -> float:
+    """Of the roughest inversion, which is made whatever `most_cost` is."""
+    return PhaseSolver(problem, "work").cost(Fineness(), _first_count(problem))
+
+
+def _first_count(problem: Problem) -> int:
+    """Many compartments can make a fine comb of peaks, which too few terms would take for a smooth curve."""
+    return max(_FEWEST_TERMS, 8 * len(problem.potential.dividers))
 
 
 def _atoms_phases(atoms: Atoms, k: np.ndarray) -> np.ndarray:
@@ -83,7 +127,7 @@ def _filter(fraction: np.ndarray) -> np.ndarray:
 
 
 def _summed(coefficients: np.ndarray, mass: float) -> np.ndarray:
-    """The integral of the density with these coefficients (first term onwards), from one end of the window to the other."""
+    """The running integral over the window of the density with this mass and these Fourier coefficients."""
     points = _POINTS_PER_TERM * len(coefficients)
     integrated = coefficients.conj() / (2j * np.pi * np.arange(1, len(coefficients) + 1))
     waves = np.fft.irfft(np.append(0, integrated), points, norm="forward")

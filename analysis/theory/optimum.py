@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from langevin.errors import InputError, positive
 from langevin.protocols.from_functions import follow, vectorise
@@ -40,9 +39,12 @@ class _Course:
         self.constant = 0.0
         if self.sign:
             spare = duration - max(0, math.log(first / last))
-            self.constant = math.exp(
-                brentq(lambda k: math.log(self._spare(math.exp(k)) / spare), -250, 250, xtol=1e-15)
-            )
+            # By bisection of ln K: importing SciPy's root finders would add a sixth of a second to every run.
+            low, high = -250.0, 250.0
+            for _ in range(60):
+                middle = 0.5 * (low + high)
+                low, high = (middle, high) if self._spare(math.exp(middle)) > spare else (low, middle)
+            self.constant = math.exp(0.5 * (low + high))
 
     def _shape(self, constant: float) -> tuple[float, float, float]:
         """The a with p = K·a(a + 1) at both ends, and the size of its change, free of cancellation."""
