@@ -141,6 +141,7 @@ def heat_distribution(particles: int) -> Sheet:
     expected = expected_density(theory, edges)
     axes.stairs(expected, edges, baseline=None, color="black", linewidth=0.6, label="Fokker–Planck")
     axes.set(yscale="log", xlabel=f"heat of a trajectory ({KT})", ylabel=f"probability density (1/{KT})")
+    axes.set_ylim(top=100)  # room for the legend
     axes.set_title(f"The paper's cycle, {particles:,} particles")
     axes.legend(loc="upper right", handlelength=1, borderaxespad=0, fontsize=6.5)
     rows = series("", "density", heat_from_kT=edges[:-1], heat_to_kT=edges[1:], value=density)

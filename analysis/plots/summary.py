@@ -19,10 +19,10 @@ from ..theory.three_state import Well
 from .style import BLUE, COLOURS, GREY, KT, MARKERS, PAGE, RED, literal, styled
 
 TIME = "time (study units)"
-# The eye cannot tell a better curve, and a run should not wait for one.
-_CURVE_TOLERANCE, _CURVE_COST = 3e-3, 2e7
-# A problem whose roughest curve costs more than this (a second or so) goes without.
-_UNAFFORDABLE = 2e8
+# The eye cannot tell a better outline.
+_OUTLINE_TOLERANCE = 1e-2
+# The least and the most that it may cost: about a tenth of a second, and a second.
+_OUTLINE_COSTS = (2e7, 2e8)
 
 
 def plot_summary(ensemble: Ensemble) -> Figure:
@@ -36,19 +36,31 @@ def summary_figure(ensemble: Ensemble, problem: Problem, solution: FokkerPlanck)
     """The same, given the ensemble's problem and its solution."""
     # Fixed margins, as an automatic layout would double the time that this figure adds to a run.
     figure = Figure(figsize=(PAGE, 5))
-    margins = {"left": 0.1, "right": 0.98, "bottom": 0.09, "top": 0.95, "wspace": 0.28, "hspace": 0.38}
+    margins = {"left": 0.1, "right": 0.98, "bottom": 0.09, "top": 0.94, "wspace": 0.28, "hspace": 0.38}
     (controls, occupations), (paths, heats) = figure.subplots(2, 2, gridspec_kw=margins)
     draw_protocol(controls, ensemble.protocol)
-    controls.set_title("(a) Protocol")
     _draw_occupations(occupations, ensemble, problem.potential, solution)
     draw_paths(paths, problem.potential, [(ensemble.paths.time, path) for path in ensemble.paths.position[:3]])
-    paths.set_title("(c) Sample paths")
-    curve = None
-    if least_cost(problem) < _UNAFFORDABLE:
-        curve = distribution(problem, "heat", _CURVE_TOLERANCE, _CURVE_COST)
+    curve = _rough_heat(ensemble, problem)
     draw_histogram(heats, ensemble.heat, "heat", ensemble.history.heat[-1], solution.heat, curve)
-    heats.set_title("(d) Heat (outline: Fokker–Planck)" if curve else "(d) Heat")
+    titles = {
+        controls: "(a) Protocol",
+        occupations: "(b) Occupation (lines: Fokker–Planck)",
+        paths: "(c) Sample paths",
+        heats: "(d) Heat (outline: Fokker–Planck)" if curve else "(d) Heat",
+    }
+    for axes, title in titles.items():
+        axes.set_title(title, y=1, pad=12)  # a fixed height spares measuring every label, and clears a "1e-6"
     return figure
+
+
+def _rough_heat(ensemble: Ensemble, problem: Problem) -> Distribution | None:
+    """A distribution that a run need not wait long for, if there is one. A longer run can afford a better one."""
+    if least_cost(problem) > _OUTLINE_COSTS[1]:
+        return None
+    most_cost = float(np.clip(0.3 * ensemble.particles * ensemble.steps, *_OUTLINE_COSTS))
+    heat = distribution(problem, "heat", _OUTLINE_TOLERANCE, most_cost)
+    return heat if heat.error < 0.5 else None
 
 
 def draw_protocol(axes: Any, protocol: Protocol) -> None:
@@ -71,8 +83,9 @@ def draw_paths(axes: Any, potential: Potential, paths: Iterable[tuple[np.ndarray
 def expected_density(theory: Distribution, edges: np.ndarray) -> np.ndarray:
     """What a histogram of infinitely many particles would show, atoms included. NaN where theory is too unsure."""
     shares, errors = np.diff(theory.cdf(edges)), theory.error_at(edges)
-    # The estimate is safe for the cdf, and far too wide for the difference of two neighbouring values.
-    return np.where(np.maximum(errors[1:], errors[:-1]) < 10 * shares, shares / np.diff(edges), np.nan)
+    # Once a curve has settled, the estimate is far too wide for the difference of two neighbouring values.
+    allowed = 5 if theory.error < 0.02 else 1
+    return np.where(np.maximum(errors[1:], errors[:-1]) < allowed * shares, shares / np.diff(edges), np.nan)
 
 
 def draw_histogram(
@@ -97,12 +110,12 @@ def draw_histogram(
     # Plain labels: starting the typesetter of mathematics takes longer than drawing the whole figure.
     axes.yaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
-    if len(values) < 100:  # room for the legend above a few wide bars
-        axes.margins(y=0.3)
     if curve:
         expected = expected_density(curve, edges)
         expected[expected * np.diff(edges) * len(values) < 0.5] = np.nan  # or it would stretch the axis
         axes.stairs(expected, edges, baseline=None, color="black", linewidth=0.7)
+    bottom, top = axes.get_ylim()  # make room for the legend
+    axes.set_ylim(top=top * (top / bottom) ** 0.15 if axes.get_yscale() == "log" else 1.2 * top)
     axes.legend(loc="upper right", handlelength=1.2, borderaxespad=0)
 
 
@@ -119,5 +132,5 @@ def _draw_occupations(axes: Any, ensemble: Ensemble, potential: Potential, solut
         axes.plot(
             history.time[::every], history.occupation[::every, k], marker, color=colour, markersize=2.5, label=names[k]
         )
-    axes.set(xlabel=TIME, ylabel="probability", title="(b) Occupation (lines: Fokker–Planck)")
+    axes.set(xlabel=TIME, ylabel="probability")
     axes.legend()

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import root
 
 from langevin.errors import InputError
 from langevin.protocols.protocol import Protocol
@@ -58,6 +57,8 @@ def geodesic(
         rates, gain = lag(roots, reduced)
         held, target = roots**2 * gain, wanted[:, [0, 2]]
         return ((held - rates - target) / (abs(held) + abs(rates) + target)).ravel()
+
+    from scipy.optimize import root  # slow to import, and most runs have no geodesic
 
     logs, reduced = 0.5 * np.log(wanted[:, [0, 2]]).ravel(), duration / time_unit(well)
     for slower in np.geomspace(

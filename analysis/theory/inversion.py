@@ -18,6 +18,7 @@ _POINTS_PER_TERM = 16
 _FEWEST_TERMS, _MOST_TERMS = 128, 2**14
 # Halving the terms moves the curve beside an unresolved atom by a sixth of its probability, and the error is half.
 _SHARPNESS_FACTOR = 3.5
+_LARGE_MOVE = 0.01
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ def _refine(
         shift = np.exp(-1j * k * within.low)
         fine, blunt = shift * _filter(k / k[-1]), shift * _filter(2 * k / k[-1])
         sharpness = _SHARPNESS_FACTOR * _envelope(_summed((fine - blunt) * rest, 0.0))
-        space, time = (_envelope(_summed(fine * move, 0.0)) for move in (phases.space_move, phases.time_move))
+        space, time = (_remaining(_envelope(_summed(fine * move, 0.0))) for move in (phases.space_move, phases.time_move))
         error = sharpness + space + time
         if error.max() <= tolerance or 2 * solver.cost(fineness, count) > most_cost or count >= _MOST_TERMS:
             break
@@ -138,6 +139,14 @@ def _envelope(wiggles: np.ndarray) -> np.ndarray:
     """The largest size nearby, as a wiggle's zero is no sign of a small error."""
     reach = 4 * _POINTS_PER_TERM
     return sliding_window_view(np.pad(abs(wiggles), reach, "wrap"), 2 * reach + 1).max(axis=1)
+
+
+def _remaining(move: np.ndarray) -> np.ndarray:
+    """The error left after a refinement moved the curve so far.
+
+    A small move exceeds it. A large one shows a peak whose width is still the grid's or the mesh's, not its own.
+    """
+    return move * np.clip(move.max() / _LARGE_MOVE, 1, 8)
 
 
 def _increasing(values: np.ndarray) -> np.ndarray:
