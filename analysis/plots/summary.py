@@ -36,7 +36,7 @@ def summary_figure(ensemble: Ensemble, problem: Problem, solution: FokkerPlanck)
     """The same, given the ensemble's problem and its solution."""
     # Fixed margins, as an automatic layout would double the time that this figure adds to a run.
     figure = Figure(figsize=(PAGE, 5))
-    margins = {"left": 0.1, "right": 0.98, "bottom": 0.09, "top": 0.94, "wspace": 0.28, "hspace": 0.38}
+    margins = {"left": 0.1, "right": 0.98, "bottom": 0.09, "top": 0.94, "wspace": 0.28, "hspace": 0.46}
     (controls, occupations), (paths, heats) = figure.subplots(2, 2, gridspec_kw=margins)
     draw_protocol(controls, ensemble.protocol)
     _draw_occupations(occupations, ensemble, problem.potential, solution)

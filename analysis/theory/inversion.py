@@ -93,7 +93,9 @@ def _refine(
         shift = np.exp(-1j * k * within.low)
         fine, blunt = shift * _filter(k / k[-1]), shift * _filter(2 * k / k[-1])
         sharpness = _SHARPNESS_FACTOR * _envelope(_summed((fine - blunt) * rest, 0.0))
-        space, time = (_remaining(_envelope(_summed(fine * move, 0.0))) for move in (phases.space_move, phases.time_move))
+        space, time = (
+            _remaining(_envelope(_summed(fine * move, 0.0))) for move in (phases.space_move, phases.time_move)
+        )
         error = sharpness + space + time
         if error.max() <= tolerance or 2 * solver.cost(fineness, count) > most_cost or count >= _MOST_TERMS:
             break
