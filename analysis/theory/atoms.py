@@ -12,7 +12,7 @@ import numpy as np
 from langevin.densities.grid import Grid
 from langevin.densities.meshes import rough_schedule
 from langevin.densities.phases import Quantity
-from langevin.densities.survival import ROUNDING, level_faces, survive
+from langevin.densities.survival import ROUNDING, level_faces, stay_on_plateaus
 from langevin.functions.tabulation import subdivide
 from langevin.potentials.steps import Steps
 from langevin.problem import Problem
@@ -130,9 +130,8 @@ class _Survivors:
             if not self.densities.any():
                 break
             energies = grid.energies(rows[first : first + slab + 1])
-            changes, steps = np.diff(energies, axis=0), diffused[first : first + slab]
-            level = level_faces(changes, energies[1:])
-            survive(self.densities, work, energies[1:], changes, level, grid.widths, steps, grid.sharp, depth)
+            level, steps = level_faces(np.diff(energies, axis=0), energies[1:]), diffused[first : first + slab]
+            stay_on_plateaus(self.densities, work, energies, level, grid.widths, steps, grid.sharp, depth)
         self._regroup(work)
 
     def _regroup(self, charges: np.ndarray) -> None:

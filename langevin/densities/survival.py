@@ -25,7 +25,7 @@ def level_faces(charges: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
 
 @inline
-def _charge(work: np.ndarray, change: np.ndarray, level: np.ndarray, densities: np.ndarray) -> None:
+def _charge(work: np.ndarray, before: np.ndarray, after: np.ndarray, level: np.ndarray, densities: np.ndarray) -> None:
     """Empty the cells that are on no plateau, and let those that join one take its work."""
     cells = len(work)
     for i in range(cells):
@@ -39,49 +39,81 @@ def _charge(work: np.ndarray, change: np.ndarray, level: np.ndarray, densities: 
         if level[i] and np.isnan(work[i]):
             work[i] = work[i + 1]
     for i in range(cells):
-        work[i] += change[i]
+        work[i] += after[i] - before[i]
+
+
+@inline
+def _absorbing_step(
+    densities: np.ndarray,
+    energy: np.ndarray,
+    widths: np.ndarray,
+    diffused: float,
+    absorbing: np.ndarray,
+    sharp: bool,
+    depth: float,
+) -> None:
+    """One implicit step, in place. A particle is lost once it is `depth` beyond one of the `absorbing` faces."""
+    cells, columns = densities.shape
+    rightward, leftward, inverse = np.zeros(cells), np.zeros(cells), np.empty(cells)
+    staying = 1.0
+    for i in range(cells - 1):
+        rise, left, right = energy[i + 1] - energy[i], widths[i], widths[i + 1]
+        if absorbing[i]:
+            boltzmann = vm.exp(vm.clamp(rise, -200.0, 200.0))
+            inverse[i] = 1 / (staying + diffused / (left * (0.5 * left + depth * boltzmann)))
+            staying = 1 + diffused / (right * (0.5 * right + depth / boltzmann))
+        else:
+            forth, back = conductances(rise, left, right, sharp)
+            rightward[i], leftward[i] = diffused * forth, diffused * back
+            inverse[i] = 1 / (staying + rightward[i])
+            staying = 1 + leftward[i] * staying * inverse[i]
+    for i in range(1, cells):
+        inflow = rightward[i - 1] * inverse[i - 1]
+        for column in range(columns):
+            densities[i, column] += inflow * densities[i - 1, column]
+    for column in range(columns):
+        densities[cells - 1, column] /= staying
+    for i in range(cells - 2, -1, -1):
+        for column in range(columns):
+            densities[i, column] = inverse[i] * (densities[i, column] + leftward[i] * densities[i + 1, column])
 
 
 @kernel
 def survive(
     densities: np.ndarray,
+    energies: np.ndarray,
+    widths: np.ndarray,
+    diffused: np.ndarray,
+    absorbing: np.ndarray,
+    depth: float,
+) -> None:
+    """Take steps in a stepped potential, in place, with the same faces `absorbing` throughout.
+
+    `densities` has a row for each cell, and `energies` one for the end of each step.
+    """
+    for step in range(len(diffused)):
+        _absorbing_step(densities, energies[step], widths, diffused[step], absorbing, True, depth)
+
+
+@kernel
+def stay_on_plateaus(
+    densities: np.ndarray,
     work: np.ndarray,
     energies: np.ndarray,
-    changes: np.ndarray,
     level: np.ndarray,
     widths: np.ndarray,
     diffused: np.ndarray,
     sharp: bool,
     depth: float,
 ) -> None:
-    """Take implicit steps in place, losing each particle that gets `depth` beyond the edge of its plateau.
+    """Take steps in any potential, in place, while the edges of its plateaus absorb.
 
-    `densities` has a row for each cell, and `work` sums what its survivors are charged (NaN if it can have none).
-    `energies` (at the end), `changes` and `level` have a row for each step.
+    `work` sums what each cell's survivors are charged (NaN if it can have none). `energies` has a row for each
+    node, and `level` one for each step.
     """
-    cells, columns = densities.shape
-    rightward, leftward, inverse = np.empty(cells), np.empty(cells), np.empty(cells)
+    absorbing = np.empty(len(work) - 1, np.bool_)
     for step in range(len(diffused)):
-        _charge(work, changes[step], level[step], densities)
-        staying = 1.0
-        for i in range(cells - 1):
-            rise, left, right = energies[step, i + 1] - energies[step, i], widths[i], widths[i + 1]
-            if level[step, i] and abs(work[i + 1] - work[i]) < ROUNDING:
-                forth, back = conductances(rise, left, right, sharp)
-                rightward[i], leftward[i] = diffused[step] * forth, diffused[step] * back
-                inverse[i] = 1 / (staying + rightward[i])
-                staying = 1 + leftward[i] * staying * inverse[i]
-            else:
-                boltzmann = vm.exp(vm.clamp(rise, -200.0, 200.0))
-                rightward[i] = leftward[i] = 0.0
-                inverse[i] = 1 / (staying + diffused[step] / (left * (0.5 * left + depth * boltzmann)))
-                staying = 1 + diffused[step] / (right * (0.5 * right + depth / boltzmann))
-        for i in range(1, cells):
-            inflow = rightward[i - 1] * inverse[i - 1]
-            for column in range(columns):
-                densities[i, column] += inflow * densities[i - 1, column]
-        for column in range(columns):
-            densities[cells - 1, column] /= staying
-        for i in range(cells - 2, -1, -1):
-            for column in range(columns):
-                densities[i, column] = inverse[i] * (densities[i, column] + leftward[i] * densities[i + 1, column])
+        _charge(work, energies[step], energies[step + 1], level[step], densities)
+        for i in range(len(absorbing)):
+            absorbing[i] = not (level[step, i] and abs(work[i + 1] - work[i]) < ROUNDING)
+        _absorbing_step(densities, energies[step + 1], widths, diffused[step], absorbing, sharp, depth)
