@@ -59,10 +59,23 @@ def test_the_tails_are_cut_where_the_docs_say():
     assert abs(draw(empty, 1)).max() == pytest.approx(noise.TAIL_CUT, rel=1e-6) == pytest.approx(6.66, abs=0.005)
 
 
+def test_normals_are_as_near_to_box_and_muller_as_the_docs_say():
+    streams = noise.streams_for(4, 0, 200)
+    states, words = streams.copy(), []
+    for _ in range(3):  # xoshiro256+, from the first quarter of each block's streams
+        words.append((states[:, :LANES] + states[:, 3 * LANES :])[:, : LANES // 4])
+        noise.uniforms(states)
+    bits = np.hstack(words).view(np.uint32)
+    radius = np.sqrt(-2 * np.log((bits[:, :LANES] % 2**31 + 0.5) / 2**31))
+    angle = 2 * np.pi * (np.hstack([bits[:, LANES:], bits[:, LANES:] << 16]) / 2**32 + 2.0**-17)
+    exact = np.hstack([radius * np.sin(angle), radius * np.cos(angle)])
+    assert np.all(abs(draw(streams, 1)[0] - exact) < 2e-5 * np.tile(radius + 1, 2))
+
+
 def test_independence_across_steps_particles_and_seeds(normals):
     for lag in (1, 2, 3):
         assert correlation(normals[lag:], normals[:-lag]) < 4
-    for lag in (1, 2, LANES):
+    for lag in (1, 2, LANES // 4, LANES // 2, LANES):
         assert correlation(normals[:, lag:], normals[:, :-lag]) < 4
     assert correlation(normals, normals_of(2)) < 4
     assert correlation(normals[1:], normals[:-1] + 0.003 * normals[1:]) > 4
