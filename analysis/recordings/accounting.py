@@ -9,6 +9,7 @@ import numpy as np
 from langevin.errors import InputError
 from langevin.integrators.ledger import account
 from langevin.potentials.base import Potential
+from langevin.potentials.smooth import Smooth
 
 from .driving import Driven
 
@@ -34,6 +35,8 @@ class Ledger:
     thinned_heat: np.ndarray
     #: How far the work could be off, as it is not known when between two samples the particle moved.
     unknown_work: np.ndarray
+    #: By how much the trapezoid sum of F∘dx misses the heat. It is large if the force changes much between samples.
+    trapezoid_error: np.ndarray
 
     @classmethod
     def joined(cls, ledgers: Sequence["Ledger"]) -> "Ledger":
@@ -70,6 +73,10 @@ def ledger_of(potential: Potential, driven: Driven) -> Ledger:
     jump_work = _jump_work(driven, jumps, steps.work[jumps])
     del steps  # makes room for the thinned ones
 
+    trapezoid_error = np.zeros(len(starts))
+    if isinstance(potential, Smooth):
+        trapezoid_error = _trapezoid_heat(potential, rows, x, starts) - heat
+
     # Every other sample, but both ends of each trajectory and both sides of each jump.
     kept = np.arange(len(x)) % 2 == 0
     kept[np.concatenate([starts, ends, jumps, jumps + 1])] = True
@@ -89,6 +96,7 @@ def ledger_of(potential: Potential, driven: Driven) -> Ledger:
         thinned_work=np.add.reduceat(thinned.work, thinned_starts),
         thinned_heat=np.add.reduceat(thinned.heat, thinned_starts),
         unknown_work=unknown_work,
+        trapezoid_error=trapezoid_error,
     )
 
 
@@ -103,6 +111,21 @@ def _steps(potential: Potential, rows: np.ndarray, x: np.ndarray, starts: np.nda
         raise InputError(f"the potential is not finite near x = {x[bad[0]]:g}; check the formula and the units")
     work, heat, leeway = table
     return _Steps(work, heat, leeway)
+
+
+def _trapezoid_heat(potential: Smooth, rows: np.ndarray, x: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """For each trajectory, the sum of the mean force at both ends of a move times its length."""
+    heat = np.zeros(len(x))
+    with np.errstate(all="ignore"):
+        for first in range(0, len(x) - 1, _SLAB):
+            samples = slice(first, first + _SLAB + 1)
+            distance = np.diff(x[samples])
+            scale = float(abs(distance).mean()) or float(abs(x[samples]).max()) or 1.0
+            force = potential.force_at(x[samples], rows[samples], scale)
+            heat[first : first + len(distance)] = 0.5 * (force[:-1] + force[1:]) * distance
+    heat[starts[1:] - 1] = 0
+    heat[~np.isfinite(heat)] = 0  # a cusp has an energy but no force
+    return np.add.reduceat(heat, starts)
 
 
 def _jump_work(driven: Driven, jumps: np.ndarray, work: np.ndarray) -> _JumpWork:

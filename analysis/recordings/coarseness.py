@@ -26,9 +26,10 @@ def too_coarse(ledger: Ledger, samples: int) -> list[str]:
     unknown = _rms(ledger.unknown_work)
     if unknown > max(0.25 * _spread(ledger.work), 0.02):
         return [_ADVICE.format(f"what happens between the samples leaves the work open by {unknown:.2g} kT (rms)")]
-    residual = _rms(ledger.first_law_residual)
-    if residual > 0.25 * max(_spread(ledger.heat), 0.4):
-        return [_ADVICE.format(f"the first law is off by {residual:.2g} kT (rms)")]
+    # Samples that skip over the potential's shape may hide excursions. Those matter only while the controls move.
+    missed = _rms(ledger.trapezoid_error)
+    if unknown > 0.02 and missed > 0.25 * max(_spread(ledger.heat), 0.4):
+        return [_ADVICE.format(f"the force at the samples misses the heat by {missed:.2g} kT (rms)")]
     return []
 
 

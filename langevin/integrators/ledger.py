@@ -9,7 +9,6 @@ import numpy as np
 
 from ..compiling.jit import inline
 from ..potentials.base import Potential
-from ..potentials.smooth import Smooth
 
 
 @inline
@@ -23,14 +22,11 @@ def work_of_step(from_before: Any, from_after: Any, to_before: Any, to_after: An
 
 @inline
 def heat_of_hop(from_before: Any, from_after: Any, to_before: Any, to_after: Any) -> Any:
-    """In a stepped potential: the energy lost in the move, averaged over the controls before and after."""
+    """The energy lost in the move, averaged over the controls before and after.
+
+    In a smooth potential that is the Stratonovich integral of the force along the move, exactly.
+    """
     return 0.5 * ((from_before - to_before) + (from_after - to_after))
-
-
-@inline
-def heat_of_slide(force_from: Any, force_to: Any, distance: Any) -> Any:
-    """In a smooth potential: F∘dx."""
-    return 0.5 * (force_from + force_to) * distance
 
 
 def account(potential: Potential, rows: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -42,18 +38,17 @@ def account(potential: Potential, rows: np.ndarray, x: np.ndarray) -> tuple[np.n
     energies = energy[:-1], potential.energy_at(x[:-1], rows[1:]), potential.energy_at(x[1:], rows[:-1]), energy[1:]
     work = work_of_step.py_func(*energies)
     leeway = 0.5 * ((energies[1] - energies[0]) - (energies[3] - energies[2]))
-    if not isinstance(potential, Smooth):
-        return work, heat_of_hop.py_func(*energies), leeway
-    distance = np.diff(x)
-    force = potential.force_at(x, rows, float(abs(distance).mean()) or float(abs(x).max()) or 1.0)
-    return work, heat_of_slide.py_func(force[:-1], force[1:], distance), leeway
+    return work, heat_of_hop.py_func(*energies), leeway
 
 
 def first_law_warnings(residual: float, residual_error: float, heat_error: float) -> tuple[str, ...]:
-    """The mean of W − Q − ΔU is time-step bias in the heat. Warn if it is surely above the heat's error bar."""
+    """Warn if the mean of W − Q − ΔU is surely above the heat's error bar.
+
+    The rules here leave no residual. In a stored result whose heat is a trapezoid sum of F∘dx, it is that sum's bias.
+    """
     if abs(residual) - 3 * residual_error <= heat_error + 1e-9:
         return ()
     return (
         f"The time step biases the mean heat by about {-residual:+.2g} kT, which is more than its standard error: "
-        "the first law misses by that much. Raise steps.",
+        "the first law misses by that much. Run it again.",
     )

@@ -3,17 +3,20 @@
 from typing import Any
 
 from ...compiling.jit import inline
-from .gaussian import GaussianIntegrator, stepper
+from ...potentials.fields.base import CompiledField
+from .gaussian import GaussianIntegrator
+from .stepping import stepper
 
 
-def build(load: Any, feel: Any, walled: bool) -> Any:
+def build(field: CompiledField, walled: bool) -> Any:
     @inline
-    def move(x: float, force: float, kick: float, mobility: float, c: Any, low: float, high: float) -> float:
-        return x + mobility * force + kick
+    def move(x: float, drift: float, kick: float, c: Any, low: float, high: float) -> float:
+        return x + kick + drift
 
-    return stepper(load, feel, walled, move)
+    return stepper(field, walled, move, two_at_once=field.is_short and not walled)
 
 
 class Euler(GaussianIntegrator):
     name = "euler"
+    order = 1
     build = build

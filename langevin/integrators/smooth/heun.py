@@ -4,23 +4,28 @@ from typing import Any
 
 from ...compiling.jit import inline
 from ...compiling.vectormath import select
-from .gaussian import GaussianIntegrator, mirror, stepper
+from ...potentials.fields.base import CompiledField
+from .gaussian import GaussianIntegrator
+from .stepping import mirror, stepper
 
 
-def build(load: Any, feel: Any, walled: bool) -> Any:
+def build(field: CompiledField, walled: bool) -> Any:
+    feel = field.feel
+
     @inline
-    def move(x: float, force: float, kick: float, mobility: float, c: Any, low: float, high: float) -> float:
-        trial = x + mobility * force + kick
+    def move(x: float, drift: float, kick: float, c: Any, low: float, high: float) -> float:
+        trial = x + kick + drift
         if walled:  # beyond a wall the particle feels the potential's mirror image
             image = mirror(trial, low, high)
             ahead = select(image == trial, 1.0, -1.0) * feel(image, c)[0]
         else:
             ahead = feel(trial, c)[0]
-        return x + mobility * 0.5 * (force + ahead) + kick
+        return trial + 0.5 * (ahead - drift)
 
-    return stepper(load, feel, walled, move)
+    return stepper(field, walled, move)
 
 
 class Heun(GaussianIntegrator):
     name = "heun"
+    order = 2
     build = build

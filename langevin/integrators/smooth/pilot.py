@@ -1,54 +1,193 @@
-"""Choosing the step count for a smooth potential by small trial runs."""
+"""The time-step bias in a smooth potential, forecast from small trial runs on ever finer meshes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
-import numpy as np
-
+from ...compiling.jit import LANES
 from ...errors import InputError
-from ...protocols.schedule import MAX_STEPS, Schedule, landmarks
-from ..base import Integrator
-from ..batch import HEAT, POSITION, WORK, Batch
-from ..noise import uniforms
+from ...protocols.schedule import MAX_STEPS
+from .trial import Gap
 
-# Fixed, so that the step count depends on the problem and not on the user's seed.
-_SEED = 2**100
-# The bias may be this share of a standard error, after adding twice the trial's own uncertainty.
-_ALLOWED_FOR_ENERGIES, _ALLOWED_FOR_OCCUPATIONS = 0.6, 1.0
+# The bias that the chosen steps may leave, in sampling errors.
+_AIM = 0.6
+# A trial is believed for meshes up to so many times as fine as its own; half as far if its order is a low one.
+_REACH = 4
+# A trial has this share of the run's particles, which keeps its noise in step with the sampling error.
+_SHARE = 1 / 32
+_MOST_PARTICLES = 2**17
 # After a trial of so many particle-steps (a second or two), a need beyond the limit on steps is believed.
-_LARGEST_TRIAL = 2e8
-_WORK, _HEAT, _RESIDUAL = range(3)
+_LARGEST_TRIAL = 1e9
+# The distributions may raise the steps to this many, or to so many times what the means need.
+_STEPS_FOR_DISTRIBUTIONS, _FACTOR_FOR_DISTRIBUTIONS = 20_000, 8
+# Heun's order across a kink and at a wall. It is assumed where noise hides the order.
+_CAUTIOUS_ORDER = 1.5
+_LOWEST_ORDER = 0.5
+_MOST_BLOW_UPS = 9
 
-Advance = Callable[[Batch, np.ndarray, float, np.ndarray], None]
+
+@dataclass(frozen=True)
+class Bias:
+    """One result's bias on a mesh of `steps`, and the noise of that figure, both in sampling errors."""
+
+    gap: Gap
+    steps: int
+    size: float
+    noise: float
+    order: float
+    #: Whether the gap closed far faster than the method can, as it does where two errors cancel.
+    is_fluke: bool
+
+    @classmethod
+    def observed(cls, gap: Gap, earlier: Gap, steps: int, particles: int, best_order: int) -> "Bias":
+        """From the gap that closes at `steps`, and the one that closes at half as many."""
+        # A bias that happens to change sign here must not pass for none: it cannot fall faster than the best order.
+        size = max(gap.size, (earlier.size - 2 * earlier.noise) / 2**best_order)
+        order = _CAUTIOUS_ORDER
+        if gap.kind == "atom":  # an atom holds those that never reach some point, which steps can pass unseen
+            order = _LOWEST_ORDER
+        elif size > 3 * gap.noise:
+            seen = _order_of(earlier.size / size)
+            highest = _order_of((earlier.size + earlier.noise) / (size - gap.noise))
+            order = max(seen, min(order, highest))  # a low order is costly, so noise must not pass for one
+        order = min(order, best_order)
+        still_to_come = math.sqrt(particles) / (2**order - 1)  # the gaps of all further halvings, over this one
+        is_fluke = size > 2 * (gap.size + 2 * gap.noise) and size * still_to_come > _AIM / 4
+        return cls(gap, steps, size * still_to_come, gap.noise * still_to_come, order, is_fluke)
+
+    @property
+    def is_of_mean(self) -> bool:
+        return self.gap.kind == "mean"
+
+    @property
+    def needed(self) -> float:
+        """The steps that meet the aim, and that keep below one sampling error even if the trial was lucky."""
+        excess = max(self.size / _AIM, self.size + 1.5 * self.noise)
+        return self.steps * excess ** (1 / self.order)
+
+    def warning(self, steps: int) -> str | None:
+        shrunk = (self.steps / steps) ** self.order
+        if (self.size - self.noise) * shrunk <= 1:
+            return None
+        error = "its standard error" if self.is_of_mean else "1/√particles"
+        return (
+            f"With {steps:,} steps, the time step biases {self.gap.result} by about {self.size * shrunk:,.1f} "
+            f"times {error}. Raise steps to about {float(f'{self.needed:.2g}'):,.0f}."
+        )
 
 
-def enough_steps(integrator: Integrator, paired: Advance, stable: int, particles: int) -> int:
-    """Run a mesh and its halving on the same noise, and extrapolate the bias that this shows.
+def _order_of(shrinking: float) -> float:
+    """The order at which a bias shrinks by this factor when the step is halved."""
+    return max(math.log2(shrinking + 1e-300), _LOWEST_ORDER)
 
-    Larger trials sharpen the bound for as long as they cost little beside the run itself: more
-    particles if noise dominates, more steps if not.
-    """
-    count, steps, earlier = 1024, max(stable, 32 + 2 * len(landmarks(integrator.protocol))), 0.0
-    blown_up = 0
-    while 2 * steps <= MAX_STEPS:
-        seen, bound = _shortfall(integrator, paired, steps, count, particles)
-        if math.isfinite(bound):
-            # A bias that happens to change sign here must not pass for none: it cannot fall faster than order 2.
-            wanted = 2 * steps * max(1, bound, earlier / 4)
-            if wanted <= 3 * steps or (wanted <= MAX_STEPS and 6 * steps * count > 0.05 * wanted * particles):
-                return min(math.ceil(wanted), MAX_STEPS)
-            if bound > 2 * seen and count < min(particles / 4, 2**17):
-                count *= 2
-                continue
-            if steps * count > _LARGEST_TRIAL and 2 * steps * seen > MAX_STEPS:
+
+@dataclass(frozen=True)
+class Forecast:
+    """What trials up to a mesh of `steps`, the last with `count` particles, say of all meshes."""
+
+    steps: int
+    count: int
+    biases: list[Bias]
+    #: The mesh of the first trial.
+    coarsest: int
+
+    @property
+    def wanted(self) -> int:
+        """Never fewer than the last trial's coarse mesh has."""
+        for_means = max(self.coarsest, *(bias.needed for bias in self.biases if bias.is_of_mean))
+        affordable = min(max(_STEPS_FOR_DISTRIBUTIONS, _FACTOR_FOR_DISTRIBUTIONS * for_means), MAX_STEPS)
+        return math.ceil(max(self.steps / 2, for_means, min(self.neediest.needed, affordable)))
+
+    @property
+    def blurred(self) -> bool:
+        """Whether it is the trial's noise that asks for many more steps."""
+        return self.wanted > 1.75 * self.steps and self.neediest.size < 3 * self.neediest.noise
+
+    def warnings(self, steps: int) -> tuple[str, ...]:
+        """The worst of the means, or else of the distributions, if its bias exceeds the sampling error."""
+        for bias in sorted(self.biases, key=lambda bias: (bias.is_of_mean, bias.needed), reverse=True):
+            if warning := bias.warning(steps):
+                return (warning,)
+        return ()
+
+    @property
+    def neediest(self) -> Bias:
+        return max(self.biases, key=lambda bias: bias.needed)
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """Trials for a run of so many `particles`, which cost about a tenth of it."""
+
+    name: str
+    order: int
+    #: `trial(steps, count)`, as in trial.py.
+    trial: Callable[[int, int], list[Gap] | None]
+    coarsest: int
+    particles: int
+
+    def choose(self) -> Forecast:
+        """A forecast whose `wanted` steps are near enough to its own to be believed."""
+        blown_up = 0
+        for forecast in self._forecasts(MAX_STEPS):
+            if forecast is None:
+                blown_up += 1
+                if blown_up == _MOST_BLOW_UPS:
+                    raise InputError(
+                        f"trial trajectories blow up even with very short {self.name} steps; the force is infinite or "
+                        "undefined somewhere that particles go. Smooth the potential there, or put a wall short of it"
+                    )
+            elif forecast.wanted <= min(self._reach(forecast), MAX_STEPS):
+                return forecast
+            elif forecast.wanted > MAX_STEPS and forecast.steps * forecast.count > _LARGEST_TRIAL:
                 break
-        elif (blown_up := blown_up + 1) == 8:
-            raise InputError(
-                f"trial trajectories blow up even with {2 * steps:,} {integrator.name} steps; the force is infinite "
-                "or undefined somewhere that particles go. Smooth the potential there, or put a wall short of it"
-            )
-        steps, earlier = 2 * steps, seen if math.isfinite(seen) else 0.0
-    raise too_many_steps(integrator.name)
+        raise too_many_steps(self.name)
+
+    def judge(self, steps: int) -> tuple[str, ...]:
+        """Warnings about a given step count. Only a trial near that count is trusted to condemn it."""
+        warnings: tuple[str, ...] = (f"No trial run could measure the error of {steps:,} steps. Leave steps out.",)
+        for forecast in self._forecasts(steps):
+            if forecast is None:
+                continue
+            warnings = forecast.warnings(steps)
+            reach = self._reach(forecast)
+            if not warnings and min(steps, forecast.wanted) <= reach:
+                return ()
+            far_too_few = steps <= reach and forecast.warnings(2 * steps)
+            if far_too_few or steps <= reach / 2 or 2 * steps <= forecast.steps:
+                break
+        return warnings
+
+    def _reach(self, forecast: Forecast) -> float:
+        """The finest mesh for which a forecast is believed. A low order often rises in the next trial."""
+        if any(bias.is_fluke for bias in forecast.biases):
+            return 0
+        if forecast.neediest.order < 0.85 * self.order:
+            return _REACH / 2 * forecast.steps
+        return _REACH * forecast.steps
+
+    def _forecasts(self, most: int) -> Iterator[Forecast | None]:
+        """One for each doubling of the mesh, for a run of at `most` so many steps. None stands for a blow-up."""
+        fewest = min(max(self.particles, LANES), 4 * LANES)
+        count = min(max(int(_SHARE * self.particles), fewest), _MOST_PARTICLES)
+        larger = min(4 * count, _MOST_PARTICLES, self.particles // 4)
+        steps, earlier = self.coarsest, None
+        while steps <= min(max(2 * most, 4 * self.coarsest), MAX_STEPS / 2):
+            gaps = self.trial(steps, count)
+            if gaps is None:
+                yield None
+            elif earlier is not None:
+                forecast = self._forecast(gaps, earlier, 2 * steps, count)
+                may_be_last = min(most, forecast.wanted) <= _REACH * forecast.steps
+                if may_be_last and forecast.blurred and count < larger:
+                    count = larger
+                    continue
+                yield forecast
+            steps, earlier = 2 * steps, gaps
+
+    def _forecast(self, gaps: list[Gap], earlier: list[Gap], steps: int, count: int) -> Forecast:
+        biases = [Bias.observed(gap, before, steps, self.particles, self.order) for gap, before in zip(gaps, earlier)]
+        return Forecast(steps, count, biases, self.coarsest)
 
 
 def too_many_steps(name: str) -> InputError:
@@ -56,41 +195,3 @@ def too_many_steps(name: str) -> InputError:
         f"{name} would need more than {MAX_STEPS:,} steps for this potential and duration; soften its "
         'sharpest feature, shorten the protocol, or use potential = "steps" for sharp steps'
     )
-
-
-def _shortfall(integrator: Integrator, paired: Advance, steps: int, count: int, particles: int) -> tuple[float, float]:
-    """By what factor twice `steps` are too few: as measured, and with twice the measurement's uncertainty added."""
-    schedule = integrator.schedule(steps)
-    coarse = _outcomes(integrator, paired, schedule, count)
-    fine = _outcomes(integrator, integrator.advance, schedule.refined(integrator.protocol, 2), count)
-    if not (np.all(abs(coarse) < 1e15) and np.all(abs(fine) < 1e15)):
-        return math.inf, math.inf
-    # At order 1 or better, the difference of the two meshes bounds the bias of the finer one.
-    error, order = coarse - fine, np.ones(len(fine))
-    allowed = _ALLOWED_FOR_OCCUPATIONS * (fine.std(axis=1) + count**-0.5)
-    allowed[:3] = _ALLOWED_FOR_ENERGIES * (fine[[_WORK, _HEAT, _HEAT]].std(axis=1) + 1e-6)
-    # Across a kink F∘dx converges only at order ½. The residual is that error itself, and its
-    # variance, which is far easier to measure than its mean, falls at the same order.
-    error[_RESIDUAL] = fine[_RESIDUAL]
-    order[_RESIDUAL] = np.log2((coarse[_RESIDUAL].var() + 4e-20) / (fine[_RESIDUAL].var() + 1e-20)).clip(0.5, 1)
-    bias, doubt = abs(error.mean(axis=1)), 2 * error.std(axis=1) / math.sqrt(count)
-    seen, bound = (np.array([bias, bias + doubt]) * math.sqrt(particles) / allowed) ** (1 / order)
-    return seen[bound.argmax()], bound.max()
-
-
-def _outcomes(integrator: Integrator, advance: Advance, schedule: Schedule, count: int) -> np.ndarray:
-    """Rows of work, heat, the first-law residual, and whether each particle ends beyond each divider."""
-    potential = integrator.potential
-    batch = Batch(_SEED, 0, count, np.empty(0, int))
-    batch.place(integrator.problem.start.sample(uniforms(batch.streams)[:count]))
-    first = batch.column(POSITION)
-    for nodes, dt in schedule.stretches():
-        rows = schedule.rows[nodes]
-        if dt:
-            advance(batch, integrator.prepare(schedule, nodes, dt), dt, np.empty((len(rows), 0)))
-        else:
-            batch.jump(potential, rows)
-    work, heat, last = map(batch.column, (WORK, HEAT, POSITION))
-    with np.errstate(invalid="ignore"):
-        change = potential.energy_at(last, schedule.rows[-1]) - potential.energy_at(first, schedule.rows[0])
-        return np.array([work, heat, work - heat - change, *(last >= potential.dividers[:, None])])

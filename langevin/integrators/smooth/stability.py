@@ -22,14 +22,20 @@ def stable_steps(problem: Problem) -> int:
     nodes = nodes[:: 1 + len(nodes) // 200]
     node, cell = np.nonzero(evolve(grid, schedule, problem.start, nodes).snapshots > 1e-6)
     x, rows = grid.centres[cell], schedule.rows[nodes[node]]
-    steps = 2.0
-    while steps < 1e4 * MAX_STEPS:
+
+    def resolves(steps: float) -> bool:
         kick = surroundings.kick(protocol.duration / steps)
-        if kick <= surroundings.width / 8:
-            near = x + kick * np.array([[0], [-1], [1]])
-            direction = np.where(surroundings.beyond(near), -1, 1)
-            forces = direction * potential.force_at(surroundings.mirrored(near), rows, kick)
-            if np.all(abs(forces[1:] - forces[0]) * kick <= 2):
-                break
+        if kick > surroundings.width / 8:
+            return False
+        near = x + kick * np.array([[0], [-1], [1]])
+        direction = np.where(surroundings.beyond(near), -1, 1)
+        forces = direction * potential.force_at(surroundings.mirrored(near), rows, kick)
+        return bool(np.all(abs(forces[1:] - forces[0]) * kick <= 2))
+
+    steps = 2.0
+    while steps < 1e4 * MAX_STEPS and not resolves(steps):
         steps *= 2
+    for factor in (2**-0.5, 2**-0.25):  # close in on the limit
+        if resolves(steps * factor):
+            steps *= factor
     return math.ceil(steps * Pace.even(protocol).progress[-1] * (1 - 1e-9))

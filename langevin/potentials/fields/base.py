@@ -2,17 +2,28 @@
 
 import abc
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 
-class Field(abc.ABC):
-    """Energies are in kT.
+@dataclass(frozen=True)
+class CompiledField:
+    """A field as a kernel meets it."""
 
-    A kernel meets the field as two compiled functions: `load(row)` turns one row of `coefficients`
-    into a tuple c, and `feel(x, c)` returns the force at x and the node's share of the work.
-    """
+    #: `load(row)` turns one row of `Field.coefficients` into a tuple c.
+    load: Any
+    #: `feel(x, c)` returns the drift at x and the node's share of the work.
+    feel: Any
+    #: `energy(x, c)`
+    energy: Any
+    #: Whether `feel` is known to be only a few sums and products.
+    is_short: bool = False
+
+
+class Field(abc.ABC):
+    """Energies are in kT."""
 
     controls: tuple[str, ...]
 
@@ -26,9 +37,12 @@ class Field(abc.ABC):
     def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]: ...
 
     @abc.abstractmethod
-    def coefficients(self, earlier: np.ndarray, rows: np.ndarray, later: np.ndarray, scale: float) -> np.ndarray:
-        """One row for each node. The ledger's rule, gathered by node, charges [U(x; later) − U(x; earlier)]/2."""
+    def coefficients(self, earlier: np.ndarray, rows: np.ndarray, later: np.ndarray, mobility: float) -> np.ndarray:
+        """One row for each node. The drift is the force times `mobility`, which is D·dt.
+
+        The ledger's rule, gathered by node, charges [U(x; later) − U(x; earlier)]/2.
+        """
 
     @abc.abstractmethod
     def kernel(self, build: Callable[..., Any], walled: bool) -> Any:
-        """The compiled function that `build(load, feel, walled)` returns."""
+        """The compiled function that `build(compiled_field, walled)` returns."""

@@ -7,6 +7,7 @@ coefficient. Formulas that differ only in their numbers therefore share one kern
 import functools
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ...functions import formula
 from .base import Field
 
 _X = formula.symbol("x")
+_SHORT = 4  # lines of kernel code
 _CALLS = {
     **{getattr(sympy, n): f"vm.{n}" for n in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{sympy.atan: "math.atan", sympy.erf: "math.erf"},
@@ -28,6 +30,7 @@ import math
 
 from langevin.compiling import vectormath as vm
 from langevin.compiling.jit import inline, kernel
+from langevin.potentials.fields.base import CompiledField
 from {module} import {build} as build
 
 
@@ -38,16 +41,32 @@ def load(row):
 
 @inline
 def feel(x, c):
-{body}
+{feel}
 
 
-advance = build(load, feel, {walled})
+@inline
+def energy(x, c):
+{energy}
+
+
+advance = build(CompiledField(load, feel, energy, {is_short}), {walled})
 
 
 @kernel
 def run(state, streams, table, settings, watched, trail):
     advance(state, streams, table, settings, watched, trail)
 """
+
+
+@dataclass(frozen=True)
+class _Program:
+    """The bodies of the kernel's two functions, and the function that gives their `count` coefficients."""
+
+    feel: str
+    energy: str
+    coefficients: Callable[..., Any]
+    count: int
+    is_short: bool
 
 
 class FormulaField(Field):
@@ -71,8 +90,8 @@ class FormulaField(Field):
     def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
         return [_broadcast(pull, x, rows) for pull in self._pulls]
 
-    def coefficients(self, earlier: np.ndarray, rows: np.ndarray, later: np.ndarray, scale: float) -> np.ndarray:
-        columns = self._program[1](*earlier.T, *rows.T, *later.T)
+    def coefficients(self, earlier: np.ndarray, rows: np.ndarray, later: np.ndarray, mobility: float) -> np.ndarray:
+        columns = self._program.coefficients(*earlier.T, *rows.T, *later.T, mobility)
         table = np.empty((len(rows), len(columns)))
         for index, column in enumerate(columns):
             table[:, index] = column
@@ -80,9 +99,15 @@ class FormulaField(Field):
 
     def kernel(self, build: Callable[..., Any], walled: bool) -> Any:
         if (build, walled) not in self._kernels:
-            body, _, count = self._program
-            load = "".join(f"row[{index}], " for index in range(count))
-            source = _MODULE.format(module=build.__module__, build=build.__name__, load=load, body=body, walled=walled)
+            source = _MODULE.format(
+                module=build.__module__,
+                build=build.__name__,
+                load="".join(f"row[{index}], " for index in range(self._program.count)),
+                feel=self._program.feel,
+                energy=self._program.energy,
+                is_short=self._program.is_short,
+                walled=walled,
+            )
             self._kernels[build, walled] = compiled_module(source).run
         return self._kernels[build, walled]
 
@@ -101,8 +126,7 @@ class FormulaField(Field):
         return [formula.evaluator(self._expression.diff(formula.symbol(name)), names) for name in self.controls]
 
     @functools.cached_property
-    def _program(self) -> tuple[str, Callable[..., Any], int]:
-        """The body of `feel`, the function that gives its coefficients, and their number."""
+    def _program(self) -> _Program:
         now = [formula.symbol(name) for name in self.controls]
         earlier, later = ([formula.symbol(f"{name} {when}") for name in self.controls] for when in ("<", ">"))
         changes: dict[Any, Any] = {}
@@ -112,10 +136,14 @@ class FormulaField(Field):
                 moved = shape.xreplace(renamed)
                 changes[moved] = changes.get(moved, 0) + sign * factor.xreplace(renamed) / 2
         writer = _Writer()
-        force = writer.sum(_terms(-self._derivative))
+        mobility = formula.symbol("D dt")
+        drift = writer.sum([_absorbed(-mobility * factor, shape) for factor, shape in _terms(self._derivative)])
         work = writer.sum([(factor, shape) for shape, factor in changes.items() if factor != 0])
-        body = "\n".join(f"    {line}" for line in [*writer.lines, f"return {force}, {work}"])
-        return body, formula.evaluator(writer.coefficients, [*earlier, *now, *later]), len(writer.coefficients)
+        is_short = len(writer.lines) <= _SHORT and self._expression.is_polynomial(_X) is True
+        feel = writer.body(drift, work)
+        energy = writer.body(writer.sum(_terms(self._expression)))
+        coefficients = formula.evaluator(writer.coefficients, [*earlier, *now, *later, mobility])
+        return _Program(feel, energy, coefficients, len(writer.coefficients), is_short)
 
 
 formula_field = functools.lru_cache(maxsize=64)(FormulaField)
@@ -136,6 +164,19 @@ def _terms(expression: Any) -> list[tuple[Any, Any]]:
     return [(factor, shape) for shape, factor in gathered.items()]
 
 
+def _absorbed(factor: Any, shape: Any) -> tuple[Any, Any]:
+    """The same term with k·x·(a + b·x²) written as x·(ka + kb·x²), which saves the kernel a multiplication.
+
+    A factor that has gone into the shape is returned as None.
+    """
+    parts = sorted(sympy.Mul.make_args(shape), key=_skeleton)
+    for index, part in enumerate(parts):
+        if part.is_Add:
+            parts[index] = sympy.Add(*(factor * term for term in part.args))
+            return None, sympy.Mul(*parts)
+    return factor, shape
+
+
 class _Writer:
     """Turns expressions into lines of kernel code, each subexpression once. No text of the user's gets in."""
 
@@ -144,10 +185,22 @@ class _Writer:
         self.coefficients: list[Any] = []
         self._names: dict[Any, str] = {_X: "x"}
 
+    def body(self, *results: str) -> str:
+        """End a function with these results. What is written next belongs to another."""
+        lines = [*self.lines, f"return {', '.join(results)}"]
+        self.lines, self._names = [], {_X: "x"}
+        return "\n".join(f"    {line}" for line in lines)
+
     def sum(self, terms: list[tuple[Any, Any]]) -> str:
         ordered = sorted(terms, key=lambda term: _skeleton(term[1]))
-        parts = [self.coefficient(f) + (f" * {self.value(shape)}" if shape.has(_X) else "") for f, shape in ordered]
-        return " + ".join(parts) or "0.0"
+        return " + ".join(self.term(factor, shape) for factor, shape in ordered) or "0.0"
+
+    def term(self, factor: Any, shape: Any) -> str:
+        if factor is None:
+            return self.value(shape)
+        if not shape.has(_X):
+            return self.coefficient(factor)
+        return f"{self.coefficient(factor)} * {self.value(shape)}"
 
     def coefficient(self, expression: Any) -> str:
         self.coefficients.append(expression)
@@ -172,7 +225,7 @@ class _Writer:
         if expression.is_Pow:
             return self.power(*expression.args)
         if expression.func not in _CALLS:
-            raise InputError(f"the formula's force needs {expression.func.__name__}, which cannot be compiled")
+            raise InputError(f"the formula needs {expression.func.__name__}, which cannot be compiled")
         return f"{_CALLS[expression.func]}({', '.join(map(self.value, expression.args))})"
 
     def power(self, base: Any, exponent: Any) -> str:

@@ -1,6 +1,7 @@
 """A Python function as a potential: compiled by Numba, and differentiated by central differences."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from ...compiling.jit import inline, kernel
 from ...errors import InputError
 from ..surroundings import Surroundings
-from .base import Field
+from .base import CompiledField, Field
 
 # The difference step, as a fraction of a length that the potential is known to be smooth over.
 _DIFFERENCE = 1e-4
@@ -85,24 +86,30 @@ class FunctionField(Field):
             pulls.append(pull)
         return pulls
 
-    def coefficients(self, earlier: np.ndarray, rows: np.ndarray, later: np.ndarray, scale: float) -> np.ndarray:
-        return np.column_stack([*map(self._filled, (earlier, rows, later)), np.full(len(rows), _DIFFERENCE * scale)])
+    def coefficients(self, earlier: np.ndarray, rows: np.ndarray, later: np.ndarray, mobility: float) -> np.ndarray:
+        h = _DIFFERENCE * math.sqrt(2 * mobility)
+        return np.column_stack([*map(self._filled, (earlier, rows, later)), np.tile([h, mobility], (len(rows), 1))])
 
     def kernel(self, build: Callable[..., Any], walled: bool) -> Any:
         energy, n, half_beta = self._function, len(self._arguments), 0.5 / self._kT
         low, high = self._walls
 
         def load(row: np.ndarray) -> tuple[Any, ...]:
-            return to_fixed_tuple(row, n), to_fixed_tuple(row[n:], n), to_fixed_tuple(row[2 * n :], n), row[3 * n]
+            earlier, now, later = to_fixed_tuple(row, n), to_fixed_tuple(row[n:], n), to_fixed_tuple(row[2 * n :], n)
+            return earlier, now, later, row[3 * n], row[3 * n + 1]
 
         def feel(x: float, c: tuple[Any, ...]) -> tuple[float, float]:
-            earlier, now, later, h = c
+            earlier, now, later, h, mobility = c
             left, right = _stencil(x, h, low, high) if walled else (x - h, x + h)
             force = (energy(left, *now) - energy(right, *now)) * (2 * half_beta / (right - left if walled else 2 * h))
-            return force, (energy(x, *later) - energy(x, *earlier)) * half_beta
+            return mobility * force, (energy(x, *later) - energy(x, *earlier)) * half_beta
+
+        def energy_in_kT(x: float, c: tuple[Any, ...]) -> float:
+            return energy(x, *c[1]) * (2 * half_beta)
 
         if (build, walled) not in self._kernels:
-            self._kernels[build, walled] = build(inline(load), inline(feel), walled)
+            compiled = CompiledField(inline(load), inline(feel), inline(energy_in_kT))
+            self._kernels[build, walled] = build(compiled, walled)
         return self._kernels[build, walled]
 
     def _filled(self, rows: np.ndarray) -> np.ndarray:

@@ -215,6 +215,20 @@ def test_coarse_sampling_is_flagged(request, tmp_path, system):
     assert "too coarse" in " ".join(recording.warnings)
 
 
+def test_heat_at_fixed_controls_is_exact_however_coarse_the_samples(tmp_path):
+    ensemble = simulate(SMOOTH, langevin.Protocol([0, 1], {"a": 1}), particles=50, steps=1000)
+    recording = analysis.analyze(export(ensemble, tmp_path / "r.npz", slice(None, None, 50)), SMOOTH)
+    assert recording.heat == pytest.approx(ensemble.heat, abs=1e-11)
+    assert recording.warnings == ()
+
+
+def test_paths_across_a_steep_kink_give_their_ledger_and_no_alarm(tmp_path):
+    ensemble = simulate(langevin.Smooth("a*abs(x)"), langevin.Protocol([0, 0.1], {"a": [40, 30]}), particles=50)
+    recording = analysis.analyze(export(ensemble, tmp_path / "r.npz"), ensemble.potential)
+    assert_same_ledger(recording, ensemble)
+    assert recording.warnings == ()
+
+
 def test_a_gap_is_flagged_and_so_is_a_pulse_between_samples(smooth, tmp_path):
     time = smooth.paths.time
     assert not analysis.analyze(export(smooth, tmp_path / "r.npz"), SMOOTH).warnings

@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import numpy as np
@@ -65,14 +66,27 @@ def test_automatic_steps_are_enough_and_few_steps_are_not(potential, protocol):
     assert not analysis.compare(coarse).agrees
 
 
-def test_the_heat_across_a_kink_is_right_or_is_warned_of():
+def trapezoid_heat(ensemble):
+    """F∘dx along the kept paths."""
+    x, rows = ensemble.paths.position, np.column_stack(list(ensemble.paths.controls.values()))
+    force = ensemble.potential.force_at(x, rows, 1)
+    return (0.5 * (force[:, 1:] + force[:, :-1]) * np.diff(x)).sum(axis=1)
+
+
+def test_the_heat_is_the_limit_of_the_force_times_the_moves():
+    runs = [plan_of(QUARTIC, TILT, particles=200, seed=3, steps=n, paths=200, path_every=1).run() for n in (600, 4800)]
+    coarse, fine = (np.sqrt(np.mean((trapezoid_heat(run) - run.heat) ** 2)) for run in runs)
+    assert 0 < fine < coarse / 6 < 0.05 * runs[0].heat.std()
+    assert all(abs(run.first_law_residual).max() < 1e-11 for run in runs)
+
+
+def test_a_stored_trapezoid_heat_is_warned_of_by_its_residual():
     vee, protocol = Smooth("k*sqrt(x^2)"), Protocol([0, 0.3], {"k": [1, 4]})
-    ensemble = simulate(vee, protocol, particles=4000, seed=12)
-    assert analysis.compare(ensemble).agrees
-    assert abs(ensemble.first_law_residual.mean()) < ensemble.heat.std() / math.sqrt(4000)
-    with pytest.warns(langevin.AccuracyWarning, match="biases the mean heat"):
-        coarse = simulate(vee, protocol, particles=4000, seed=12, steps=100)
-    assert any("biases the mean heat" in message for message in analysis.compare(coarse).warnings)
+    ensemble = simulate(vee, protocol, particles=4000, seed=12, steps=100, paths=4000, path_every=1)
+    comparison = analysis.compare(ensemble)
+    assert comparison.agrees and not comparison.warnings
+    stored = dataclasses.replace(ensemble, heat=trapezoid_heat(ensemble))
+    assert any("biases the mean heat" in message for message in analysis.compare(stored).warnings)
 
 
 @pytest.mark.parametrize("text", ["k*abs(x)^3", "k*abs(x)^2.7", "abs(x)^k", "k*max(x, 0)^2.2"])
@@ -106,13 +120,6 @@ def test_small_samples_raise_no_false_alarm():
     prediction = predict(Problem(runs[0].potential, protocol))
     assert all(compare_with(run, prediction).agrees for run in runs)
     assert max(distance(run.work, prediction.fokker_planck.work) for run in runs) > 4  # by their own spread alone
-
-
-def test_the_first_law_residual_shrinks_with_the_step():
-    coarse, fine = (
-        simulate(QUARTIC, TILT, particles=2000, seed=3, steps=n).first_law_residual.std() for n in (600, 4800)
-    )
-    assert 0 < fine < coarse / 6
 
 
 def test_rounded_steps_approach_the_sharp_answer():
@@ -175,6 +182,13 @@ def test_new_numbers_reuse_the_kernel_and_never_run_stale_code():
 def test_threads_do_not_change_a_bit():
     plan = plan_of(QUARTIC, TILT, particles=3000, seed=10, steps=777)
     assert_same_bits(plan.run(threads=1), plan.run(threads=4))
+
+
+def test_watching_a_particle_does_not_change_a_bit():
+    """Unwatched blocks take two Euler steps at once. Stretches of 19 steps leave one over."""
+    options = {"particles": 600, "seed": 10, "steps": 777, "integrator": "euler"}
+    unwatched, watched = (plan_of(QUARTIC, TILT, paths=paths, **options).run() for paths in (0, 600))
+    assert np.array_equal(unwatched.work, watched.work) and np.array_equal(unwatched.heat, watched.heat)
 
 
 def test_a_blow_up_stops_the_run():

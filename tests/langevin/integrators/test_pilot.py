@@ -1,0 +1,114 @@
+"""The automatic step count of the smooth integrators, and the warnings about a given one."""
+
+import math
+
+import numpy as np
+import pytest
+from helpers import distance, plan_of
+
+import analysis
+import langevin
+from langevin import Protocol, Smooth, simulate
+from langevin.integrators.smooth.pilot import Pilot
+from langevin.integrators.smooth.trial import Gap
+
+WELL = Smooth("16*((x^2 - 1)^2/4 - a*x)"), Protocol([0, 2], {"a": [-1, 1]})
+KINK = Smooth("k*abs(x)", dividers=[0.02]), Protocol([0, 0.03], {"k": [40, 30]})
+WALL = Smooth("a*x", walls=[0, math.inf], dividers=[0.1]), Protocol([0, 0.1], {"a": [5, 20]})
+SAWTOOTH = Smooth("a*min(4*abs(x), 4*abs(x - 1)/3)", dividers=[0.25]), Protocol([0, 0.1, 0.2], {"a": [2, 5, 2]})
+
+
+def pilot_for(bias, kind="mean"):
+    """For a million particles and a known bias, in sampling errors, as a function of the steps."""
+
+    def trial(steps, count):
+        return [Gap("it", kind, abs(bias(steps) - bias(2 * steps)) / 1000, 0.0)]
+
+    return Pilot("heun", 2, trial, coarsest=16, particles=10**6)
+
+
+@pytest.mark.parametrize("order", [0.5, 1, 1.5, 2])
+def test_the_steps_follow_the_observed_order(order):
+    pilot = pilot_for(lambda steps: (5000 / steps) ** order)
+    assert (5000 / pilot.choose().wanted) ** order == pytest.approx(0.6, rel=1e-3)
+    assert pilot.judge(4900) and not pilot.judge(5100)
+
+
+def test_a_bias_that_stalls_between_two_meshes_does_not_pass_for_none():
+    def bias(steps):  # the same at 32 and 64 steps
+        return 50 * (64 / steps) - 50 / 3 * (64 / steps) ** 2
+
+    assert abs(bias(pilot_for(bias).choose().wanted)) < 1
+
+
+def test_a_distribution_that_needs_too_many_steps_is_warned_of_and_a_mean_is_refused():
+    def bias(steps):
+        return (1e9 / steps) ** 0.5
+
+    exact = Gap("the mean", "mean", 0.0, 0.0)
+    atom = pilot_for(bias, "atom")
+    forecast = Pilot("heun", 2, lambda *size: [exact, *atom.trial(*size)], 16, 10**6).choose()
+    assert forecast.wanted == 20_000 and "1/√particles" in forecast.warnings(forecast.wanted)[0]
+    with pytest.raises(langevin.InputError, match="would need more than"):
+        pilot_for(bias).choose()
+
+
+def errors(ensemble, theory, distributions, particles):
+    """The largest errors of the means and of the distribution functions, in sampling errors of so many particles."""
+    means = [
+        distance(ensemble.work, theory.work),
+        distance(ensemble.heat, theory.heat),
+        distance(ensemble.energy_change, theory.work - theory.heat),
+        distance(ensemble.final_position < ensemble.potential.dividers[0], theory.occupation[0]),
+    ]
+    levels = np.linspace(0.02, 0.98, 49)
+    apart = [
+        abs(getattr(distributions, name).cdf(np.quantile(getattr(ensemble, name), levels)) - levels).max()
+        for name in ("work", "heat")
+    ]
+    return max(means) * math.sqrt(particles / ensemble.particles), max(apart) * math.sqrt(particles)
+
+
+@pytest.mark.parametrize("problem", [KINK, WALL, SAWTOOTH], ids=["kink", "wall", "sawtooth"])
+def test_the_chosen_steps_keep_means_and_distributions_within_the_sampling_error(problem):
+    """Forty times the particles measure the bias to a sixth of that error."""
+    theory = analysis.fokker_planck(*problem, tolerance=1e-4), analysis.distributions(*problem, tolerance=2e-3)
+    plan = plan_of(*problem, particles=2500, seed=1)
+    assert plan.assess().warnings == ()
+    assert max(errors(plan_of(*problem, particles=100_000, seed=1, steps=plan.steps).run(), *theory, 2500)) < 1
+    coarse = plan_of(*problem, particles=20_000, seed=1, steps=plan.steps // 8)
+    assert min(errors(coarse.run(), *theory, 2500)) > 1
+    assert coarse.assess().warnings
+
+
+def test_the_double_well_wastes_no_steps_and_too_few_are_warned_of():
+    first, second = (plan_of(*WELL, particles=10**6, seed=seed).steps for seed in (1, 2))
+    assert 700 < first == second < 1200
+    assert plan_of(*WELL, particles=10**6, seed=1, steps=first).assess().warnings == ()
+    assert "biases the mean heat" in plan_of(*WELL, particles=10**6, seed=1, steps=350).assess().warnings[0]
+
+
+def test_a_given_step_count_is_warned_of_when_its_bias_exceeds_the_error_bar():
+    trap, drag = langevin.MovingTrap(), Protocol([0, 2], {"centre": [0, 20]})
+    exact = 100 * (2 + math.expm1(-2))
+    with pytest.warns(langevin.AccuracyWarning, match="the time step biases"):
+        coarse = simulate(trap, drag, particles=100_000, seed=1, steps=100, integrator="euler")
+    assert distance(coarse.work, exact) > 4
+    assert plan_of(trap, drag, particles=100, seed=1, steps=100, integrator="euler").assess().warnings == ()
+
+
+def test_steps_that_skip_the_protocols_corners_are_warned_of():
+    zigzag = Protocol(np.linspace(0, 1, 201), {"centre": np.arange(201) % 2})
+    assert "corners" in plan_of(langevin.MovingTrap(), zigzag, particles=100, seed=1, steps=100).assess().warnings[0]
+
+
+def test_a_steep_kink_gives_its_heat():
+    ensemble = simulate(Smooth("k*abs(x)"), Protocol([0, 1], {"k": [40, 30]}), particles=1000, seed=1)
+    assert distance(ensemble.work, -0.28755, 5e-5) < 4 < distance(ensemble.work, -0.28)
+    assert distance(ensemble.heat, -0.287) < 4
+
+
+def test_the_integral_theorem_holds_across_a_kink():
+    ensemble = simulate(Smooth("(abs(x) - a)^2/2"), Protocol([0, 50], {"a": [5, 0]}), particles=20_000, seed=1)
+    produced = analysis.entropy_production(ensemble)
+    assert distance(np.exp(-produced), 1) < 4 < distance(np.exp(0.08 - produced), 1)
