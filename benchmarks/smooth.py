@@ -10,10 +10,10 @@ from typing import Any
 
 import langevin
 
-from . import peers
+from . import peers, released
 from .measuring import Figure, side_by_side
 
-PARTICLES, PEER_PARTICLES = 100_000, 20_000
+PARTICLES, PEER_PARTICLES, MILLION = 100_000, 20_000, 1_000_000
 RAMP = langevin.Protocol([0, peers.STEPS * peers.DT], {"a": [0, 2 * peers.STEPS * peers.DT]})
 OTHERS = {
     "cos": ("x^2 + 2*cos(3*x) - a*x", lambda x: -2 * x + 6 * math.sin(3 * x)),
@@ -40,7 +40,39 @@ def one_core() -> Iterator[None]:
 
 
 def figures() -> Iterator[Figure]:
+    yield from default_trajectory()
     warnings.simplefilter("ignore", langevin.AccuracyWarning)  # the step count is the peers', not ours
+    yield from beside_the_release()
+    yield from beside_the_peers()
+
+
+def default_trajectory() -> Iterator[Figure]:
+    """The example `tilted-double-well`, with its set-up and the choice of its steps."""
+    steps = []
+
+    def run() -> None:
+        well, tilt = langevin.Smooth("16*((x^2 - 1)^2/4 - a*x)"), langevin.Protocol([0, 2], {"a": [-1, 1]})
+        steps.append(langevin.simulate(well, tilt, particles=MILLION, seed=1, threads=1, progress=False).steps)
+
+    times = side_by_side({"ours": run, "plain loop": lambda: peers.plain_loop(PEER_PARTICLES)}, rounds=4)
+    plain_step = times["plain loop"] / PEER_PARTICLES / peers.STEPS
+    yield Figure("tilted-double-well, default steps for a million particles", steps[-1])
+    yield Figure("one trajectory of it, in steps of the plain loop", times["ours"] / MILLION / plain_step, most=300)
+
+
+def beside_the_release() -> Iterator[Figure]:
+    """The release has the same `ours` in its own benchmarks."""
+    setup = "import warnings; from benchmarks import peers, smooth; warnings.simplefilter('ignore')"
+    statement = f"smooth.ours(peers.QUARTIC, particles={MILLION})()"
+    with released.source() as folder:
+        if folder is None:
+            return
+        with released.job(folder, setup, statement) as then:
+            times = side_by_side({"then": then, "now": ours(peers.QUARTIC, particles=MILLION)}, rounds=4)
+    yield Figure(f"euler's time for a step, over that at {released.COMMIT}", times["now"] / times["then"], most=2 / 3)
+
+
+def beside_the_peers() -> Iterator[Figure]:
     mine = {"euler": ours(peers.QUARTIC), "heun": ours(peers.QUARTIC, "heun")}
     mine |= {f"euler, {name}": ours(text) for name, (text, _) in OTHERS.items()}
     loops = {f"plain loop, {name}": peers.plain_loop_for(force) for name, (_, force) in OTHERS.items()}
