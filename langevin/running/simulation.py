@@ -1,6 +1,5 @@
 """The engine's entry point."""
 
-import math
 import secrets
 import warnings
 from collections.abc import Sequence
@@ -9,9 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import AccuracyWarning, InputError
-from ..integrators.ledger import first_law_warnings
 from ..potentials.base import Potential
-from ..potentials.smooth import Smooth
 from ..problem import Problem
 from ..protocols.protocol import Protocol
 from ..results.ensemble import Ensemble
@@ -66,9 +63,4 @@ def simulate(
     for message in plan.assess().warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     with progress_bar("Simulating", plan.particles, progress) as advance:
-        ensemble = plan.run(threads=threads, progress=advance)
-    if isinstance(potential, Smooth) and ensemble.particles > 1:
-        residual, root = ensemble.first_law_residual, math.sqrt(ensemble.particles)
-        for message in first_law_warnings(residual.mean(), residual.std() / root, ensemble.heat.std() / root):
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return ensemble
+        return plan.run(threads=threads, progress=advance)
