@@ -11,7 +11,7 @@ from ..comparison.prediction import Prediction, predict
 def settle(plan: Plan) -> tuple[Plan, Prediction]:
     """Choose the steps, once for all chunks, and solve the theory."""
     plan.assess()
-    return plan, predict(plan.problem)
+    return plan, predict(plan.problem, plan.particles)
 
 
 def simulate_chunk(

@@ -1,6 +1,7 @@
-"""Whether trajectories agree with the Fokker–Planck equation."""
+"""Whether trajectories agree with the Fokker–Planck equation: in means, spreads, shapes and occupations."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy.special import bdtr, bdtrc, ndtr
 
 from ..estimates.means import LIMIT, Mean
 from ..theory.fokker_planck import FokkerPlanck
+from .prediction import Prediction
+from .sample_shape import SHAPE_LIMIT, SampleShape
 from .summary import Distances
 
 _MOST_COMPARTMENTS_NAMED = 3
@@ -15,28 +18,106 @@ _MOST_COMPARTMENTS_NAMED = 3
 
 @dataclass(frozen=True)
 class Agreement:
-    distance: Distances
-    #: None for one trajectory.
+    #: None if the theory cannot be trusted.
+    distance: Distances | None
+    #: None if that cannot be told: for one trajectory, or for want of a good enough theory.
     agrees: bool | None
     warnings: tuple[str, ...]
 
 
-def judge_agreement(work: Mean, heat: Mean, counts: np.ndarray, solution: FokkerPlanck, advice: str) -> Agreement:
-    """`counts` holds the particles that end in each compartment. `advice` follows a disagreement."""
-    distance = Distances(
-        work=_distance(work, solution.work, solution.work_std, solution.error["work"]),
-        heat=_distance(heat, solution.heat, solution.heat_std, solution.error["heat"]),
-    )
-    faults = _mean_faults(distance) + _occupation_faults(counts, solution)
-    warnings = []
-    if faults:
-        warnings.append(f"DISAGREEMENT: {' '.join(faults)} {advice}")
-    solver_error = max(solution.error["work"], solution.error["heat"])
-    negligible = max(heat.error or 0, 1e-4 * max(1, abs(solution.work)))
-    if solver_error > negligible:
-        warnings.append(f"The Fokker–Planck values converged only to about {solver_error:.1g} kT.")
-    agrees = None if work.samples < 2 else not faults
-    return Agreement(distance, agrees, tuple(warnings))
+@dataclass(frozen=True)
+class Suspects:
+    """What the source of the trajectories knows of why they might disagree."""
+
+    #: The sentence that follows a disagreement.
+    advice: str
+    #: Sentences on what it has already found to be wrong.
+    faults: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class _Finding:
+    """One quantity's distances from theory, and a sentence for each that is too large."""
+
+    mean: float | None
+    spread: float | None
+    shape: float | None
+    faults: list[str]
+
+
+class Judge:
+    """Gathers work and heat a slice at a time, and then gives the verdict."""
+
+    def __init__(self, prediction: Prediction) -> None:
+        self._solution = solution = prediction.fokker_planck
+        self._shapes = prediction.shapes
+        self._samples = {
+            name: SampleShape(
+                prediction.shapes.get(name),
+                mean=getattr(solution, name),
+                mean_error=solution.error[name],
+                spread=getattr(solution, f"{name}_std"),
+                spread_error=solution.error[f"{name}_std"],
+            )
+            for name in ("work", "heat")
+        }
+
+    def add(self, work: np.ndarray, heat: np.ndarray) -> None:
+        if not self._solution.doubt:
+            self._samples["work"].add(work)
+            self._samples["heat"].add(heat)
+
+    def verdict(self, work: Mean, heat: Mean, counts: np.ndarray, suspects: Suspects) -> Agreement:
+        """`counts` holds the particles that end in each compartment."""
+        solution = self._solution
+        if solution.doubt:
+            warning = (
+                f"CANNOT TELL: theory cannot resolve this problem, as {solution.doubt}. The trajectories are not "
+                "checked against it, and nothing here says that they are wrong."
+            )
+            return Agreement(None, None, (warning,))
+        of_work, of_heat = self._find("work", work), self._find("heat", heat)
+        distance = Distances(
+            work=of_work.mean,
+            heat=of_heat.mean,
+            work_std=of_work.spread,
+            heat_std=of_heat.spread,
+            work_distribution=of_work.shape,
+            heat_distribution=of_heat.shape,
+        )
+        faults = [*of_work.faults, *of_heat.faults, *_occupation_faults(counts, solution), *suspects.faults]
+        warnings = [f"DISAGREEMENT: {' '.join(faults)} {suspects.advice}"] if faults else []
+        agrees = None if work.samples < 2 else not faults
+        solver_error = max(solution.error["work"], solution.error["heat"])
+        noise, scale = max(work.error or 0, heat.error or 0), max(1, abs(solution.work))
+        converged = f"Fokker–Planck values converged only to about {solver_error:.1g} kT"
+        if agrees and solver_error > max(3 * noise, 1e-3 * scale):
+            agrees = None
+            warnings.append(f"CANNOT TELL: the {converged}, which is far more than the sampling error.")
+        elif solver_error > max(heat.error or 0, 1e-4 * scale):
+            warnings.append(f"The {converged}.")
+        if unresolved := [name for name, shape in self._shapes.items() if not shape.resolved]:
+            warnings.append(
+                f"Theory cannot resolve the distribution of {' or of '.join(unresolved)}, so its shape is not checked."
+            )
+        return Agreement(distance, agrees, tuple(warnings))
+
+    def _find(self, name: str, sample: Mean) -> _Finding:
+        expected_spread = getattr(self._solution, f"{name}_std")
+        mean = _distance(sample, getattr(self._solution, name), expected_spread, self._solution.error[name])
+        spread, shape = self._samples[name].spread_distance(sample), self._samples[name].shape_distance()
+        faults = []
+        if mean is not None and abs(mean) > LIMIT:
+            side = "above" if mean > 0 else "below"
+            faults.append(f"Mean {name} is {abs(mean):.1f} standard errors {side} Fokker–Planck.")
+        misshapen = shape is not None and shape > SHAPE_LIMIT
+        # Where the shape is surely wrong, a spread that is well off is the plainest way to say how.
+        if spread is not None and abs(spread) > (LIMIT / 2 if misshapen else LIMIT):
+            width = "wide" if spread > 0 else "narrow"
+            faults.append(f"The spread of {name} is too {width}: {sample.std:.4g} kT, not {expected_spread:.4g}.")
+        elif misshapen and not faults:
+            faults.append(f"The distribution of {name} has the wrong shape, by {shape:.1f} standard errors.")
+        return _Finding(mean, spread, shape, faults)
 
 
 def _distance(mean: Mean, expected: float, expected_std: float, solver_error: float) -> float | None:
@@ -45,15 +126,6 @@ def _distance(mean: Mean, expected: float, expected_std: float, solver_error: fl
     # A small sample's own spread may by chance be far too narrow.
     error = max(mean.error, expected_std / math.sqrt(mean.samples))
     return (mean.mean - expected) / math.hypot(error, solver_error, 1e-9)
-
-
-def _mean_faults(distances: Distances) -> list[str]:
-    faults = []
-    for name, distance in (("work", distances.work), ("heat", distances.heat)):
-        if distance is not None and abs(distance) > LIMIT:
-            side = "above" if distance > 0 else "below"
-            faults.append(f"Mean {name} is {abs(distance):.1f} standard errors {side} Fokker–Planck.")
-    return faults
 
 
 def _occupation_faults(counts: np.ndarray, solution: FokkerPlanck) -> list[str]:

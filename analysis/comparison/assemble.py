@@ -10,7 +10,7 @@ from langevin.potentials.base import Potential
 from ..estimates.means import Mean
 from ..theory.fokker_planck import FokkerPlanck
 from ..theory.three_state import Well
-from .agreement import judge_agreement
+from .agreement import Agreement
 from .checks import violations
 from .gap import with_three_state
 from .ledger import LedgerMeans
@@ -24,15 +24,16 @@ def assemble(
     means: LedgerMeans,
     counts: np.ndarray,
     prediction: Prediction | None,
+    agreement: Agreement | None,
     theorems: Theorems | None,
     run: RunDetails,
     warnings: Sequence[str],
-    advice: str,
 ) -> Comparison:
-    """`counts` holds the particles that end in each compartment. `advice` follows a disagreement."""
+    """`counts` holds the particles that end in each compartment."""
     occupation = counts / counts.sum()
     solution = prediction.fokker_planck if prediction else None
-    agreement = judge_agreement(means.work, means.heat, counts, solution, advice) if solution else None
+    # Values that cannot be trusted stay out of the table and the JSON.
+    trusted = solution if solution and not solution.doubt else None
     warnings = list(warnings)
     if agreement:
         warnings += agreement.warnings
@@ -45,7 +46,7 @@ def assemble(
         run=run,
         first_law_residual=means.residual(),
         work_parts=means.work_parts(),
-        theory=Theory(fokker_planck=_final_values(solution)) if solution else None,
+        theory=Theory(fokker_planck=_final_values(trusted)) if trusted else None,
         distance=agreement.distance if agreement else None,
         checks=theorems,
         agrees=agreement.agrees if agreement else None,
@@ -53,7 +54,7 @@ def assemble(
     )
     if isinstance(potential, Well):
         summary = dataclasses.replace(summary, erasure_error=float(occupation[0]))
-        if prediction and prediction.three_state:
+        if trusted and prediction and prediction.three_state:
             summary = with_three_state(summary, potential, prediction.fokker_planck, prediction.three_state)
     return Comparison(means.work, means.heat, occupation, solution, summary)
 

@@ -77,7 +77,7 @@ class Checks:
         self._ends = problem.equilibria if problem else None
         self._rarity = prediction.rarity if prediction else None
         self._entropy = None
-        if self._ends and prediction:
+        if self._ends and prediction and not prediction.fokker_planck.doubt:
             self._entropy = _Entropy(prediction.problem, prediction.fokker_planck)
         self._averages = {_JARZYNSKI: ExponentialAverage(), _ENTROPY: ExponentialAverage()}
         wells = len(potential.dividers) + 1
@@ -144,23 +144,32 @@ class Checks:
         # The floor is the quadrature's accuracy.
         error = math.sqrt(max(variance, 0)) + 1e-6 if estimate.reliable else math.inf
         corrected = Estimate(estimate.value + (bias or 0), error, estimate.doubt)
-        # A computed shift is good to first order; an unknown one is taken to be within the sampling error.
-        allowance = 1 if bias is None else 0.25 * abs(bias) / error
-        return dataclasses.replace(verdict(corrected, expected, allowance), time_step_correction=bias)
+        # A computed shift is good to first order; an unknown one may be as large as the sampling error.
+        unknown_shift = error if bias is None else 0.25 * abs(bias)
+        return dataclasses.replace(verdict(corrected, expected, unknown_shift), time_step_correction=bias)
 
 
-def verdict(estimate: Estimate, expected: float, allowance: float) -> TheoremCheck:
-    """An estimate beside the value that a theorem gives. `allowance` is in standard errors."""
+def verdict(estimate: Estimate, expected: float, unknown_shift: float) -> TheoremCheck:
+    """An estimate beside the value that a theorem gives. The time step may have moved it by `unknown_shift`.
+
+    That never helps a theorem to hold. It only leaves open what would otherwise be called a failure or a success.
+    """
     error = distance = holds = None
+    doubt = estimate.doubt
     if estimate.reliable:
-        error = estimate.error
-        distance = (estimate.value - expected) / (error + 1e-9)
-        holds = bool(abs(distance) <= LIMIT + allowance)
+        error, gap = estimate.error, estimate.value - expected
+        distance = gap / (error + 1e-9)
+        if abs(gap) > LIMIT * (error + 1e-9) + unknown_shift:
+            holds = False
+        elif abs(distance) <= LIMIT and unknown_shift <= LIMIT * error:
+            holds = True
+        else:
+            doubt = f"the time step may shift it by {unknown_shift:.1g}"
     return TheoremCheck(
         value=estimate.value,
         error=error,
         reliable=estimate.reliable,
-        doubt=estimate.doubt,
+        doubt=doubt,
         expected=expected,
         distance=distance,
         holds=holds,
@@ -174,7 +183,7 @@ def violations(theorems: Theorems) -> list[str]:
         named[f"Jarzynski's equality for those that end in compartment {number}"] = check
     failed = []
     for name, check in named.items():
-        if check and check.distance is not None and not check.holds:
+        if check and check.distance is not None and check.holds is False:
             failed.append(f"{name} fails by {abs(check.distance):.1f} standard errors.")
     if not failed:
         return []

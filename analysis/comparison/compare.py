@@ -16,7 +16,7 @@ from .simulated import compare_ensemble
 from .summary import Theorems
 
 # A time step or a sampling interval widens the work a little, which flattens Crooks' line by about twice as much.
-_SLOPE_ALLOWANCE = 0.02
+_SLOPE_SHIFT = 0.02
 
 
 def compare(trajectories: Ensemble | Recording, reverse: Ensemble | Recording | None = None) -> Comparison:
@@ -34,8 +34,8 @@ def compare(trajectories: Ensemble | Recording, reverse: Ensemble | Recording | 
             raise InputError(needs)
         return _amended(result, checks, [f"The reverse is not used: {needs}."])
     line = crooks(trajectories, reverse)
-    bennett = verdict(line.free_energy_change, checks.free_energy_change, 1)
-    slope = verdict(line.slope, 1.0, _SLOPE_ALLOWANCE / (line.slope.error + 1e-9))
+    bennett = verdict(line.free_energy_change, checks.free_energy_change, line.free_energy_change.error)
+    slope = verdict(line.slope, 1.0, _SLOPE_SHIFT)
     warnings = [f"In reverse: {message}" for message in reverse.warnings]
     if bennett.holds is False or slope.holds is False:
         warnings.append("VIOLATION: the two directions break Crooks' theorem. Check kT and the potential.")

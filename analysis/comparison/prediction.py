@@ -6,6 +6,7 @@ import numpy as np
 
 from langevin.densities.evolution import evolve, exponential_means
 from langevin.densities.meshes import rough_schedule
+from langevin.densities.phases import Quantity
 from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 from langevin.protocols.schedule import Pace
@@ -14,6 +15,7 @@ from ..theory.extrapolation import richardson
 from ..theory.fokker_planck import FokkerPlanck, solve
 from ..theory.master_equation import master_equation
 from ..theory.optimum import exact_optimum, well_parameters
+from ..theory.shape import Shape, shape_of
 from ..theory.three_state import Well, slow_law
 from .summary import ThreeStateModel
 
@@ -26,13 +28,24 @@ class Prediction:
     three_state: ThreeStateModel | None
     #: For each exponential average, ln of the number of trajectories that count as one effective sample.
     rarity: np.ndarray | None
+    #: Of "work" and "heat". One that has no spread is left out.
+    shapes: dict[str, Shape]
 
 
-def predict(problem: Problem) -> Prediction:
+def predict(problem: Problem, particles: int) -> Prediction:
+    """The shapes are resolved finely enough to test so many particles."""
     three_state = None
     if problem.start.equilibrium and isinstance(problem.potential, Well):
         three_state = _three_state(problem.potential, problem.protocol)
-    return Prediction(problem, solve(problem), three_state, _rarity(problem) if problem.equilibria else None)
+    solution = solve(problem)
+    if solution.doubt:
+        return Prediction(problem, solution, three_state, None, {})
+    spreads: dict[Quantity, float] = {"work": solution.work_std, "heat": solution.heat_std}
+    shapes: dict[str, Shape] = {}
+    for name, spread in spreads.items():
+        if spread > 1e-6 + 3 * solution.error[f"{name}_std"]:
+            shapes[name] = shape_of(problem, name, spread, tolerance=min(0.3 * particles**-0.5, 0.01))
+    return Prediction(problem, solution, three_state, _rarity(problem) if problem.equilibria else None, shapes)
 
 
 def _rarity(problem: Problem) -> np.ndarray:

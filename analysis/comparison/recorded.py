@@ -8,6 +8,8 @@ from langevin.protocols.schedule import landmarks
 
 from ..estimates.free_energy import mean
 from ..recordings.recording import Recording
+from . import suspects
+from .agreement import Judge
 from .assemble import assemble
 from .checks import Checks
 from .ledger import LEDGER, LedgerMeans
@@ -21,7 +23,6 @@ _TOO_ROUGH = (
     "The recorded controls are too rough for a Fokker–Planck solution. To compare with one, give the study a "
     "[protocol] and leave their columns out."
 )
-_ADVICE = "Check kT, the diffusion constant, the potential, the units, the sampling rate and how the particles start."
 
 
 def compare_recording(recording: Recording) -> Comparison:
@@ -34,7 +35,7 @@ def compare_recording(recording: Recording) -> Comparison:
             if len(landmarks(protocol)) > _MOST_CORNERS:
                 warnings.append(_TOO_ROUGH)
             else:
-                prediction = predict(problem)
+                prediction = predict(problem, len(recording.work))
         except (InputError, SimulationError) as error:
             warnings.append(f"There is no Fokker–Planck solution to compare, as {error}.")
     checks = Checks(potential, problem, prediction)
@@ -42,4 +43,10 @@ def compare_recording(recording: Recording) -> Comparison:
     means = LedgerMeans(**{name: mean(getattr(recording, name)) for name in LEDGER})
     counts = np.bincount(potential.compartment(recording.final_position), minlength=len(potential.dividers) + 1)
     run = RunDetails(particles=len(recording.work), samples=recording.samples)
-    return assemble(potential, means, counts, prediction, checks.results(), run, warnings, _ADVICE)
+    agreement = None
+    if prediction:
+        judge = Judge(prediction)
+        judge.add(recording.work, recording.heat)
+        causes = suspects.of_recording(prediction.problem, recording.initial_position)
+        agreement = judge.verdict(means.work, means.heat, counts, causes)
+    return assemble(potential, means, counts, prediction, agreement, checks.results(), run, warnings)

@@ -24,7 +24,7 @@ class Comparison:
 
     @property
     def agrees(self) -> bool | None:
-        """Whether work, heat and occupations all lie within four standard errors of Fokker–Planck."""
+        """Whether occupations and the distributions of work and heat match Fokker–Planck. None if that is unknown."""
         return self.summary.agrees
 
     @property

@@ -9,6 +9,8 @@ from langevin.problem import Problem
 from langevin.results.ensemble import Ensemble
 
 from ..estimates.means import Moments
+from . import suspects
+from .agreement import Judge
 from .assemble import assemble
 from .checks import Checks
 from .ledger import LEDGER, LedgerMeans
@@ -18,7 +20,7 @@ from .summary import RunDetails
 
 
 def compare_ensemble(ensemble: Ensemble) -> Comparison:
-    return compare_with(ensemble, predict(problem_of(ensemble)))
+    return compare_with(ensemble, predict(problem_of(ensemble), ensemble.particles))
 
 
 def problem_of(ensemble: Ensemble) -> Problem:
@@ -39,9 +41,11 @@ def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:
     assert ensemble.potential is not None
     sums = {name: Moments() for name in LEDGER}
     checks = Checks(ensemble.potential, prediction.problem, prediction, ensemble.exponential_bias)
+    judge = Judge(prediction)
     for part in ensemble.slices():
         for name, moments in sums.items():
             moments.add(getattr(part, name))
+        judge.add(part.work, part.heat)
         checks.add(part.work, part.heat, part.initial_position, part.final_position)
     means = LedgerMeans(**{name: moments.result() for name, moments in sums.items()})
     run = RunDetails(
@@ -50,6 +54,6 @@ def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:
     warnings = [*ensemble.protocol.origin.get("notes", ()), *ensemble.warnings]
     residual = means.first_law_residual
     warnings += first_law_warnings(residual.mean, residual.error or math.inf, means.heat.error or 0)
-    advice = "Raise steps, or leave it out; with few particles, a rare event may also be missing from the sample."
     counts = ensemble.history.counts[-1]
-    return assemble(ensemble.potential, means, counts, prediction, checks.results(), run, warnings, advice)
+    agreement = judge.verdict(means.work, means.heat, counts, suspects.of_simulation(ensemble))
+    return assemble(ensemble.potential, means, counts, prediction, agreement, checks.results(), run, warnings)

@@ -96,15 +96,23 @@ class Gap:
 
 @dataclass(frozen=True, kw_only=True)
 class Distances:
-    """How far each mean lies above Fokker–Planck, in standard errors. None for one trajectory."""
+    """How far each mean and spread lies above Fokker–Planck, in standard errors. None for one trajectory."""
 
     work: float | None
     heat: float | None
+    work_std: float | None = None
+    heat_std: float | None = None
+    #: The largest distance among the tests of the distribution's shape. None if there was none to test.
+    work_distribution: float | None = None
+    heat_distribution: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class TheoremCheck:
-    """An estimate beside the value that a theorem gives. An unreliable one has no error, distance or verdict."""
+    """An estimate beside the value that a theorem gives. An unreliable one has no error, distance or verdict.
+
+    A reliable one lacks a verdict if the time step leaves it open. `doubt` says why in both cases.
+    """
 
     value: float
     error: float | None

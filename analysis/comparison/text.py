@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from ..files.formatting import Row, aligned, with_error, wrapped
 from .json_form import Absent
+from .sample_shape import SHAPE_LIMIT
 from .summary import Gap, Measured, RunDetails, Summary, TheoremCheck, Theorems, ThreeStateModel, WorkParts
 
 _BLANK: Row = ("",)
@@ -11,7 +12,13 @@ _MOST_SHARES = 6
 
 
 def summary_text(summary: Summary) -> str:
-    rows = [(f"{_title(summary.run)}. Energies in kT.",), _BLANK, *_means(summary), *_particle(summary)]
+    rows = [
+        (f"{_title(summary.run)}. Energies in kT.",),
+        _BLANK,
+        *_means(summary),
+        *_spreads(summary),
+        *_particle(summary),
+    ]
     if summary.theory and summary.theory.three_state:
         rows += _model(summary.theory.three_state)
     if summary.gap:
@@ -58,14 +65,35 @@ def _means(summary: Summary) -> Iterator[Row]:
 
 
 def _beside_theory(label: str, measured: Measured, theory: float, distance: float | None) -> Row:
-    how_far = "–" if distance is None else f"{distance:+z.1f} standard errors"
-    return label, with_error(measured.mean, measured.error), f"{theory:z.6f}", how_far
+    return label, with_error(measured.mean, measured.error), f"{theory:z.6f}", _how_far(distance)
+
+
+def _how_far(distance: float | None) -> str:
+    return "–" if distance is None else f"{distance:+z.1f} standard errors"
+
+
+def _spreads(summary: Summary) -> Iterator[Row]:
+    if summary.heat.std is None or summary.work.std is None:
+        return
+    if not (summary.theory and summary.distance):
+        yield "Spread of heat", f"{summary.heat.std:.4f}"
+        yield "Spread of work", f"{summary.work.std:.4f}"
+        return
+    theory, distance = summary.theory.fokker_planck, summary.distance
+    yield "Spread of heat", f"{summary.heat.std:.4f}", f"{theory.heat_std:.4f}", _how_far(distance.heat_std)
+    yield "Spread of work", f"{summary.work.std:.4f}", f"{theory.work_std:.4f}", _how_far(distance.work_std)
+    for name, largest in (("heat", distance.heat_distribution), ("work", distance.work_distribution)):
+        if largest is not None:
+            yield (
+                f"Distribution of {name}",
+                "",
+                "",
+                f"{largest:.1f} in the worst of 16 tests; the limit is {SHAPE_LIMIT}",
+            )
 
 
 def _particle(summary: Summary) -> Iterator[Row]:
     theory = summary.theory.fokker_planck if summary.theory else None
-    if summary.work.std is not None:
-        yield "Spread of work", f"{summary.work.std:.4f}", f"{theory.work_std:.4f}" if theory else ""
     if len(summary.occupation) > 1:
         yield "Final occupation", _shares(summary.occupation), _shares(theory.occupation) if theory else ""
     if summary.erasure_error is not None:
@@ -124,8 +152,10 @@ def _theorems(theorems: Theorems) -> Iterator[Row]:
 def _check(label: str, check: TheoremCheck | None) -> Iterator[Row]:
     if check is None:
         return
-    if check.reliable:
-        verdict = "holds" if check.holds else "FAILS"
-        yield label, with_error(check.value, check.error), f"{check.expected:z.6f}", verdict
-    else:
+    if not check.reliable:
         yield label, f"unreliable: {check.doubt}"
+        return
+    remark = {True: "holds", False: "FAILS", None: f"cannot tell: {check.doubt}"}[check.holds]
+    if check.time_step_correction and abs(check.time_step_correction) > 1e-9:
+        remark += f" ({check.time_step_correction:+.2g} added for the time step)"
+    yield label, with_error(check.value, check.error), f"{check.expected:z.6f}", remark

@@ -25,6 +25,14 @@ class Fineness:
     time: int = 0
 
     @property
+    def spaces(self) -> range:
+        return range(self.space, self.space + _SPACE_LEVELS)
+
+    @property
+    def times(self) -> range:
+        return range(self.time, self.time + _TIME_LEVELS)
+
+    @property
     def finest_time(self) -> int:
         return self.time + _TIME_LEVELS - 1
 
@@ -78,9 +86,7 @@ class PhaseSolver:
         if not np.array_equal(k[: len(self._wavenumbers)], self._wavenumbers):
             self._known.clear()
         self._wavenumbers = k
-        spaces = range(fineness.space, fineness.space + _SPACE_LEVELS)
-        times = range(fineness.time, fineness.time + _TIME_LEVELS)
-        return limit([[self._recall(space, time) for time in times] for space in spaces])
+        return limit([[self._recall(space, time) for time in fineness.times] for space in fineness.spaces])
 
     def _recall(self, space: int, time: int) -> np.ndarray:
         values = self._known.get((space, time), np.empty(0))

@@ -48,6 +48,7 @@ class FokkerPlanck:
     #: The density in the cells between `faces`: a row for each time.
     density: np.ndarray
     faces: np.ndarray
+    doubt: str | None = None
 
     @property
     def x(self) -> np.ndarray:

@@ -22,12 +22,16 @@ from .touching import has_atoms
 
 # An automatic step count allows this share of 1/√N for the bound, which the error itself stays well under.
 _SHARE = 0.75
+# The distribution function says little of the spread or the tails. So the variance, and the mean of any cos kx or
+# sin kx, may each be off by so many of their own standard errors.
+_SPREAD_ERRORS, _WAVE_ERRORS = 0.7, 2.0
 # Very slow driving has almost no spread, and could need steps without end to resolve it.
 _MOST_STEPS = 200_000
 # Meshes with more cells × steps than this are judged by extrapolation.
 _LARGEST_PROBE = 250_000
 # Wavenumbers times the spread: features down to a hundredth of it are judged.
-_WAVENUMBERS = np.geomspace(0.2, 100, 32)
+_PER_OCTAVE = 3
+_WAVENUMBERS = 0.1 * 2 ** (np.arange(32) / _PER_OCTAVE)
 # So are narrower peaks, such as that of very slow driving, down to this width in kT.
 _NARROWEST_PEAK = 0.002
 
@@ -36,7 +40,10 @@ _NARROWEST_PEAK = 0.002
 class _Probe:
     """Errors, times the number of steps."""
 
+    #: The bound for the distribution functions.
     distribution: float
+    #: The steps that are wanted, over the root of the number of particles.
+    demand: float
     #: The shifts of `exponential_means`.
     exponential: np.ndarray
 
@@ -48,6 +55,9 @@ class _Law:
         self._grid, self._schedule, self._start, self._extra = grid, schedule, start, extra
         self._initial = grid.initial(start, schedule.rows[0])
         self._run = evolve(grid, schedule, start, np.array([len(schedule.time) - 1]), tilt=1, extra=extra)
+
+    def mean(self, quantity: Quantity) -> float:
+        return float(self._run.work[-1] if quantity == "work" else self._run.heat[-1])
 
     def spread(self, quantity: Quantity) -> float:
         variance = self._run.work_variance if quantity == "work" else self._run.heat_variance
@@ -88,13 +98,13 @@ class DistributionBias:
             steps = min(math.ceil(1.1 * wanted), 8 * steps, _MOST_STEPS)
 
     def warnings(self, steps: int, particles: int, remedy: str = "") -> tuple[str, ...]:
-        error, noise = self._probe(steps).distribution / steps, particles**-0.5
-        if error <= noise:
+        wanted = self._wanted(steps, particles)
+        if _SHARE * wanted <= steps:
             return ()
+        error = min(self._probe(steps).distribution / steps, 1)
         return (
-            f"With {steps:,} steps the distribution functions of work and heat may be off by {min(error, 1):.2g}, "
-            f"which is more than the sampling error 1/√N = {noise:.2g}. About {self._wanted(steps, particles):,} "
-            f"steps would hide it{remedy}.",
+            f"With {steps:,} steps the distributions of work and heat are distorted by more than their sampling error: "
+            f"the distribution functions may be off by {error:.2g}. About {wanted:,} steps would hide it{remedy}.",
         )
 
     def exponential_bias(self, steps: int) -> tuple[float | None, ...]:
@@ -102,7 +112,7 @@ class DistributionBias:
         return tuple(shift / steps if math.isfinite(shift) else None for shift in shifts)
 
     def _wanted(self, steps: int, particles: int) -> int:
-        return math.ceil(self._probe(steps).distribution * math.sqrt(particles) / _SHARE)
+        return math.ceil(self._probe(steps).demand * math.sqrt(particles))
 
     def _probe(self, steps: int) -> _Probe:
         steps = min(steps, self._finest)
@@ -116,19 +126,23 @@ class DistributionBias:
         # The cells next to an edge must be far smaller than a step, or the grid would want other weights.
         grid = Grid.for_steps(problem.potential, float(np.quantile(intervals[intervals > 0], 0.25)))  # type: ignore[arg-type]
         fine_law, coarse_law = (self._law(grid, mesh) for mesh in (coarse.refined(problem.protocol, 2), coarse))
-        bound = max(self._bound(coarse_law, fine_law, quantity) for quantity in ("work", "heat"))
+        bound, in_errors = np.max([self._errors(coarse_law, fine_law, name) for name in ("work", "heat")], axis=0)
         with np.errstate(invalid="ignore"):
             shifts = 2 * (coarse_law.exponential_means() - fine_law.exponential_means())
-        return _Probe(steps * bound, steps * shifts)
+        return _Probe(steps * bound, steps * max(bound / _SHARE, in_errors), steps * shifts)
 
     def _law(self, grid: Grid, schedule: Schedule) -> _Law:
         extra = None if self._weights is None else surprise_charges(grid, schedule, self._weights(schedule))
         return _Law(grid, schedule, self._problem.start, extra)
 
-    def _bound(self, coarse: _Law, fine: _Law, quantity: Quantity) -> float:
+    def _errors(self, coarse: _Law, fine: _Law, quantity: Quantity) -> tuple[float, float]:
+        """The bound for the distribution function, and the waves' largest error as a share of what is allowed."""
         wavenumbers = _WAVENUMBERS / fine.spread(quantity)
         phases = fine.phases(quantity, wavenumbers)
-        difference = abs(coarse.phases(quantity, wavenumbers) - phases)
+        change = coarse.phases(quantity, wavenumbers) - phases
+        centring = np.exp(-1j * wavenumbers * fine.mean(quantity))
+        in_errors = _in_errors(phases * centring, 2 * change * centring)
+        difference = abs(change)
         # Beside an atom the density is infinite, and no number of steps would resolve that.
         if abs(phases[-2:]).max() > 0.01 and wavenumbers[-1] * _NARROWEST_PEAK < 1 and not self.has_atoms:
             higher = np.geomspace(wavenumbers[-1], 1 / _NARROWEST_PEAK, 17)[1:]
@@ -136,4 +150,15 @@ class DistributionBias:
             difference = np.append(difference, abs(coarse.phases(quantity, higher) - fine.phases(quantity, higher)))
         # Below the lowest wavenumber |Δφ| falls at least as fast as k, which gives the first term.
         integral = difference[0] + 0.5 * (difference[1:] + difference[:-1]) @ np.diff(np.log(wavenumbers))
-        return 2 * float(integral) / math.pi
+        return 2 * float(integral) / math.pi, in_errors
+
+
+def _in_errors(waves: np.ndarray, errors: np.ndarray) -> float:
+    """For one particle. `waves` are about the mean, and each one's variance follows from that an octave higher."""
+    scaled, errors = _WAVENUMBERS[:-_PER_OCTAVE], errors[:-_PER_OCTAVE]
+    waves, doubled = waves[:-_PER_OCTAVE], waves[_PER_OCTAVE:].real
+    least = np.minimum(0.35 * scaled**2, 0.1) ** 2  # a wave in step with a lattice of atoms has no variance
+    cosines = abs(errors.real) / np.sqrt(np.maximum(0.5 * (1 + doubled) - waves.real**2, least))
+    sines = abs(errors.imag) / np.sqrt(np.maximum(0.5 * (1 - doubled) - waves.imag**2, least))
+    # The lowest cosine is 1 − (kx)²/2, which measures the variance.
+    return float(max(cosines[0] / _SPREAD_ERRORS, cosines.max() / _WAVE_ERRORS, sines.max() / _WAVE_ERRORS))

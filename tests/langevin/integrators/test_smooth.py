@@ -117,7 +117,7 @@ def test_a_very_narrow_feature_is_felt():
 def test_small_samples_raise_no_false_alarm():
     protocol = Protocol([0, 1], {"centre": [0, 1]})
     runs = [plan_of(langevin.MovingTrap(), protocol, particles=2, seed=seed, steps=100).run() for seed in range(20)]
-    prediction = predict(Problem(runs[0].potential, protocol))
+    prediction = predict(Problem(runs[0].potential, protocol), runs[0].particles)
     assert all(compare_with(run, prediction).agrees for run in runs)
     assert max(distance(run.work, prediction.fokker_planck.work) for run in runs) > 4  # by their own spread alone
 

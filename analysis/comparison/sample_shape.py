@@ -1,0 +1,76 @@
+"""A sample's spread and shape, held against those of theory.
+
+The shape is tested through the means of cos kx and sin kx. These are bounded, so Bennett's inequality limits the
+chance of a false alarm for any size of sample, whatever atoms or tails the distribution has.
+"""
+
+import math
+
+import numpy as np
+
+from ..estimates.means import Mean
+from ..theory.shape import Shape
+
+#: The largest of a quantity's 16 tests passes this by chance less than once in 100,000 samples.
+SHAPE_LIMIT = 5.5
+# Single precision is several times faster, and this is its error in a mean wave.
+_ROUNDING = 1e-6
+
+
+class SampleShape:
+    """Gathers one quantity a slice at a time. `mean` and `spread` are the theory's, each with its numerical error."""
+
+    def __init__(self, shape: Shape | None, mean: float, mean_error: float, spread: float, spread_error: float) -> None:
+        self._shape = shape
+        self._mean, self._mean_error, self._spread, self._spread_error = mean, mean_error, spread, spread_error
+        self._wavenumbers = shape.wavenumbers[:-1] if shape else np.empty(0)
+        self._waves = np.zeros(len(self._wavenumbers), complex)
+        self._count, self._centre, self._fourth_powers = 0, 0.0, 0.0
+
+    def add(self, values: np.ndarray) -> None:
+        if not self._count:
+            self._centre = float(values.mean())
+        self._count += len(values)
+        self._fourth_powers += float(np.square(np.square(values - self._centre)).sum())
+        deviations = (values - self._mean).clip(-1e20, 1e20).astype(np.float32)
+        for index, k in enumerate(self._wavenumbers):
+            angles = np.float32(k) * deviations
+            self._waves[index] += complex(np.cos(angles).sum(dtype=float), np.sin(angles).sum(dtype=float))
+
+    def spread_distance(self, sample: Mean) -> float | None:
+        """How far the sample's variance lies above the theory's, in standard errors."""
+        if sample.std is None:
+            return None
+        count, variance, expected = self._count, sample.std**2, self._spread**2
+        kurtosis = self._shape.kurtosis if self._shape else 3.0
+        # A sample that lacks a tail has too small an error of its own; one with an outlier too large a distance.
+        own = (self._fourth_powers / count - variance**2) / count
+        theory = expected**2 * (kurtosis - (count - 3) / (count - 1)) / count
+        numerical = (self._spread + self._spread_error) ** 2 - expected + 1e-12
+        # A few trajectories more or fewer at the mean change the variance by the second term.
+        error = math.hypot(math.sqrt(max(own, theory)), 3 * expected / count, numerical)
+        return (variance - expected) / error
+
+    def shape_distance(self) -> float | None:
+        """The largest of the waves' distances from theory. For a large sample it is in standard errors."""
+        if self._shape is None or not self._shape.resolved or self._count < 2:
+            return None
+        found, (expected, doubled) = self._waves / self._count, (self._shape.waves[:-1], self._shape.waves[1:])
+        error = self._shape.error[:-1] + self._wavenumbers * self._mean_error + _ROUNDING
+        variance_error = 2 * error + self._shape.error[1:]
+        cosine_variance = 0.5 * (1 + doubled.real) - expected.real**2
+        sine_variance = 0.5 * (1 - doubled.real) - expected.imag**2
+        cosines = _bennett(found.real, expected.real, error, cosine_variance.clip(0) + variance_error, self._count)
+        sines = _bennett(found.imag, expected.imag, error, sine_variance.clip(0) + variance_error, self._count)
+        return float(max(cosines.max(), sines.max()))
+
+
+def _bennett(
+    found: np.ndarray, expected: np.ndarray, error: np.ndarray, variance: np.ndarray, count: int
+) -> np.ndarray:
+    """z such that means of `count` values between −1 and 1 stray this far with a chance below e^(−z²/2)."""
+    gap = (abs(found - expected) - error).clip(0)
+    room = (1 - np.sign(found - expected) * expected).clip(0) + error  # how far one value can stray to that side
+    ratio = room * gap / variance
+    exponent = count * variance / room**2 * ((1 + ratio) * np.log1p(ratio) - ratio)
+    return np.sqrt(2 * exponent.clip(0))

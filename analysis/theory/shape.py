@@ -1,0 +1,63 @@
+"""The shape of the distribution of work or heat, in the few numbers that are enough to test a sample."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from langevin.densities.phases import Quantity
+from langevin.problem import Problem
+
+from .characteristic import Fineness, PhaseSolver
+from .extrapolation import Limit, limit
+
+# Wavenumbers times the spread. Each is twice the one before, whose variance it gives.
+_OCTAVES = 2.0 ** np.arange(-2, 7)
+# These two are so low that they give the mean and the fourth moment.
+_LOWEST = np.array([0.002, 0.004])
+# Beyond this the waves see only fine detail, and their error is allowed for rather than refined away.
+_BROAD = _OCTAVES <= 4
+_MOST_COST = 3e8
+
+
+@dataclass(frozen=True)
+class Shape:
+    """`waves` holds ⟨e^(ik(X − ⟨X⟩))⟩ for each of the `wavenumbers`, and `error` its numerical error."""
+
+    wavenumbers: np.ndarray
+    waves: np.ndarray
+    error: np.ndarray
+    #: The fourth central moment over the square of the variance.
+    kurtosis: float
+
+    @property
+    def resolved(self) -> bool:
+        """Whether the broad outline is known well enough to mean anything."""
+        return bool(self.error[_OCTAVES <= 1].max() < 0.02)
+
+
+def shape_of(problem: Problem, quantity: Quantity, spread: float, tolerance: float) -> Shape:
+    """`spread` is the distribution's standard deviation, which sets the scale."""
+    k = np.concatenate([_LOWEST, _OCTAVES]) / spread
+    solver = PhaseSolver(problem, quantity)
+
+    @functools.cache
+    def centred(space: int, time: int) -> np.ndarray:
+        # Each mesh has its own mean. Where that is many spreads from zero, phases about zero would not converge.
+        phases = solver.solve(space, time, k)
+        turns = np.angle(phases[0]) / k[0]
+        return phases * np.exp(-1j * k * turns)
+
+    fineness = Fineness()
+    while True:
+        result = limit([[centred(space, time) for time in fineness.times] for space in fineness.spaces])
+        space_error, time_error = (abs(move[2:][_BROAD]).max() for move in (result.space_move, result.time_move))
+        if space_error + time_error <= tolerance or 2 * solver.cost(fineness, len(k)) > _MOST_COST:
+            return Shape(k[2:], result.value[2:], result.error[2:], _kurtosis(result))
+        fineness = fineness.refined(space_error, time_error)
+
+
+def _kurtosis(result: Limit) -> float:
+    """For small k, cos 2kx − 4 cos kx + 3 is (kx)⁴/2."""
+    once, twice = result.value[:2].real
+    return max(float(2 * (twice - 4 * once + 3) / _LOWEST[0] ** 4), 1.0)
