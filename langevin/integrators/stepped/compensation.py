@@ -7,6 +7,7 @@ The term is a step's surprise: ψ at the landing place, less what was to be expe
 import math
 
 import numpy as np
+from scipy.special import exprel
 
 from ...compiling.jit import inline, kernel
 from ...potentials.steps import Steps
@@ -15,6 +16,9 @@ from .resolvent_table import DRIFT, LEFTWARD, REFLECTION, RIGHTWARD, WEIGHT
 
 # Over this share of the steps before a jump or the end, the work must also go rightly with the particle's place.
 _CLOSING_SHARE = 0.1
+_STEPS_OF_MEMORY = 4
+# Rows of `waves`: e^(−y) at the far edge of each compartment, its mean there, and its mean square.
+_DECAY, _MEAN, _MEAN_SQUARE = range(3)
 
 
 def add_weights(table: np.ndarray, widths: np.ndarray, potential: Steps, schedule: Schedule, nodes: slice) -> None:
@@ -23,7 +27,8 @@ def add_weights(table: np.ndarray, widths: np.ndarray, potential: Steps, schedul
     landings = np.arange(nodes.start + 1, nodes.stop)
     before, after = (potential.levels_at(schedule.rows[(landings + by).clip(max=last)]) for by in (-1, 1))
     closing = last - landings < _CLOSING_SHARE * (last - first)
-    _weigh(table[1:], potential.levels_at(schedule.rows[landings]), 0.5 * (after - before), closing, widths)
+    waves = np.array([np.exp(-widths), exprel(-widths), exprel(-2 * widths)])
+    _weigh(table[1:], potential.levels_at(schedule.rows[landings]), 0.5 * (after - before), closing, waves, widths)
 
 
 @inline
@@ -42,39 +47,71 @@ def _fill_drifts(row: np.ndarray, decay: np.ndarray, values: np.ndarray, drift: 
             beyond = values[k] + (beyond - values[k]) * d * (1 - ahead) / (1 - ahead * d * d)
 
 
+@inline
+def _inner(share: np.ndarray, first: np.ndarray, second: np.ndarray) -> float:
+    total = 0.0
+    for k in range(len(share)):
+        total += share[k] * first[k] * second[k]
+    return total
+
+
+@inline
+def _add_weight(row: np.ndarray, waves: np.ndarray, share: np.ndarray, charge: np.ndarray, drift: np.ndarray) -> None:
+    """Equation 9: add θ times this part of the charge to the weights."""
+    _fill_drifts(row, waves[_DECAY], charge, drift)
+    constant = linear = quadratic = 0.0
+    for k in range(len(share)):
+        left, right = drift[0, k], drift[1, k]
+        change = waves[_MEAN, k] * (left + right)
+        change_square = waves[_MEAN_SQUARE, k] * (left**2 + right**2) + 2 * waves[_DECAY, k] * left * right
+        constant += share[k] * charge[k] ** 2
+        linear += share[k] * charge[k] * (2 * charge[k] + change)
+        quadratic -= share[k] * (2 * charge[k] * change + change_square)
+    denominator = linear + math.sqrt(max(linear**2 - quadratic * constant, 0.0))
+    theta = constant / denominator if denominator > 0 else 0.0
+    for k in range(len(share)):
+        row[WEIGHT, k] += theta * charge[k]
+        row[DRIFT + LEFTWARD, k] += theta * drift[0, k]
+        row[DRIFT + RIGHTWARD, k] += theta * drift[1, k]
+
+
+@inline
+def _fill_slow_part(
+    row: np.ndarray, waves: np.ndarray, share: np.ndarray, charge: np.ndarray, drift: np.ndarray, slow: np.ndarray
+) -> None:
+    """Equation 10: the part of the charge that a particle's place still foretells some steps later."""
+    slow[:] = charge
+    for _ in range(_STEPS_OF_MEMORY):
+        _fill_drifts(row, waves[_DECAY], slow, drift)
+        for k in range(len(share)):
+            slow[k] += waves[_MEAN, k] * (drift[0, k] + drift[1, k])
+    size = _inner(share, slow, slow)
+    if size > 1e-20 * _inner(share, charge, charge):
+        slow *= _inner(share, slow, charge) / size
+    else:  # only rounding is left of it
+        slow[:] = 0.0
+
+
 @kernel
-def _weigh(table: np.ndarray, levels: np.ndarray, charges: np.ndarray, closing: np.ndarray, widths: np.ndarray) -> None:
+def _weigh(
+    table: np.ndarray,
+    levels: np.ndarray,
+    charges: np.ndarray,
+    closing: np.ndarray,
+    waves: np.ndarray,
+    widths: np.ndarray,
+) -> None:
     n = len(widths)
-    decay = np.exp(-widths)
-    # The means of e^(−y) and of its square over each compartment.
-    wave, wave_square = -np.expm1(-widths) / widths, -np.expm1(-2 * widths) / (2 * widths)
-    share, charge, shape, drift = np.empty(n), np.empty(n), np.empty(n), np.empty((2, n))
+    share, charge, slow, drift = np.empty(n), np.empty(n), np.empty(n), np.empty((2, n))
     for step in range(len(table)):
-        row, lowest = table[step], levels[step].min()
-        total = mean = 0.0
+        lowest = levels[step].min()
         for k in range(n):
             share[k] = widths[k] * math.exp(lowest - levels[step, k])
-            total += share[k]
-            mean += share[k] * (charges[step, k] - charges[step, 0])
-        for k in range(n):
-            charge[k] = shape[k] = charges[step, k] - charges[step, 0] - mean / total
+            charge[k] = charges[step, k] - charges[step, 0]
+        share /= share.sum()
+        charge -= (share * charge).sum()
         if closing[step]:
-            for _ in range(10):  # equation 10; each round leaves a third of the error
-                _fill_drifts(row, decay, shape, drift)
-                for k in range(n):
-                    expected = shape[k] + wave[k] * (drift[0, k] + drift[1, k])
-                    shape[k] += (2 * charge[k] - shape[k] - expected) / 1.5
-        _fill_drifts(row, decay, shape, drift)
-        constant = linear = quadratic = 0.0  # equation 9
-        for k in range(n):
-            left, right = drift[0, k], drift[1, k]
-            change = wave[k] * (left + right)
-            change_square = wave_square[k] * (left**2 + right**2) + 2 * decay[k] * left * right
-            constant += share[k] * charge[k] ** 2
-            linear += share[k] * charge[k] * (2 * shape[k] + change)
-            quadratic -= share[k] * (2 * shape[k] * change + change_square)
-        denominator = linear + math.sqrt(max(linear**2 - quadratic * constant, 0.0))
-        theta = constant / denominator if denominator > 0 else 0.0
-        for k in range(n):
-            row[WEIGHT, k] = theta * shape[k]
-            row[DRIFT + LEFTWARD, k], row[DRIFT + RIGHTWARD, k] = theta * drift[0, k], theta * drift[1, k]
+            _fill_slow_part(table[step], waves, share, charge, drift, slow)
+            _add_weight(table[step], waves, share, slow, drift)
+            charge -= slow
+        _add_weight(table[step], waves, share, charge, drift)
