@@ -110,13 +110,12 @@ class Judge:
         if mean is not None and abs(mean) > LIMIT:
             side = "above" if mean > 0 else "below"
             faults.append(f"Mean {name} is {abs(mean):.1f} standard errors {side} Fokker–Planck.")
-        misshapen = shape is not None and shape > SHAPE_LIMIT
-        # Where the shape is surely wrong, a spread that is well off is the plainest way to say how.
-        if spread is not None and abs(spread) > (LIMIT / 2 if misshapen else LIMIT):
-            width = "wide" if spread > 0 else "narrow"
-            faults.append(f"The spread of {name} is too {width}: {sample.std:.4g} kT, not {expected_spread:.4g}.")
-        elif misshapen and not faults:
+        spreads = f"{sample.std or 0:.4g} kT, against {expected_spread:.4g}"
+        if spread is not None and abs(spread) > LIMIT:
+            faults.append(f"The spread of {name} is too {'wide' if spread > 0 else 'narrow'}: {spreads}.")
+        if shape is not None and shape > SHAPE_LIMIT and not faults:
             faults.append(f"The distribution of {name} has the wrong shape, by {shape:.1f} standard errors.")
+            faults.append(f"Its spread is {spreads}.")
         return _Finding(mean, spread, shape, faults)
 
 

@@ -1,5 +1,8 @@
 """A compensated ledger's extra charges, on a grid."""
 
+import functools
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..compiling.jit import kernel
@@ -8,17 +11,24 @@ from .evolution import factorise
 from .grid import Grid
 
 
-def surprise_charges(grid: Grid, schedule: Schedule, weights: np.ndarray) -> np.ndarray:
-    """What each cell is charged at each node: the weight expected of the next step, less that of the last.
+@dataclass(frozen=True)
+class Surprises:
+    """For each step and cell: the weight of a landing there, and the weight expected of a step from there."""
 
-    `weights` has a row for each step, and a column for each compartment.
-    """
-    landed = np.ascontiguousarray(weights[:, grid.potential.compartment(grid.centres)])
-    diffused = grid.potential.surroundings.diffused(np.diff(schedule.time))
-    charges = np.zeros((len(schedule.time), len(grid.widths)))
-    charges[:-1] = _expected(landed, grid.energies(schedule.rows[1:]), grid.widths, diffused)
-    charges[1:] -= landed
-    return charges
+    landed: np.ndarray
+    expected: np.ndarray
+
+    @classmethod
+    def on(cls, grid: Grid, schedule: Schedule, weights: np.ndarray) -> "Surprises":
+        """`weights` has a row for each step, and a column for each compartment."""
+        landed = np.ascontiguousarray(weights[:, grid.potential.compartment(grid.centres)])
+        diffused = grid.potential.surroundings.diffused(np.diff(schedule.time))
+        return cls(landed, _expected(landed, grid.energies(schedule.rows[1:]), grid.widths, diffused))
+
+    @functools.cached_property
+    def charges(self) -> np.ndarray:
+        """What each cell is charged at each node: the weight expected of the next step, less that of the last."""
+        return np.pad(self.expected, [(0, 1), (0, 0)]) - np.pad(self.landed, [(1, 0), (0, 0)])
 
 
 @kernel

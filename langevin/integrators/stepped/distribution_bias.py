@@ -4,6 +4,7 @@ The integrator's own characteristic function φ is followed on a grid, for a mes
 as 1/steps, so it is twice their difference Δφ, and no distribution function is off by more than ∫|Δφ|/k dk/π.
 """
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -15,10 +16,10 @@ from ...densities.evolution import evolve, exponential_means
 from ...densities.grid import Grid
 from ...densities.phases import Quantity, mean_phases
 from ...densities.start import Start
-from ...densities.surprises import surprise_charges
+from ...densities.surprises import Surprises
 from ...problem import Problem
 from ...protocols.schedule import Schedule, landmarks
-from .touching import has_atoms
+from .touching import has_atoms, tilted_with_atoms
 
 # An automatic step count allows this share of 1/√N for the bound, which the error itself stays well under.
 _SHARE = 0.75
@@ -49,12 +50,16 @@ class _Probe:
 
 
 class _Law:
-    """What an integrator samples on one mesh."""
+    """What an integrator samples on one mesh.
 
-    def __init__(self, grid: Grid, schedule: Schedule, start: Start, extra: np.ndarray | None) -> None:
-        self._grid, self._schedule, self._start, self._extra = grid, schedule, start, extra
+    Only `exponential_means` allows for a particle's one uncompensated touch, whose effect falls as 1/steps².
+    """
+
+    def __init__(self, grid: Grid, schedule: Schedule, start: Start, surprises: Surprises | None) -> None:
+        self._grid, self._schedule, self._start, self._surprises = grid, schedule, start, surprises
+        self._extra = surprises.charges if surprises else None
         self._initial = grid.initial(start, schedule.rows[0])
-        self._run = evolve(grid, schedule, start, np.array([len(schedule.time) - 1]), tilt=1, extra=extra)
+        self._run = evolve(grid, schedule, start, np.array([len(schedule.time) - 1]), tilt=1, extra=self._extra)
 
     def mean(self, quantity: Quantity) -> float:
         return float(self._run.work[-1] if quantity == "work" else self._run.heat[-1])
@@ -66,8 +71,13 @@ class _Law:
     def phases(self, quantity: Quantity, wavenumbers: np.ndarray) -> np.ndarray:
         return mean_phases(self._grid, self._schedule, self._start, self._initial, quantity, wavenumbers, self._extra)
 
-    def exponential_means(self) -> np.ndarray:
-        return exponential_means(self._grid, self._schedule, self._run, 1)
+    def exponential_means(self, with_atoms: bool) -> np.ndarray:
+        run = self._run
+        if with_atoms and self._surprises:
+            with np.errstate(all="ignore"):  # overflow gives a shift that is unknown
+                tilted = tilted_with_atoms(self._grid, self._schedule, self._initial, self._surprises)
+            run = dataclasses.replace(run, tilted=tilted)
+        return exponential_means(self._grid, self._schedule, run, 1)
 
 
 class DistributionBias:
@@ -128,12 +138,12 @@ class DistributionBias:
         fine_law, coarse_law = (self._law(grid, mesh) for mesh in (coarse.refined(problem.protocol, 2), coarse))
         bound, in_errors = np.max([self._errors(coarse_law, fine_law, name) for name in ("work", "heat")], axis=0)
         with np.errstate(invalid="ignore"):
-            shifts = 2 * (coarse_law.exponential_means() - fine_law.exponential_means())
+            shifts = 2 * (coarse_law.exponential_means(self.has_atoms) - fine_law.exponential_means(self.has_atoms))
         return _Probe(steps * bound, steps * max(bound / _SHARE, in_errors), steps * shifts)
 
     def _law(self, grid: Grid, schedule: Schedule) -> _Law:
-        extra = None if self._weights is None else surprise_charges(grid, schedule, self._weights(schedule))
-        return _Law(grid, schedule, self._problem.start, extra)
+        surprises = None if self._weights is None else Surprises.on(grid, schedule, self._weights(schedule))
+        return _Law(grid, schedule, self._problem.start, surprises)
 
     def _errors(self, coarse: _Law, fine: _Law, quantity: Quantity) -> tuple[float, float]:
         """The bound for the distribution function, and the waves' largest error as a share of what is allowed."""

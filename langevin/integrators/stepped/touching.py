@@ -4,12 +4,17 @@ Until it does, a particle's work and heat are known exactly, and they form the a
 The compensated integrator must leave those alone. Equation 11 of docs/resolvent.md gives the chance of a touch.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from ...compiling.jit import kernel
+from ...densities.grid import Grid
 from ...densities.meshes import rough_schedule
+from ...densities.surprises import Surprises
 from ...densities.survival import survive
 from ...problem import Problem
+from ...protocols.schedule import Schedule
 from .resolvent_table import ABSORBED, CLEARANCE, GROUP, LEFTWARD, REFLECTION, RIGHTWARD
 
 # No run has particles enough to miss an atom lighter than this.
@@ -21,22 +26,42 @@ def moving_edges(levels: np.ndarray) -> np.ndarray:
     return np.ptp(np.diff(levels, axis=1), axis=0) > 1e-12
 
 
+def _absorbing_faces(energies: np.ndarray) -> np.ndarray:
+    """Whether the face to the right of each cell is a moving edge, for a stretch through these energies."""
+    return np.append(moving_edges(energies), False)
+
+
 def has_atoms(problem: Problem) -> bool:
     """Whether a share of the particles that matters never touches a moving edge."""
-    potential, grid = problem.potential, problem.grid
-    schedule = rough_schedule(problem.protocol, problem.pace)
+    grid, schedule = problem.grid, rough_schedule(problem.protocol, problem.pace)
     untouched = grid.initial(problem.start, schedule.rows[0])[:, None].copy()
-    edge_faces = np.searchsorted(grid.faces, potential.dividers) - 1
-    absorbing = np.zeros(len(untouched), bool)
     for nodes, dt in schedule.stretches():
         if dt:
             energies = grid.energies(schedule.rows[nodes])
-            absorbing[edge_faces] = moving_edges(energies)[edge_faces]
             diffused = np.full(len(energies) - 1, problem.surroundings.diffused(dt))
-            survive(untouched, energies[1:], grid.widths, diffused, absorbing, 0.0)
+            survive(untouched, energies[1:], grid.widths, diffused, _absorbing_faces(energies), 0.0)
         if untouched.sum() < _LIGHTEST_ATOM:
             return False
     return True
+
+
+def tilted_with_atoms(grid: Grid, schedule: Schedule, initial: np.ndarray, surprises: Surprises) -> np.ndarray:
+    """Each cell's final probability times its mean of e^(−W), when compensation begins after the first touch."""
+    touched, untouched, nowhere = np.zeros_like(initial), initial, np.zeros(len(initial), bool)
+    for nodes, dt in schedule.stretches():
+        energies = grid.energies(schedule.rows[nodes])
+        absorbing, diffused = _absorbing_faces(energies), np.array([grid.potential.surroundings.diffused(dt)])
+        for step, (before, after) in enumerate(pairwise(energies), nodes.start):
+            half_charge = np.exp(0.5 * (before - after))
+            moved = np.column_stack([touched * np.exp(-surprises.expected[step]), untouched]) * half_charge[:, None]
+            kept = moved[:, 1:].copy()
+            if dt:
+                survive(moved, after[None], grid.widths, diffused, nowhere, 0.0)
+                survive(kept, after[None], grid.widths, diffused, absorbing, 0.0)
+            newly_touched = moved[:, 1] - kept[:, 0]
+            touched = (moved[:, 0] * np.exp(surprises.landed[step]) + newly_touched) * half_charge
+            untouched = kept[:, 0] * half_charge
+    return touched + untouched
 
 
 @kernel
