@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from helpers import QUENCH, WELL, plan_of, reference_protocol, table
+from scipy import stats
 
 import analysis
 import langevin
@@ -91,6 +92,21 @@ def test_the_shape_of_gaussian_work():
     spread = np.sqrt(2 * 2.25 * (1 + np.exp(-2)))  # the variance is twice the mean, v²(τ − 1 + e^(−τ))
     assert shape.waves == pytest.approx(np.exp(-0.5 * (shape.wavenumbers * spread) ** 2), abs=1e-3)
     assert shape.kurtosis == pytest.approx(3, abs=0.02)
+
+
+def test_the_shapes_distance_is_in_standard_errors():
+    """Gaussian quantiles, 6 % too wide, in place of the work. The cosine at k = 1/spread sees it best."""
+    solution = run_of("drag")[1].fokker_planck
+    quantiles = stats.norm.ppf((np.arange(10_000) + 0.5) / 10_000, solution.work, 1.06 * solution.work_std)
+    gap, spread = np.exp(-0.5) - np.exp(-0.5 * 1.06**2), np.sqrt(0.5 * (1 + np.exp(-2)) - np.exp(-1))
+    distance = altered("drag", work=lambda _: quantiles).as_dict()["distance"]["work_distribution"]
+    assert distance == pytest.approx(gap / spread * 100, rel=0.1)
+
+
+def test_the_parts_of_the_work_add_up():
+    result = altered("cycle").as_dict()
+    assert result["work_parts"]["reset"] == pytest.approx(run_of("cycle")[0].reset_work.mean())
+    assert sum(result["work_parts"].values()) == pytest.approx(result["work"]["mean"], abs=1e-12)
 
 
 def test_a_mirrored_distribution_has_the_wrong_shape():
