@@ -2,5 +2,8 @@
 
 import lazy_loader
 
+from langevin.error_state import exported as _exported
+
 # The public names are listed in __init__.pyi. Each is imported on first use, so that --help need not wait for Numba.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = _exported(__name__, _load)

@@ -78,6 +78,7 @@ def _row(folder: Folder, manifest: Manifest, key: str, stored: StoredPoint | Non
         parameters=parameters,
         status=status,
         summary=stored.summary if stored else None,
+        seed=(manifest.seeds or {}).get(key),
         warnings=warnings,
         current=key in manifest.points,
         file=folder.ensemble(key).name if stored else None,

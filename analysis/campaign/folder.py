@@ -33,6 +33,8 @@ class Manifest:
     points: dict[str, dict[str, Any]]
     #: What went wrong at each point that failed, by its key.
     failures: dict[str, str]
+    #: The seed of each point, by its key. The first release did not write them.
+    seeds: dict[str, int] | None = None
 
 
 @dataclass(frozen=True)

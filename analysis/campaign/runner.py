@@ -68,7 +68,8 @@ def run_points(
     with workers_at(scheduler, _notify) as workers, folder.claimed(_notify):
         folder.manifest()  # refuses to overwrite a file of that name that is not ours
         campaign = _Campaign(folder, workers, threads, plans)
-        manifest = Manifest(study.sections, {point.key: point.parameters for point in points}, failures={})
+        seeds = {point.key: point.seed for point in points}
+        manifest = Manifest(study.sections, {point.key: point.parameters for point in points}, failures={}, seeds=seeds)
         folder.write_manifest(manifest)
         waiting = [point for point in points if not campaign.recall(point)]
         if progress and len(waiting) < len(points):

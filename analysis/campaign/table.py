@@ -45,6 +45,8 @@ class CampaignRow:
     status: Status
     #: None unless finished.
     summary: Summary | None
+    #: The seed that the last study gave the point, known before the point has run.
+    seed: int | None
     #: The warnings as one text, or why the point failed.
     warnings: str
     #: Whether the point belongs to the study that ran last.
@@ -65,6 +67,8 @@ def _flat_row(row: CampaignRow) -> dict[str, Any]:
     cells = row.parameters | {"status": row.status}
     for column, place in _COLUMNS.items():
         cells[column] = _value_at(row.summary, place)
+    if cells["seed"] is None:  # one gap makes pandas round the whole column to floats
+        cells["seed"] = row.seed
     if row.summary:
         for number, share in enumerate(row.summary.occupation, start=1):
             cells[f"occupation_{number}"] = share

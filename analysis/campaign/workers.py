@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from langevin.compiling.jit import source_digest
+from langevin.error_state import default_error_state
 from langevin.errors import InputError
 from langevin.version import __version__
 
@@ -40,6 +41,7 @@ def _release() -> str:
     return f"{__version__} ({source_digest()})"
 
 
+@default_error_state
 def _checked_call(release: str, function: Callable[..., Any], *args: Any) -> Any:
     if release != _release():
         raise InputError(f"a worker has langevin {_release()}, not {release}; install the same release everywhere")

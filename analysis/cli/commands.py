@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from langevin import __version__
 from langevin.errors import InputError, SimulationError
+from langevin.version import __version__
 
 if TYPE_CHECKING:
     from ..campaign.outcome import Finished, Outcome

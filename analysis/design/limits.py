@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from langevin.arguments import listed, real_array
 from langevin.errors import InputError, finite, positive, suggest
 from langevin.potentials.base import Potential
 from langevin.protocols.protocol import Protocol
@@ -40,14 +41,15 @@ class Limits:
                 )
 
 
-def _checked_range(name: str, pair: Sequence[float]) -> Sequence[float]:
-    if np.shape(pair) != (2,) or not pair[0] <= pair[1]:
+def _checked_range(name: str, pair: Sequence[float]) -> np.ndarray:
+    ends = real_array(f"bounds.{name}", pair, booleans=False)
+    if ends.shape != (2,) or not ends[0] <= ends[1]:
         raise InputError(f"bounds.{name} must be [lowest, highest], not {pair!r}")
-    return pair
+    return ends
 
 
 def _checked_target(target: Sequence[float], compartments: int) -> np.ndarray:
-    shares = np.array([finite("each of target", share) for share in target])
+    shares = np.array([finite("each of target", share) for share in listed("target", target)])
     if len(shares) != compartments:
         raise InputError(f"target needs one probability for each of the {compartments} compartments, not {len(shares)}")
     if abs(shares.sum() - 1) > 1e-6:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from langevin.arguments import named
 from langevin.errors import InputError, SimulationError, whole
 from langevin.potentials.base import Potential
 from langevin.problem import Problem
@@ -62,7 +63,7 @@ def optimize(
     linear between `knots` times, which crowd towards both ends.
     """
     guess = guess.ordered(potential.controls)
-    limits = Limits(potential, guess, target, bounds or {}, max_rate or {})
+    limits = Limits(potential, guess, target, named("bounds", bounds), named("max_rate", max_rate))
     times = guess.duration * np.sin(np.linspace(0, np.pi / 2, whole("knots", knots, 3, 400))) ** 2
     first_guess = fokker_planck(potential, guess, start=start)
     with progress_bar("Optimising", None, progress) as advance:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from langevin.arguments import real_array, warn_if_shuffled
 from langevin.errors import InputError, whole
 
 from .means import Mean, Moments
@@ -43,12 +44,7 @@ class Estimate:
 
 def samples_of(name: str, source: Any) -> np.ndarray:
     """The work of an ensemble or recording, or the numbers given."""
-    if np.ma.is_masked(source):
-        raise InputError(f"{name} has masked entries; leave them out with .compressed() if that is what you mean")
-    try:
-        values = np.asarray(getattr(source, "work", source), float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be numbers, an ensemble or a recording") from None
+    values = real_array(name, getattr(source, "work", source))
     if values.ndim != 1 or not values.size:
         raise InputError(f"{name} must be a flat list with one number for each trajectory")
     if (bad := np.flatnonzero(~np.isfinite(values))).size:
@@ -107,6 +103,7 @@ def conditional_jarzynski(work: Any, final_well: Any) -> dict[int, Estimate]:
 
     After a complete erasure that is ln 2: Landauer's bound.
     """
+    warn_if_shuffled({"work": work, "final_well": final_well})
     values, wells = samples_of("work", work), samples_of("final_well", final_well)
     if len(wells) != len(values) or np.any(wells != np.round(wells)):
         raise InputError("final_well must hold one whole number for each trajectory")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from langevin.arguments import listed
 from langevin.errors import InputError
 from langevin.protocols.protocol import Protocol
 from langevin.results.atomic import write_text
@@ -24,6 +25,7 @@ def read_protocol(
 ) -> Protocol:
     """Read the `time` column and one for each of `controls`."""
     path = Path(path)
+    columns = None if columns is None else listed("columns", columns)
     table = read_table(path, Wanted(("time", *controls), (_VERSION,)), columns)
     if (version := table.values.get(_VERSION, np.zeros(1)).max()) > FORMAT_VERSION:
         raise InputError(f"{path} has format version {version:g}, which needs a newer langevin; please upgrade")

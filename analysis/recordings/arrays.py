@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from langevin.errors import InputError
+from langevin.errors import InputError, check_no_unit
 
 from ..files.headers import Wanted, split_unit
 from ..files.read_delimited import MAX_ROWS, Table
@@ -86,6 +86,7 @@ def _unit(quantity: str, entry: _Named) -> Any:
 
 
 def _check_array(name: str, array: np.ndarray, shape: tuple[int, ...]) -> None:
+    check_no_unit(name, array)
     if array.dtype.kind not in "fiu" or array.ndim > 2 or not array.size:
         raise InputError(f"{name} must be a list or a table of real numbers, not {array.dtype} of shape {array.shape}")
     if array.shape != shape:

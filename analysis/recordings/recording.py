@@ -1,13 +1,15 @@
 """A recording, and `analyze`, which makes one from files."""
 
+import copy
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from langevin.arguments import listed
 from langevin.errors import InputError
 from langevin.potentials.base import Potential
 from langevin.protocols.protocol import Protocol
@@ -68,6 +70,8 @@ def analyze(
 ) -> Recording:
     """The work and heat of recorded positions. Controls in the files take precedence over `protocol`."""
     paths = _distinct_paths(files)
+    columns = None if columns is None else listed("columns", columns)
+    start = start if isinstance(start, str) else copy.copy(start)  # theory reads it later
     notes: list[str] = []
     if protocol:
         protocol = protocol.ordered(potential.controls)
@@ -125,6 +129,8 @@ def analyze(
 
 
 def _distinct_paths(files: FilePath | Sequence[FilePath]) -> list[Path]:
+    if getattr(files, "ndim", 1) > 1 or isinstance(files, Mapping):
+        raise InputError("analyze reads files; write the table to one first, as with to_csv(path, index=False)")
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(file) for file in files]
     if not paths or len({path.resolve() for path in paths}) < len(paths):
         raise InputError("give at least one file, and each only once: a repeat would count as more evidence")

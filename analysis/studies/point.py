@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from langevin.error_state import default_error_state
 from langevin.errors import InputError
 from langevin.integrators import integrator_for
 from langevin.problem import Problem
@@ -22,6 +23,7 @@ from . import building, schema
 _RESOLVENT_STEPS = ("compensated", "resolvent")
 
 
+@default_error_state
 class Point:
     def __init__(
         self, sections: dict[str, Any], path: Path, parameters: dict[str, Any], tables: dict[Any, Any]

@@ -5,12 +5,17 @@ from typing import Annotated, Any, Literal, TypeVar
 import pydantic
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from langevin.errors import InputError, suggest
+from langevin.errors import InputError, exact_integer, suggest
 from langevin.running.simulation import DEFAULT_PARTICLES
+
+
+def _whole_if_float(value: Any, field: pydantic.ValidationInfo) -> Any:
+    return exact_integer(str(field.field_name), value) if isinstance(value, float) and value.is_integer() else value
+
 
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
-Whole = Annotated[int, BeforeValidator(lambda v: int(v) if isinstance(v, float) and v.is_integer() else v)]
+Whole = Annotated[int, BeforeValidator(_whole_if_float)]
 #: May be infinite on either side.
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 
@@ -117,6 +122,8 @@ def checked(model: type[Model], section: str, values: dict[str, Any]) -> Model:
         raise InputError(f"{section}.{name} is not a key here; {suggest(name, model.model_fields)}")
     if error["type"] == "missing":
         raise InputError(f"{section}.{name} is missing; add it under [{section}]")
+    if error["type"] == "value_error":
+        raise InputError(f"{section}.{error['ctx']['error']}")
     wanted = dict.fromkeys(e["msg"].removeprefix("Input should be ") for e in errors if e["loc"][0] == name)
     raise InputError(f"{section}.{name} has {error['input']!r}, but must be: {' or '.join(wanted)}")
 

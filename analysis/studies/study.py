@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from langevin.arguments import named, plain_data
+from langevin.error_state import default_error_state
 from langevin.errors import InputError, suggest
 
 from ..files.encodings import open_text
@@ -22,6 +24,7 @@ from .schema import SECTIONS
 MAX_POINTS = 100_000
 
 
+@default_error_state
 @dataclass(frozen=True)
 class Study:
     sections: dict[str, Any]
@@ -65,7 +68,7 @@ def load_study(path: str | os.PathLike[str] | None = None, changes: Mapping[str,
     try:
         sections = _known_keys(tomllib.loads(text))
         sections["sweep"] = dict(_swept(sections.get("sweep", {})))
-        for key, value in (changes or {}).items():
+        for key, value in plain_data("changes", named("changes", changes)).items():
             if key.lower().startswith("sweep."):
                 swept_key = key[len("sweep.") :].replace('"', "")
                 sections["sweep"] |= _swept({swept_key: value})

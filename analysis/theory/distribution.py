@@ -1,13 +1,14 @@
 """The distributions of work and heat: what infinitely many particles would give."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from langevin.arguments import real_array
 from langevin.densities.phases import Quantity
-from langevin.errors import AccuracyWarning, positive
+from langevin.error_state import default_error_state
+from langevin.errors import positive, warn
 from langevin.functions.tabulation import running_sum
 from langevin.potentials.base import Potential
 from langevin.problem import Problem
@@ -23,6 +24,7 @@ _QUANTILES = 2**19
 _NO_CURVE = Curve(np.array([0.0, 1.0]), np.zeros(2), np.zeros(2))
 
 
+@default_error_state
 @dataclass(frozen=True, repr=False)
 class Distribution:
     """Of work or heat, in kT: `atoms`, which are values with a probability of their own, and a density."""
@@ -34,7 +36,7 @@ class Distribution:
 
     def cdf(self, q: ArrayLike) -> np.ndarray:
         """P(X ≤ q), atoms included. Values within 1e-9 kT count as equal."""
-        q = np.asarray(q, float)
+        q = real_array("q", q)
         in_atoms = running_sum(self.atoms.probabilities)[np.searchsorted(self.atoms.values, q + SAME, "right")]
         return np.minimum(in_atoms + np.interp(q, self._curve.q, self._curve.below), 1)
 
@@ -42,11 +44,11 @@ class Distribution:
         """The probability per kT, without the atoms. It is for plotting: the error is that of `cdf` only."""
         curve = self._curve
         slopes = np.concatenate([[0], np.diff(curve.below) / np.diff(curve.q), [0]])
-        return slopes[np.searchsorted(curve.q, np.asarray(q, float))]
+        return slopes[np.searchsorted(curve.q, real_array("q", q))]
 
     def error_at(self, q: ArrayLike) -> np.ndarray:
         """An estimate of the error of `cdf(q)`, on the safe side."""
-        return self._even_error + np.interp(np.asarray(q, float), self._curve.q, self._curve.error)
+        return self._even_error + np.interp(real_array("q", q), self._curve.q, self._curve.error)
 
     @property
     def error(self) -> float:
@@ -73,7 +75,7 @@ def distributions(
     result = Distributions(distribution(problem, "work", tolerance), distribution(problem, "heat", tolerance))
     for name, found in (("work", result.work), ("heat", result.heat)):
         if found.error > tolerance:
-            warnings.warn(_shortfall(name, found, tolerance), AccuracyWarning, stacklevel=2)
+            warn(_shortfall(name, found, tolerance))
     return result
 
 

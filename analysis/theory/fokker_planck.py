@@ -14,6 +14,7 @@ from scipy.special import entr
 
 from langevin.densities.evolution import evolve
 from langevin.densities.meshes import rough_schedule
+from langevin.error_state import default_error_state
 from langevin.errors import positive
 from langevin.potentials.base import Potential
 from langevin.problem import Problem
@@ -27,6 +28,7 @@ _MOST_CELL_STEPS = 4e7
 _SCALARS = ("work", "heat", "work_std", "heat_std", "entropy_change")
 
 
+@default_error_state
 @dataclass(frozen=True)
 class FokkerPlanck:
     """Energies are in kT and entropy in k. `error` estimates the numerical error of each, by name."""

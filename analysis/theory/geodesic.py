@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from langevin.error_state import default_error_state
 from langevin.errors import InputError
 from langevin.protocols.protocol import Protocol
 
@@ -14,6 +15,7 @@ from .optimum import cycle, exact_optimum
 from .three_state import PAPER_FINAL, PAPER_INITIAL, Well, time_unit
 
 
+@default_error_state
 @dataclass(frozen=True)
 class Geodesic:
     well: Well

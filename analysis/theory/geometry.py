@@ -10,10 +10,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from langevin.arguments import real_array
 from langevin.densities.meshes import rough_schedule
 from langevin.errors import InputError, SimulationError, finite, positive
 from langevin.functions.tabulation import running_sum, subdivide, tabulate
 from langevin.potentials.base import Potential
+from langevin.protocols.elementwise import Elementwise
 from langevin.protocols.protocol import Protocol
 from langevin.protocols.schedule import Pace
 
@@ -29,7 +31,7 @@ def convert_coordinates(well: Well, point: ArrayLike, source: Coordinates, targe
     require_well(well, "this change of coordinates")
     if not {source, target} <= {"controls", "occupations", "flat"}:
         raise InputError('coordinates are "controls", "occupations" or "flat"')
-    a, b = np.asarray(point, float)
+    a, b = real_array("point", point)
     if source == "controls":
         left, middle, right = equilibrium_of(well, tilt=b, barrier=a)
     else:
@@ -63,7 +65,7 @@ def friction_tensor(potential: Potential, /, **controls: float) -> np.ndarray:
 
     The paper's triple integral reduces to (1/D) ∫ ∂ᵢΠ ∂ⱼΠ/ρ dx, where Π is the equilibrium's distribution function.
     """
-    return _tensor_at(potential, potential.rows(controls))
+    return _tensor_at(potential, potential.row(controls))
 
 
 def _tensor_at(potential: Potential, row: np.ndarray) -> np.ndarray:
@@ -89,7 +91,7 @@ def compartment_rates(potential: Potential, /, **controls: float) -> np.ndarray:
     That formula is D/(pᵢ·∫ s/ρ dx), where s rises from 0 to 1 with the probability in the compartment on
     the left and falls back to 0 across the one on the right.
     """
-    points, probability = _cells(potential, potential.rows(controls))
+    points, probability = _cells(potential, potential.row(controls))
     homes, resistance = potential.compartment(points[:-1]), np.diff(points) ** 2 / probability
     shares = np.bincount(homes, probability, len(potential.dividers) + 1)
     if not shares.all():
@@ -168,4 +170,5 @@ def constant_speed_protocol(potential: Potential, first: float, last: float, dur
     slowness = np.exp(CubicSpline(nodes, logs - logs.max())(0.5 * (fractions[1:] + fractions[:-1])))
     travelled = running_sum((slowness + 1e-9) * np.diff(fractions))
     fraction_at = PchipInterpolator(travelled / travelled[-1], fractions)
-    return Protocol.from_function({potential.controls[0]: lambda t: first + span * fraction_at(t / duration)}, duration)
+    control = Elementwise(lambda t: first + span * fraction_at(t / duration))
+    return Protocol.from_function({potential.controls[0]: control}, duration)

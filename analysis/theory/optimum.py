@@ -14,7 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from langevin.arguments import real_array
+from langevin.error_state import default_error_state
 from langevin.errors import InputError, positive
+from langevin.protocols.elementwise import Elementwise
 from langevin.protocols.from_functions import follow, vectorise
 from langevin.protocols.protocol import Protocol
 
@@ -83,6 +86,7 @@ class _Course:
         return self.constant * gain * (2 * b + gain - self.sign), self.constant * (b * np.exp(u)) ** 2
 
 
+@default_error_state
 @dataclass(frozen=True)
 class Optimum:
     """The optimal cycle: an opening jump, the erasure, and a reset to the controls of `initial`."""
@@ -126,7 +130,7 @@ class Optimum:
 
     def _state(self, time: ArrayLike) -> tuple[tuple[np.ndarray, ...], ...]:
         """The probabilities, and the weights of the equilibrium that drives them."""
-        time = np.asarray(time, float)
+        time = real_array("time", time, booleans=False)
         if not np.all((time >= 0) & (time <= self.duration)):
             raise InputError(f"the optimum runs from time 0 to {self.duration:g} only")
         late = time > 0.5 * self.duration  # working from the nearer end keeps a tiny p_barrier accurate
@@ -140,7 +144,7 @@ def cycle(
     kind: str, well: Well, duration: float, initial: np.ndarray, final: np.ndarray, weights: Callable[[Any], Any]
 ) -> Protocol:
     """From rest, through the controls whose equilibrium is in the proportions `weights(time)`, and back to rest."""
-    names, evaluate = vectorise(lambda time: controls_for(well, *weights(time)), duration)
+    names, evaluate = vectorise(Elementwise(lambda time: controls_for(well, *weights(time))), duration)
     # It has no pulses to search for, and a tilt that should be constant may flicker by rounding.
     time, rows = follow(evaluate, duration, np.empty(0), resolution=duration, noise=1e-12 * well.kT)
     rest = list(controls_for(well, *initial).values())

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import entr, rel_entr
 
+from langevin.arguments import listed, real_array
 from langevin.errors import InputError, finite, positive
 from langevin.potentials.catalogue import RoundedDoubleSquareWell
 from langevin.potentials.steps import DoubleSquareWell
@@ -43,7 +44,7 @@ def distribution(name: str, wells: Sequence[float]) -> np.ndarray:
     """All three probabilities from those of the two wells."""
     if isinstance(wells, str) or not np.iterable(wells) or len(wells) != 2:
         raise InputError(f"{name} must be [p_left, p_right]; the barrier holds the rest")
-    left, right = (finite(f"each of {name}", p) for p in wells)
+    left, right = (finite(f"each of {name}", p) for p in listed(name, wells))
     middle = math.fsum([1, -left, -right])
     if min(left, right) <= 0 or middle < 1e-14:
         raise InputError(
@@ -60,7 +61,7 @@ def controls_for(well: Well, left: Any, middle: Any, right: Any) -> dict[str, An
 
 def equilibrium_of(well: Well, tilt: ArrayLike, barrier: ArrayLike) -> np.ndarray:
     """The paper's (η, ξ, 1 − η − ξ) for these controls, along the first axis."""
-    tilt, barrier = np.broadcast_arrays(tilt, barrier)
+    tilt, barrier = np.broadcast_arrays(real_array("tilt", tilt), real_array("barrier", barrier))
     exponents = np.array([-tilt / well.kT, math.log(width_ratio(well)) - barrier / well.kT, 0 * tilt])
     weights = np.exp(exponents - exponents.max(axis=0))
     return weights / weights.sum(axis=0)
@@ -70,7 +71,12 @@ def _comparable(*distributions: ArrayLike) -> list[np.ndarray]:
     """The distributions, checked. One given as [p_left, p_right] gets the barrier's share."""
     checked = []
     for given in distributions:
-        p = np.array([finite("each probability", share) for share in np.atleast_1d(given).tolist()])
+        p = np.array(
+            [
+                finite("each probability", share)
+                for share in np.atleast_1d(real_array("a distribution", given, booleans=False))
+            ]
+        )
         p = np.insert(p, 1, round(1 - p.sum(), 15)) if len(p) == 2 else p
         if abs(p.sum() - 1) > 1e-6 or p.min() < -1e-9:
             raise InputError(

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arguments import real_array
 from ..errors import InputError
 from ..potentials.base import Potential
 from ..potentials.equilibrium import Equilibrium
@@ -40,10 +41,8 @@ class Start:
 
 
 def _checked_positions(potential: Potential, row: np.ndarray, start: ArrayLike) -> np.ndarray:
-    try:
-        positions = np.array(None if isinstance(start, str | bool) else start, float)
-    except (TypeError, ValueError):
-        positions = np.array(np.nan)
+    # A copy: the caller may change the array while a result still depends on it.
+    positions = np.array(np.nan if isinstance(start, str) else real_array("start", start, booleans=False))
     if positions.ndim > 1 or not positions.size or not np.isfinite(positions).all():
         raise InputError('start must be "equilibrium", a finite position, or one finite position for each particle')
     if potential.surroundings.beyond(positions).any():

@@ -6,11 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arguments import listed, one_number, real_array, warn_if_shuffled
+from ..error_state import default_error_state
 from ..errors import InputError, finite
 from .equilibrium import Equilibrium
 from .surroundings import Surroundings
 
 
+@default_error_state
 class Potential(abc.ABC):
     """U(x; controls) for a particle that obeys dx = −(D/kT) U′ dt + √(2D) dB.
 
@@ -29,6 +32,7 @@ class Potential(abc.ABC):
     name: ClassVar[str]
 
     def __init_subclass__(cls, name: str | None = None) -> None:
+        default_error_state(cls)
         if name:
             cls.name = name
             Potential.named[name] = cls
@@ -61,21 +65,32 @@ class Potential(abc.ABC):
 
     def energy(self, x: ArrayLike, /, **controls: ArrayLike) -> np.ndarray:
         """U/kT at x, for controls given by name."""
-        return self.energy_at(np.asarray(x, float), self.rows(controls))
+        warn_if_shuffled({"x": x} | controls)
+        return self.energy_at(real_array("x", x), self.rows(controls))
 
     def free_energy(self, /, **controls: float) -> float:
         """F/kT = −ln ∫ e^(−U/kT) dx, by quadrature."""
-        return self.equilibrium(self.rows(controls)).free_energy
+        return self.equilibrium(self.row(controls)).free_energy
 
     def rows(self, controls: dict[str, Any]) -> np.ndarray:
         if set(controls) != set(self.controls):
             raise InputError(f"give exactly the controls {list(self.controls)}, not {list(controls)}")
         if not controls:
             return np.empty(0)
-        return np.stack(np.broadcast_arrays(*(np.asarray(controls[name], float) for name in self.controls)), axis=-1)
+        return np.stack(np.broadcast_arrays(*(real_array(name, controls[name]) for name in self.controls)), axis=-1)
 
-    def compartment(self, x: np.ndarray) -> np.ndarray:
+    def row(self, controls: dict[str, Any]) -> np.ndarray:
+        """One finite value of each control."""
+        return self.rows({name: finite(name, one_number(name, value)) for name, value in controls.items()})
+
+    def compartment(self, x: ArrayLike) -> np.ndarray:
         """A point on a divider belongs to the compartment on its right."""
+        x = real_array("x", x)
+        if np.isnan(x).any():
+            raise InputError("x is nan, which lies in no compartment; leave such positions out")
+        return self.compartment_at(x)
+
+    def compartment_at(self, x: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.dividers, x, "right")
 
     def description(self) -> dict[str, Any]:
@@ -87,9 +102,7 @@ class Potential(abc.ABC):
 
 
 def increasing(name: str, values: Any) -> np.ndarray:
-    if isinstance(values, str) or not np.iterable(values):
-        raise InputError(f"{name} must be a list of numbers, not {values!r}")
-    points = np.array([finite(f"each of {name}", value) for value in values])
+    points = np.array([finite(f"each of {name}", value) for value in listed(name, values, any_order=True)])
     if np.any(np.diff(points) <= 0):
         raise InputError(f"{name} must increase from left to right, so that every width is positive: {points.tolist()}")
     return points

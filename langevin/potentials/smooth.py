@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..arguments import named
 from ..errors import InputError, finite
 from .base import Potential, increasing
 from .equilibrium import Equilibrium
+from .fields.frozen_function import FrozenFunction
 from .surroundings import Surroundings
 from .survey import survey
 
@@ -36,8 +38,10 @@ class Smooth(Potential, name="formula"):
     ) -> None:
         super().__init__(Surroundings.checked(diffusion, kT, walls))
         self.dividers = increasing("dividers", dividers)
-        self._energy = energy
-        self._constants = {name: finite(f"the constant {name}", value) for name, value in (constants or {}).items()}
+        self._energy = FrozenFunction(energy) if callable(energy) else energy
+        self._constants = {
+            name: finite(f"the constant {name}", value) for name, value in named("constants", constants).items()
+        }
         self.controls = self.field.controls
         self.arguments = {
             "energy": energy if isinstance(energy, str) else None,  # a function cannot be stored

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..arguments import listed
 from ..errors import InputError, finite, positive
 from .base import Potential, increasing
 from .equilibrium import Equilibrium
@@ -22,6 +23,7 @@ class Steps(Potential, name="steps"):
         self, edges: Sequence[float], levels: Sequence[float | str], *, diffusion: float = 1.0, kT: float = 1.0
     ) -> None:
         self.edges = increasing("edges", edges)
+        levels = listed("levels", levels)
         if not 1 <= len(levels) == len(self.edges) - 1 <= MAX_COMPARTMENTS:
             raise InputError(
                 f"there must be one more of edges than of levels, and 1 to {MAX_COMPARTMENTS} levels; "
@@ -45,13 +47,13 @@ class Steps(Potential, name="steps"):
     def energy_at(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         levels = self.levels_at(rows)
         if levels.ndim == 1:
-            return levels.take(self.compartment(x))
+            return levels.take(self.compartment_at(x))
         offsets = np.arange(0, levels.size, len(self.levels)).reshape(levels.shape[:-1])
-        return levels.ravel()[offsets + self.compartment(x)]
+        return levels.ravel()[offsets + self.compartment_at(x)]
 
-    def compartment(self, x: np.ndarray) -> np.ndarray:
+    def compartment_at(self, x: np.ndarray) -> np.ndarray:
         if len(self.dividers) > 8:
-            return super().compartment(x)
+            return super().compartment_at(x)
         # Counting is several times faster than a search, whose branches cannot be foreseen.
         left_of = np.zeros(np.shape(x), np.int8)
         for divider in self.dividers:
@@ -59,7 +61,7 @@ class Steps(Potential, name="steps"):
         return len(self.dividers) - left_of.astype(np.intp)
 
     def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
-        shape, homes = np.broadcast_shapes(x.shape, rows.shape[:-1]), self.compartment(x)
+        shape, homes = np.broadcast_shapes(x.shape, rows.shape[:-1]), self.compartment_at(x)
         follows = [np.array([level == name for level in self.levels]) / self.kT for name in self.controls]
         return [np.broadcast_to(share[homes], shape) for share in follows]
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import listed, real_array
 from ..errors import InputError, positive
 
 
@@ -59,10 +60,8 @@ class Surroundings:
 def _checked_walls(walls: Any) -> tuple[float, float]:
     if walls is None:
         return -math.inf, math.inf
-    try:
-        low, high = map(float, walls)
-    except (TypeError, ValueError):
-        low = high = math.nan
+    ends = real_array("walls", listed("walls", walls, any_order=True), booleans=False)
+    low, high = ends.tolist() if ends.shape == (2,) else (math.nan, math.nan)
     if not low < high:
         raise InputError(f"walls must be two positions, the left one first, not {walls!r}")
     return low, high

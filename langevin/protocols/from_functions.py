@@ -1,52 +1,46 @@
 """Turning controls that are functions or formulas of time into a table."""
 
+import contextlib
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from ..arguments import named, one_number, real_array
 from ..errors import InputError, finite
 from ..functions.tabulation import tabulate
+from .elementwise import Each, Elementwise, NotElementwise, values_of
 
 # The table follows the function to this fraction of each control's size.
 _TOLERANCE = 4e-7
 _SEEDS = 1024
+_TRIALS = 256
+# The same probes are asked for twice, which is slow one at a time.
+_REMEMBERED = 2**17
 
 
-def vectorise(controls: Any, duration: float) -> tuple[tuple[str, ...], Callable[[np.ndarray], np.ndarray]]:
+Rows = Callable[[np.ndarray], np.ndarray]
+
+
+def vectorise(controls: Any, duration: float) -> tuple[tuple[str, ...], Rows]:
     """The controls' names, and a function from an array of times to their rows."""
     if callable(controls):
-        together = controls
-        if not isinstance(first := together(0.0), Mapping):
+        with np.errstate(all="ignore"):
+            first = controls(0.0)
+        if not hasattr(first, "items"):
             raise InputError("a protocol function must return a dict of the controls by name")
+        names = tuple(named("the protocol's controls", first))
+        parts = [_on_arrays(controls, names, duration)]
     else:
-        first = {name: _as_function(name, control, duration) for name, control in controls.items()}
-
-        def together(t: Any) -> dict[str, Any]:
-            return {name: function(t) for name, function in first.items()}
-
-    names = tuple(first)
-
-    def one_by_one(times: np.ndarray) -> np.ndarray:
-        return np.array([[named[name] for name in names] for named in map(together, times.tolist())], float)
-
-    def at_once(times: np.ndarray) -> np.ndarray:
-        named = together(times.copy())
-        columns = [np.broadcast_to(named[name], times.shape) for name in names]
-        return np.array(columns, float).T.reshape(len(times), len(names))
-
-    # A function written for one number may accept an array and still mean something else by it.
-    trial = duration * np.array([0, 0.137, 0.382, 0.5, 0.618, 0.863, 1])
-    with np.errstate(all="ignore"):
-        try:
-            takes_arrays = np.allclose(at_once(trial), one_by_one(trial), 1e-9, 0)
-        except (TypeError, ValueError, AttributeError, IndexError):
-            takes_arrays = False
+        controls = named("the protocol's controls", controls)
+        names = tuple(controls)
+        parts = [_on_arrays(_by_name(name, controls[name], duration), (name,), duration) for name in names]
 
     def evaluate(times: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            values = at_once(times) if takes_arrays else one_by_one(times)
+            values = np.hstack([np.empty((len(times), 0)), *(part(times) for part in parts)])
         if (bad := np.argwhere(~np.isfinite(values))).size:
             row, column = bad[0]
             raise InputError(f"{names[column]} is {values[row, column]} at time {times[row]:g}; it must be finite")
@@ -55,22 +49,70 @@ def vectorise(controls: Any, duration: float) -> tuple[tuple[str, ...], Callable
     return names, evaluate
 
 
+def _on_arrays(function: Callable[[Any], Mapping[str, Any]], names: tuple[str, ...], duration: float) -> Rows:
+    """A function means what it returns for one time. It gets many at once only if that gives the same."""
+
+    def row_at(time: float) -> list[float]:
+        values = function(time)
+        if len(values) != len(names) or any(name not in values for name in names):
+            raise InputError(f"the protocol function must return the same controls at time {time:g} as at time 0")
+        return [one_number(name, values[name]) for name in names]
+
+    remembered_row_at = functools.lru_cache(_REMEMBERED)(row_at)
+
+    def one_by_one(times: np.ndarray) -> np.ndarray:
+        return np.array([remembered_row_at(time) for time in times.tolist()]).reshape(len(times), len(names))
+
+    def at_once(times: np.ndarray) -> np.ndarray:
+        if isinstance(function, Elementwise):
+            values = function(times.copy())
+        else:
+            values = {name: values_of(value) for name, value in function(Each(times)).items()}
+        columns = [np.broadcast_to(real_array(name, values[name]), times.shape) for name in names]
+        return np.array(columns).T.reshape(len(times), len(names))
+
+    if isinstance(function, Elementwise):
+        return at_once
+    trial = duration * np.append(np.arange(_TRIALS) * 0.618034 % 1, [0.5, 1])
+    with np.errstate(all="ignore"):
+        # The trial's times are NumPy's floats, for which ~(t > 1) is "not", as it is for an array.
+        with contextlib.suppress(Exception, NotElementwise):
+            if np.allclose(at_once(trial), [row_at(time) for time in trial], 1e-9, 0, equal_nan=True):
+                return at_once
+        forwards, backwards = one_by_one(trial), [row_at(time) for time in trial[::-1].tolist()]
+        if not np.allclose(forwards[::-1], backwards, 1e-6, 1e-9 * abs(forwards).max(initial=0), equal_nan=True):
+            raise InputError(
+                f"the function for {', '.join(names)} gives different values when asked twice for one time; draw any "
+                "random numbers beforehand, and give them to Protocol as a table"
+            )
+    return one_by_one
+
+
+def _by_name(name: str, control: Any, duration: float) -> Callable[[Any], dict[str, Any]]:
+    function = _as_function(name, control, duration)
+
+    def by_name(time: Any) -> dict[str, Any]:
+        return {name: function(time)}
+
+    return Elementwise(by_name) if isinstance(function, Elementwise) else by_name
+
+
 def _as_function(name: str, control: Any, duration: float) -> Callable[[Any], Any]:
     if callable(control):
         return control
     if not isinstance(control, str):
         value = finite(name, control)
-        return lambda t: value
+        return Elementwise(lambda t: value)
     from ..functions import formula
 
     expression, names = formula.parse(control, {"duration": duration}, allow_jumps=True)
     if unknown := set(names) - {"t"}:
         raise InputError(f"the formula for {name} uses {min(unknown)!r}; it may use only t, duration and pi")
-    return formula.evaluator(expression, ["t"])
+    return Elementwise(formula.evaluator(expression, ["t"]))
 
 
 def follow(
-    evaluate: Callable[[np.ndarray], np.ndarray],
+    evaluate: Rows,
     duration: float,
     jumps: np.ndarray,
     resolution: float,

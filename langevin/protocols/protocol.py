@@ -7,11 +7,14 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arguments import listed, named, real_array, warn_if_shuffled
+from ..error_state import default_error_state
 from ..errors import InputError, finite, positive
 from ..functions.tabulation import PROBES
 from .from_functions import follow, vectorise
 
 
+@default_error_state
 class Protocol:
     """Controls as a table: linear between rows, and a repeated time is a jump.
 
@@ -20,7 +23,9 @@ class Protocol:
     """
 
     def __init__(self, time: ArrayLike, controls: Mapping[str, ArrayLike]) -> None:
-        time = _column("time", time, None)
+        controls = named("the protocol's controls", controls)
+        warn_if_shuffled({"time": time} | controls)
+        time = _times(time)
         if len(time) < 2 or time.max() == time.min():
             raise InputError("a protocol needs at least two different times")
         if (backwards := np.flatnonzero(np.diff(time) < 0)).size:
@@ -62,9 +67,11 @@ class Protocol:
                 "resolution must be at least 1e-8 of the duration; list the times of briefer pulses in jumps"
             )
         names, evaluate = vectorise(controls, duration)
-        if any(not 0 <= finite("a jump's time", t) <= duration for t in jumps):
+        jumps = [finite("a jump's time", t) for t in listed("jumps", jumps, any_order=True)]
+        if any(not 0 <= t <= duration for t in jumps):
             raise InputError(f"jumps must lie between 0 and the duration, {duration:g}")
-        time, values = follow(evaluate, duration, np.array(jumps, float), resolution)
+        before, after = named("before", before), named("after", after)
+        time, values = follow(evaluate, duration, np.array(jumps), resolution)
         if before:
             row = _changed_row("before", before, names, values[0])
             time, values = np.append(time[0], time), np.vstack([row, values])
@@ -84,7 +91,10 @@ class Protocol:
 
     def __call__(self, time: ArrayLike, side: Literal["left", "right"] = "right") -> dict[str, Any]:
         """The controls by name. At a jump, `side` picks the value just before or just after it."""
-        if not np.all((np.asarray(time) >= 0) & (np.asarray(time) <= self.duration)):
+        time = real_array("time", time, booleans=False)
+        if side not in ("left", "right"):
+            raise InputError(f'side must be "left" or "right", not {side!r}')
+        if not np.all((time >= 0) & (time <= self.duration)):
             raise InputError(f"the protocol runs from time 0 to {self.duration:g} only")
         return dict(zip(self.names, np.moveaxis(self.rows_at(time, side), -1, 0)))
 
@@ -144,11 +154,17 @@ def _changed_row(label: str, given: Mapping[str, float], names: Sequence[str], r
     return [finite(f"{label}.{name}", given.get(name, old)) for name, old in zip(names, row)]
 
 
+def _times(given: ArrayLike) -> np.ndarray:
+    time = _column("time", given, None)
+    ticks = np.asarray(given)
+    if ticks.dtype.kind in "iu" and np.any(abs(time) > 2**53):  # a clock's ticks, with more digits than a float has
+        return (ticks - ticks.min()).astype(float)
+    return time
+
+
 def _column(name: str, values: ArrayLike, rows: int | None) -> np.ndarray:
-    try:
-        column = np.array(values, float)
-    except (TypeError, ValueError):
-        raise InputError(f"the protocol's {name} must be numbers") from None
+    # A control may be switched on by True, but no time is True.
+    column = real_array(f"the protocol's {name}", values, booleans=rows is not None)
     if column.ndim == 0 and rows:
         column = np.full(rows, column)
     if column.ndim != 1 or rows not in (None, len(column)):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..error_state import default_error_state
 from ..errors import InputError
 from ..potentials.base import Potential
 from ..protocols.protocol import Protocol
@@ -15,6 +16,7 @@ from ..protocols.protocol import Protocol
 COLUMNS = ("work", "heat", "opening_work", "inner_work", "reset_work", "initial_position", "final_position")
 
 
+@default_error_state
 @dataclass(frozen=True)
 class History:
     """Ensemble means over time. A repeated time is a jump."""
@@ -55,6 +57,7 @@ class Paths:
         return Paths(self.time, self.controls, np.append(self.particle, other.particle), position)
 
 
+@default_error_state
 @dataclass(frozen=True, repr=False)
 class Ensemble:
     """Every trajectory's ledger, and the run that made it."""

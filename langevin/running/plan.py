@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..arguments import listed
 from ..errors import InputError, whole
 from ..integrators import integrator_for
 from ..integrators.base import Assessment
@@ -113,6 +114,7 @@ class Plan:
 
 def _checked_paths(paths: int | Sequence[int], particles: int) -> np.ndarray:
     """The numbers of the particles whose paths are kept."""
-    if isinstance(paths, Sequence | np.ndarray):
-        return np.unique([whole("each of paths", number, 0, particles - 1) for number in paths]).astype(int)
+    if np.iterable(paths):
+        numbers = listed("paths", paths, any_order=True)
+        return np.unique([whole("each of paths", number, 0, particles - 1) for number in numbers]).astype(int)
     return np.arange(min(whole("paths", paths, 0, 100_000), particles))

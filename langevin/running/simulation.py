@@ -1,13 +1,11 @@
 """The engine's entry point."""
 
 import secrets
-import warnings
 from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import AccuracyWarning, InputError
+from ..errors import InputError, finite, warn
 from ..potentials.base import Potential
 from ..problem import Problem
 from ..protocols.protocol import Protocol
@@ -45,14 +43,15 @@ def simulate(
         With `path_every=1` the default for steps is "resolvent", whose work and heat follow from the paths.
     progress: whether to show a bar; by default, on a terminal.
     """
+    problem = Problem(potential, protocol, start)
     if particles is None:
-        particles = np.size(start) if isinstance(start, list | tuple) or np.ndim(start) else DEFAULT_PARTICLES
-    if isinstance(particles, int | float) and particles > MAX_PARTICLES_IN_MEMORY:
+        particles = len(problem.start.positions) if problem.start.kind == "positions" else DEFAULT_PARTICLES
+    if finite("particles", particles) > MAX_PARTICLES_IN_MEMORY:
         raise InputError(
             f"simulate holds at most {MAX_PARTICLES_IN_MEMORY:,} particles; run a study to keep more on disk"
         )
     plan = Plan(
-        Problem(potential, protocol, start),
+        problem,
         particles=particles,
         seed=secrets.randbelow(MAX_SEED) if seed is None else seed,
         integrator=integrator,
@@ -61,6 +60,6 @@ def simulate(
         path_every=path_every,
     )
     for message in plan.assess().warnings:
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        warn(message)
     with progress_bar("Simulating", plan.particles, progress) as advance:
         return plan.run(threads=threads, progress=advance)

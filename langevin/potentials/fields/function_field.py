@@ -1,11 +1,9 @@
 """A Python function as a potential: compiled by Numba, and differentiated by central differences."""
 
-import inspect
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numba
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
@@ -13,6 +11,7 @@ from ...compiling.jit import inline, kernel
 from ...errors import InputError
 from ..surroundings import Surroundings
 from .base import CompiledField, Field
+from .frozen_function import FrozenFunction
 
 # The difference step, as a fraction of a length that the potential is known to be smooth over.
 _DIFFERENCE = 1e-4
@@ -25,32 +24,16 @@ def _stencil(x: Any, h: float, low: float, high: float) -> tuple[Any, Any]:
 
 
 class FunctionField(Field):
-    def __init__(
-        self, function: Callable[..., float], constants: Mapping[str, float], surroundings: Surroundings
-    ) -> None:
-        function = getattr(function, "py_func", function)
-        if not inspect.isfunction(function):
-            raise InputError("a potential's function must be a plain def or lambda: U(x, control, …)")
-        names = list(inspect.signature(function).parameters.values())[1:]
-        if unknown := set(constants) - {p.name for p in names}:
+    def __init__(self, function: FrozenFunction, constants: Mapping[str, float], surroundings: Surroundings) -> None:
+        self._arguments = function.arguments
+        if unknown := set(constants) - set(self._arguments):
             raise InputError(f"the potential's function has no argument {min(unknown)!r}")
         # An argument with a default is a constant too.
-        self._fixed = {p.name: p.default for p in names if p.default is not p.empty} | dict(constants)
-        self._arguments = [p.name for p in names]
+        self._fixed = function.defaults | dict(constants)
         self.controls = tuple(name for name in self._arguments if name not in self._fixed)
         self._kT, self._walls = surroundings.kT, surroundings.walls
-        # Compiled once, now: the density and the particles then see the same global variables.
-        self._function = compiled = inline(function)
-        signature = (numba.float64,) * (1 + len(names))
-        try:
-            compiled.compile(numba.float64(*signature))
-        except (numba.NumbaError, TypeError) as error:
-            reason = next((line for line in str(error).splitlines()[1:] if line.strip()), str(error))
-            raise InputError(
-                f"Numba cannot compile the potential's function ({reason.strip()}); use only arithmetic, math and "
-                "NumPy on single numbers, or give a formula"
-            ) from None
-        count = len(names)
+        self._function = compiled = function.compiled
+        count = len(self._arguments)
 
         def energies(x: np.ndarray, arguments: np.ndarray) -> np.ndarray:
             values = np.empty(len(x))
@@ -65,7 +48,14 @@ class FunctionField(Field):
         shape = np.broadcast_shapes(np.shape(x), rows.shape[:-1])
         flat = np.broadcast_to(x, shape).astype(float).ravel()
         arguments = np.broadcast_to(self._filled(rows), (*shape, len(self._arguments))).copy()
-        return self._energies(flat, arguments.reshape(len(flat), len(self._arguments))).reshape(shape) / self._kT
+        try:
+            energies = self._energies(flat, arguments.reshape(len(flat), len(self._arguments)))
+        except IndexError:
+            raise InputError(
+                f"the potential's function reads beyond the end of an array for some x from {flat.min():g} to "
+                f"{flat.max():g}; limit the index, or use np.interp"
+            ) from None
+        return energies.reshape(shape) / self._kT
 
     def force(self, x: np.ndarray, rows: np.ndarray, scale: float) -> np.ndarray:
         left, right = _stencil.py_func(x, _DIFFERENCE * scale, *self._walls)
