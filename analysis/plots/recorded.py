@@ -47,16 +47,16 @@ def _draw_crooks(pair: np.ndarray, forward: Any, reverse: Any) -> None:
     distributions, ratios = pair
     line: Crooks = crooks(forward, reverse)
     ahead, back = samples_of("forward work", forward), -samples_of("reverse work", reverse)
-    edges = np.histogram_bin_edges(np.append(ahead, back), 50)
+    low, high = min(ahead.min(), back.min()), max(ahead.max(), back.max())
+    if high - low < 1e-9 * max(1, abs(high)):  # equal but for rounding, which leaves no room for bins
+        pad = max(0.5, 1e-6 * abs(high))
+        low, high = low - pad, high + pad
+    edges = np.linspace(low, high, 51)
     distributions.hist(ahead, edges, density=True, histtype="step", color=BLUE, label="forward, $W$")
     distributions.hist(back, edges, density=True, histtype="step", color=RED, linestyle="--", label="reverse, $-W$")
     distributions.set(xlabel=f"work ({KT})", ylabel=f"probability density (1/{KT})")
     distributions.legend()
-    slope = (
-        f"slope {line.slope.value:.3f} ± {line.slope.error:.3f}"
-        if line.slope.reliable
-        else "unreliable: too little overlap"
-    )
+    slope = f"slope {line.slope.value:.3f} ± {line.slope.error:.3f}" if line.slope.reliable else "no reliable slope"
     ratios.errorbar(line.work, line.log_ratio, line.log_ratio_error, fmt="o", color=BLUE, label=slope)
     ratios.plot(
         line.work, line.work - line.free_energy_change.value, color=RED, label=r"$W - \Delta F$, Bennett's $\Delta F$"

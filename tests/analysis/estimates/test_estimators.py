@@ -45,7 +45,9 @@ def test_the_theorems_hold_and_a_wrong_temperature_breaks_them(name):
     def hotter(ensemble):
         return dataclasses.replace(ensemble, work=ensemble.work / 1.15, heat=ensemble.heat / 1.15)
 
-    checks = analysis.compare(hotter(forward), hotter(reverse)).as_dict()["checks"]
+    comparison = analysis.compare(hotter(forward), hotter(reverse))
+    assert any("break Crooks' theorem" in warning for warning in comparison.warnings)
+    checks = comparison.as_dict()["checks"]
     assert [checks[name]["holds"] for name in ("jarzynski", "bennett", "crooks_slope")] == [False] * 3
     assert checks["crooks_slope"]["value"] == pytest.approx(1.15, abs=0.05)
     with pytest.raises(InputError, match="backwards"):

@@ -1,0 +1,56 @@
+"""A value with its error, or with the reason why it has none."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .means import reach
+
+_NORMAL_REACH = 1.96
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its standard error, widened for a small or skewed sample so that ±1.96 of it covers 95 %.
+
+    An unreliable one says why in `doubt`, and its error is infinite.
+    """
+
+    value: float
+    error: float
+    doubt: str | None = None
+
+    @property
+    def reliable(self) -> bool:
+        return self.doubt is None
+
+    def interval(self) -> tuple[float, float]:
+        """The 95 % confidence interval."""
+        return self.value - _NORMAL_REACH * self.error, self.value + _NORMAL_REACH * self.error
+
+    def as_dict(self) -> dict[str, Any]:
+        error = self.error if self.reliable else None
+        return {"value": self.value, "error": error, "reliable": self.reliable, "doubt": self.doubt}
+
+
+def widened(standard_error: float, degrees_of_freedom: float, skewness: float) -> float:
+    """The error of an `Estimate` whose own distribution has this skewness."""
+    return standard_error * reach(degrees_of_freedom, abs(skewness)) / _NORMAL_REACH
+
+
+def error_of_sum(*samples: np.ndarray) -> float:
+    """The error of the sum of all terms of some independent samples, each with its own variance."""
+    variance = third_moment = variance_noise = 0.0
+    for terms in samples:
+        deviations = terms - terms.mean()
+        squares = np.square(deviations)
+        share = float(squares.sum()) * len(terms) / (len(terms) - 1)
+        variance += share
+        variance_noise += share**2 / (len(terms) - 1)
+        third_moment += float(squares @ deviations)
+    if not variance_noise:
+        return 0.0
+    degrees_of_freedom = variance**2 / variance_noise  # Welch's
+    return widened(math.sqrt(variance), degrees_of_freedom, third_moment / variance**1.5)
