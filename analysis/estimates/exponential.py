@@ -48,7 +48,7 @@ class ExponentialAverage:
         if doubt := doubt_of_size(count, all_equal=not spread) or _doubt_of_spread(count, spread):
             return Estimate(value, math.inf, doubt)
 
-        tail = _lowest_peak(self._lowest[: 1 + int(min(3 * math.sqrt(count), count / 5))])
+        tail = _without_gap(self._lowest[: 1 + int(min(3 * math.sqrt(count), count / 5))])
         hill = float(np.mean(tail[-1] - tail[:-1]))  # Hill's estimate of the tail's index
         hill_error = hill / math.sqrt(len(tail) - 1)
         # A sample whose tail is light by chance is the one that misleads, so take the index on the high side.
@@ -93,11 +93,11 @@ def _doubt_of_spread(count: int, spread: float) -> str | None:
     return f"its weights e^(−W) vary by {spread:.0%}, which takes {math.ceil(needed)} or more trajectories, not {count}"
 
 
-def _lowest_peak(lowest: np.ndarray) -> np.ndarray:
-    """The sorted works up to the first wide gap, such as that between failed and successful erasures."""
+def _without_gap(lowest: np.ndarray) -> np.ndarray:
+    """The sorted works or, if a wide gap sets a peak of them apart (failed erasures, say), that peak's lower half."""
     ranks = np.arange(1, len(lowest))
     # In a Pareto tail of weights these all have the same mean, which is its index.
     spacings = ranks * np.diff(lowest)
     mean_before = (np.cumsum(spacings) - spacings) / np.maximum(ranks - 1, 1)
     gaps = ranks[(ranks >= _SMALLEST_PEAK) & (spacings > _GAP * mean_before)]
-    return lowest[: gaps[0]] if gaps.size else lowest
+    return lowest[: gaps[0] // 2] if gaps.size else lowest

@@ -15,7 +15,9 @@ from .means import LIMIT, doubt_of_size
 # The overlap is Σ p(1 − p) over both samples, where p is that chance. A trajectory gives at most a quarter.
 _LEAST_OVERLAP = 10
 # Samples too small for that will do if they have this share of the overlap that identical ones would have.
-_NEARLY_IDENTICAL = 0.95
+# A fitted slope takes some of it away by chance.
+_LEAST_SHARE = 0.95
+_LEAST_SHARE_FITTED = 0.6
 _NO_OVERLAP = "too few forward and reverse trajectories overlap in work"
 _ADVICE = "check kT and that both directions start in equilibrium"
 
@@ -29,7 +31,7 @@ def acceptance_ratio(ahead: np.ndarray, back: np.ndarray, slope: Estimate, toler
     doubt = (
         _doubt_of_sizes(ahead, back)
         or _doubt_of_slope(slope, tolerance)
-        or _doubt_of_overlap(chance, len(ahead))
+        or _doubt_of_overlap(chance, len(ahead), _LEAST_SHARE)
         or _doubt_of_second_law(ahead, back)
         or _doubt_of_shape(dissipated, chance, len(ahead), tolerance)
     )
@@ -67,7 +69,7 @@ def crooks_slope(ahead: np.ndarray, back: np.ndarray) -> Estimate:
         step = float(residual @ work) / information
         change = residual.sum() / weight.sum() + step * work
         if weight @ np.square(change) < 1e-12:  # a millionth of a standard error
-            if doubt := _doubt_of_overlap(chance, len(ahead)):
+            if doubt := _doubt_of_overlap(chance, len(ahead), _LEAST_SHARE_FITTED):
                 return Estimate(slope, math.inf, doubt)
             # The first variance holds if the log-ratio is a line, and the second is the samples' own.
             variance = max(1 / information, float(np.square(residual * work / information).sum()))
@@ -101,9 +103,9 @@ def _doubt_of_sizes(ahead: np.ndarray, back: np.ndarray) -> str | None:
     return None
 
 
-def _doubt_of_overlap(chance: np.ndarray, forward_count: int) -> str | None:
+def _doubt_of_overlap(chance: np.ndarray, forward_count: int, least_share: float) -> str | None:
     if_identical = forward_count * (1 - forward_count / len(chance))
-    if np.sum(chance * (1 - chance)) < min(_LEAST_OVERLAP, _NEARLY_IDENTICAL * if_identical):
+    if np.sum(chance * (1 - chance)) < min(_LEAST_OVERLAP, least_share * if_identical):
         return _NO_OVERLAP
     return None
 
