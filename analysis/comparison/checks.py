@@ -76,6 +76,7 @@ class Checks:
         self._potential, self._bias = potential, bias
         self._ends = problem.equilibria if problem else None
         self._rarity = prediction.rarity if prediction else None
+        self._occupation = prediction.fokker_planck.occupation if prediction else np.empty(0)
         self._entropy = None
         if self._ends and prediction and not prediction.fokker_planck.doubt:
             self._entropy = _Entropy(prediction.problem, prediction.fokker_planck)
@@ -135,10 +136,10 @@ class Checks:
         # The expected value in one compartment rests on its count, which has an error too.
         variance = estimate.error**2 + 1 / average.count - 1 / total
         if self._rarity is not None and estimate.reliable:
-            needed = math.exp(self._rarity[which])
-            variance = max(variance, (needed - 1) / total)
-            if total < FEWEST_EFFECTIVE * needed:
-                doubt = f"it rests on trajectories so rare that about {FEWEST_EFFECTIVE * needed:.0e} are needed"
+            second_moment = math.exp(self._rarity[which])
+            variance = max(variance, (second_moment - 1) / total)
+            if total < (needed := self._needed(which, second_moment)):
+                doubt = f"it rests on trajectories so rare that about {needed:.0e} are needed"
                 estimate = Estimate(estimate.value, math.inf, doubt)
         bias = self._bias[which] if self._bias else None
         # The floor is the quadrature's accuracy.
@@ -147,6 +148,12 @@ class Checks:
         # A computed shift is good to first order; an unknown one may be as large as the sampling error.
         unknown_shift = error if bias is None else 0.25 * abs(bias)
         return dataclasses.replace(verdict(corrected, expected, unknown_shift), time_step_correction=bias)
+
+    def _needed(self, which: int, second_moment: float) -> float:
+        """How many trajectories an average takes, by theory. `second_moment` is ⟨w²⟩/⟨w⟩² of its weights."""
+        share = 1.0 if which < _WELLS else max(float(self._occupation[which - _WELLS]), 1e-300)
+        spread = math.sqrt(max(second_moment * share - 1, 0))  # among those that count
+        return FEWEST_EFFECTIVE * max(spread, spread**2) / share
 
 
 def verdict(estimate: Estimate, expected: float, unknown_shift: float) -> TheoremCheck:

@@ -8,6 +8,7 @@ from langevin.errors import InputError
 from langevin.results.ensemble import Ensemble
 
 from ..estimates.free_energy import crooks
+from ..estimates.two_directions import CONTRADICTION
 from ..recordings.recording import Recording
 from .checks import verdict
 from .recorded import compare_recording
@@ -37,7 +38,7 @@ def compare(trajectories: Ensemble | Recording, reverse: Ensemble | Recording | 
     bennett = verdict(line.free_energy_change, checks.free_energy_change, line.free_energy_change.error)
     slope = verdict(line.slope, 1.0, _SLOPE_SHIFT)
     warnings = [f"In reverse: {message}" for message in reverse.warnings]
-    if bennett.holds is False or slope.holds is False:
+    if bennett.holds is False or slope.holds is False or CONTRADICTION in (bennett.doubt or ""):
         warnings.append("VIOLATION: the two directions break Crooks' theorem. Check kT and the potential.")
     return _amended(result, dataclasses.replace(checks, bennett=bennett, crooks_slope=slope), warnings)
 

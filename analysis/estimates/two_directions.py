@@ -19,6 +19,8 @@ _LEAST_OVERLAP = 10
 _LEAST_SHARE = 0.95
 _LEAST_SHARE_FITTED = 0.6
 _NO_OVERLAP = "too few forward and reverse trajectories overlap in work"
+#: Part of every doubt that speaks against the theorem, and not only against the sample.
+CONTRADICTION = "contradict Crooks' relation"
 _ADVICE = "check kT and that both directions start in equilibrium"
 
 
@@ -119,7 +121,7 @@ def _doubt_of_second_law(ahead: np.ndarray, back: np.ndarray) -> str | None:
 def _doubt_of_slope(slope: Estimate, tolerance: float) -> str | None:
     if abs(slope.value - 1) > LIMIT * slope.error + tolerance:
         return (
-            f"the two directions contradict Crooks' relation, with a slope of {slope.value:.3g} ± {slope.error:.2g} "
+            f"the two directions {CONTRADICTION}, with a slope of {slope.value:.3g} ± {slope.error:.2g} "
             f"in place of 1; {_ADVICE}"
         )
     return None
@@ -139,5 +141,5 @@ def _doubt_of_shape(dissipated: np.ndarray, chance: np.ndarray, forward_count: i
         # In units of the noise, what a log-ratio that is off by `tolerance` (root mean square) would give.
         allowed = tolerance * math.sqrt(weight.sum())
         if abs(residual @ centred) > (LIMIT + allowed) * noise + 1e-9:
-            return "the two distributions of work contradict Crooks' relation; " + _ADVICE
+            return f"the two distributions of work {CONTRADICTION}; {_ADVICE}"
     return None

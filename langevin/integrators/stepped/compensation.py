@@ -16,7 +16,8 @@ from .resolvent_table import DRIFT, LEFTWARD, REFLECTION, RIGHTWARD, WEIGHT
 
 # Over this share of the steps before a jump or the end, the work must also go rightly with the particle's place.
 _CLOSING_SHARE = 0.1
-_STEPS_OF_MEMORY = 4
+# A compartment is narrow below this width, in units of 1/κ.
+_NARROW = 0.5
 # Rows of `waves`: e^(−y) at the far edge of each compartment, its mean there, and its mean square.
 _DECAY, _MEAN, _MEAN_SQUARE = range(3)
 
@@ -48,14 +49,6 @@ def _fill_drifts(row: np.ndarray, decay: np.ndarray, values: np.ndarray, drift: 
 
 
 @inline
-def _inner(share: np.ndarray, first: np.ndarray, second: np.ndarray) -> float:
-    total = 0.0
-    for k in range(len(share)):
-        total += share[k] * first[k] * second[k]
-    return total
-
-
-@inline
 def _add_weight(row: np.ndarray, waves: np.ndarray, share: np.ndarray, charge: np.ndarray, drift: np.ndarray) -> None:
     """Equation 9: add θ times this part of the charge to the weights."""
     _fill_drifts(row, waves[_DECAY], charge, drift)
@@ -79,17 +72,14 @@ def _add_weight(row: np.ndarray, waves: np.ndarray, share: np.ndarray, charge: n
 def _fill_slow_part(
     row: np.ndarray, waves: np.ndarray, share: np.ndarray, charge: np.ndarray, drift: np.ndarray, slow: np.ndarray
 ) -> None:
-    """Equation 10: the part of the charge that a particle's place still foretells some steps later."""
+    """Equation 10: the charge, but in a narrow compartment the value that its particles go on to."""
     slow[:] = charge
-    for _ in range(_STEPS_OF_MEMORY):
+    for _ in range(3):
         _fill_drifts(row, waves[_DECAY], slow, drift)
         for k in range(len(share)):
-            slow[k] += waves[_MEAN, k] * (drift[0, k] + drift[1, k])
-    size = _inner(share, slow, slow)
-    if size > 1e-20 * _inner(share, charge, charge):
-        slow *= _inner(share, slow, charge) / size
-    else:  # only rounding is left of it
-        slow[:] = 0.0
+            if waves[_DECAY, k] > math.exp(-_NARROW):
+                slow[k] += waves[_MEAN, k] * (drift[0, k] + drift[1, k])
+    slow -= (share * slow).sum()
 
 
 @kernel

@@ -144,6 +144,12 @@ def test_the_ledger_stays_within_what_the_levels_allow(compartments, duration):
     assert work.min() > -0.3 and work.max() < 2.3
 
 
+def test_no_weight_exceeds_the_charges_where_a_well_is_almost_empty():
+    plan = plan_of(WELL, analysis.exact_optimum(WELL, 200, final=(1e-8, 1 - 2e-8)).protocol, particles=10, seed=1)
+    weights, levels = plan.integrator._weights(plan.schedule), WELL.levels_at(plan.schedule.rows[1:-1])
+    assert abs(weights[:, 0]).max() < 2 * abs(np.diff(levels[:, 0])).max()
+
+
 def test_threads_do_not_change_a_bit_where_there_are_atoms():
     plan = plan_of(WELL, table([[0, 0, 2], [0.5, 3, 0]]), particles=3000, seed=11, steps=50)
     assert_same_bits(plan.run(threads=1), plan.run(threads=5))
