@@ -50,6 +50,7 @@ class FokkerPlanck:
     #: The density in the cells between `faces`: a row for each time.
     density: np.ndarray
     faces: np.ndarray
+    #: Why the solution cannot be trusted, if it cannot. Its errors may then be infinite, and its values NaN.
     doubt: str | None = None
 
     @property
