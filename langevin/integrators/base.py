@@ -50,6 +50,10 @@ class Integrator(abc.ABC):
     def choose_steps(self, particles: int) -> int:
         """Enough steps to keep the time-step bias below the sampling error of so many particles."""
 
+    def take_steps(self, steps: int, particles: int) -> int:
+        """In place of `choose_steps`, where the count is given."""
+        return steps
+
     def schedule(self, steps: int) -> Schedule:
         return Schedule.build(self.protocol, steps, Pace.even(self.protocol))
 

@@ -20,6 +20,8 @@ class Pace:
 
     time: np.ndarray
     progress: np.ndarray
+    #: Times at which the pace changes so abruptly that a stretch should end there.
+    marks: tuple[float, ...] = ()
 
     @classmethod
     def even(cls, protocol: Protocol, haste: float = 0.25) -> "Pace":
@@ -44,7 +46,7 @@ class Schedule:
 
     @classmethod
     def build(cls, protocol: Protocol, steps: int, pace: Pace, stretches: int = 40) -> "Schedule":
-        marks = landmarks(protocol)
+        marks = np.union1d(landmarks(protocol), pace.marks)
         if steps < len(marks) - 1:
             marks = np.union1d(protocol.jumps, [0, protocol.duration])
         reached = np.interp(marks, pace.time, pace.progress)

@@ -51,7 +51,9 @@ class Plan:
 
     @functools.cached_property
     def steps(self) -> int:
-        return self._given_steps or min(self.integrator.choose_steps(self.particles), MAX_STEPS)
+        if self._given_steps:
+            return self.integrator.take_steps(self._given_steps, self.particles)
+        return min(self.integrator.choose_steps(self.particles), MAX_STEPS)
 
     @functools.cached_property
     def schedule(self) -> Schedule:

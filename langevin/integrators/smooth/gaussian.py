@@ -1,17 +1,20 @@
 """What the integrators of smooth potentials share. Each supplies only its move."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ...errors import InputError
 from ...potentials.smooth import Smooth
 from ...problem import Problem
-from ...protocols.schedule import MAX_STEPS, Schedule, landmarks
+from ...protocols.schedule import MAX_STEPS, Pace, Schedule, landmarks
 from ..base import Assessment, Integrator
 from ..batch import Batch
 from . import pilot
+from .ending import pace_with_fine_ending
 from .stability import stable_steps
 from .trial import trial
 
@@ -38,21 +41,45 @@ class GaussianIntegrator(Integrator):
         return max(self._stable_steps, super().fewest_steps())
 
     def choose_steps(self, particles: int) -> int:
-        forecast = self._forecasts[particles] = self._pilot(particles).choose()
+        forecast = self._forecasts[particles] = self._pilot(particles, self._automatic_pace).choose()
+        return self._count(forecast)
+
+    def take_steps(self, steps: int, particles: int) -> int:
+        """Given the automatic count, repeat the automatic run. An even count is never that, which spares the trials."""
+        if steps % 2 and self._automatic_pace.marks:
+            with contextlib.suppress(InputError):  # there is no automatic count, or it is far higher
+                forecast = self._pilot(particles, self._automatic_pace).choose(most=steps)
+                if steps == self._count(forecast):
+                    self._forecasts[particles] = forecast
+        return steps
+
+    def _count(self, forecast: pilot.Forecast) -> int:
+        if self._automatic_pace.marks and forecast.wanted % 2 == 0:
+            return forecast.wanted - 1
         return forecast.wanted
+
+    def schedule(self, steps: int) -> Schedule:
+        """Only an automatic count has the fine ending: whoever gives `steps` may rely on their even spacing."""
+        if any(steps == self._count(forecast) for forecast in self._forecasts.values()):
+            return Schedule.build(self.protocol, steps, self._automatic_pace)
+        return super().schedule(steps)
+
+    @functools.cached_property
+    def _automatic_pace(self) -> Pace:
+        return pace_with_fine_ending(self.problem)
 
     def assess(self, schedule: Schedule, particles: int) -> Assessment:
         steps, forecast = schedule.steps, self._forecasts.get(particles)
-        if forecast and steps == forecast.wanted:
+        if forecast and steps == self._count(forecast):
             return Assessment(forecast.warnings(steps))
         if steps < (least := max(self._stable_steps, len(landmarks(self.protocol)) - 1)):
             unresolved = "this potential" if least == self._stable_steps else "the corners of this protocol"
             return Assessment((f"{steps:,} steps do not resolve {unresolved}; it needs at least {least:,}.",))
-        return Assessment(self._pilot(particles).judge(steps))
+        return Assessment(self._pilot(particles, Pace.even(self.protocol)).judge(steps))
 
-    def _pilot(self, particles: int) -> pilot.Pilot:
+    def _pilot(self, particles: int, pace: Pace) -> pilot.Pilot:
         coarsest = max(-(-self._stable_steps // 2), 14 + len(landmarks(self.protocol)))
-        run_trial = functools.partial(trial, self, self.advance_paired)
+        run_trial = functools.partial(trial, self, self.advance_paired, pace)
         return pilot.Pilot(self.name, self.order, run_trial, coarsest, particles)
 
     def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> np.ndarray:

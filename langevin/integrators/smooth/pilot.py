@@ -126,8 +126,8 @@ class Pilot:
     coarsest: int
     particles: int
 
-    def choose(self) -> Forecast:
-        """A forecast whose `wanted` steps are near enough to its own to be believed."""
+    def choose(self, most: int = MAX_STEPS) -> Forecast:
+        """A forecast whose `wanted` steps are near enough to its own to be believed. Gives up beyond `most`."""
         blown_up = 0
         for forecast in self._forecasts(MAX_STEPS):
             if forecast is None:
@@ -139,6 +139,8 @@ class Pilot:
                     )
             elif forecast.wanted <= min(self._reach(forecast), MAX_STEPS):
                 return forecast
+            elif forecast.steps > most:
+                break
             elif forecast.wanted > MAX_STEPS and forecast.steps * forecast.count > _LARGEST_TRIAL:
                 break
         raise too_many_steps(self.name)

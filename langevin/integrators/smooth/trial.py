@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr
 
-from ...protocols.schedule import Schedule
+from ...protocols.schedule import Pace, Schedule
 from ..base import Integrator
 from ..batch import HEAT, POSITION, WORK, Batch
 from ..noise import uniforms
@@ -49,12 +49,12 @@ class _Outcomes:
         return not all(np.all(abs(energies) < 1e15) for energies in (self.work, self.heat))
 
 
-def trial(integrator: Integrator, paired: Advance, steps: int, count: int) -> list[Gap] | None:
+def trial(integrator: Integrator, paired: Advance, pace: Pace, steps: int, count: int) -> list[Gap] | None:
     """The gaps between `steps` and twice as many, for `count` particles. None if any of them blew up.
 
     `paired` advances like the integrator, but takes the noise of two steps at a time.
     """
-    schedule = integrator.schedule(steps)
+    schedule = Schedule.build(integrator.protocol, steps, pace)
     coarse = _run(integrator, paired, schedule, count)
     if coarse.blew_up:
         return None
@@ -64,6 +64,7 @@ def trial(integrator: Integrator, paired: Advance, steps: int, count: int) -> li
     return [
         _of_means("the mean work", coarse.work, fine.work),
         _of_means("the mean heat", coarse.heat, fine.heat),
+        _of_means("the mean change of energy", coarse.work - coarse.heat, fine.work - fine.heat),
         _of_occupations(integrator.potential.dividers, coarse.position, fine.position),
         *_of_distributions("work", coarse.work, fine.work),
         *_of_distributions("heat", coarse.heat, fine.heat),

@@ -84,8 +84,20 @@ def test_the_chosen_steps_keep_means_and_distributions_within_the_sampling_error
 def test_the_double_well_wastes_no_steps_and_too_few_are_warned_of():
     first, second = (plan_of(*WELL, particles=10**6, seed=seed).steps for seed in (1, 2))
     assert 700 < first == second < 1200
-    assert plan_of(*WELL, particles=10**6, seed=1, steps=first).assess().warnings == ()
-    assert "biases the mean heat" in plan_of(*WELL, particles=10**6, seed=1, steps=350).assess().warnings[0]
+    assert "biases the mean" in plan_of(*WELL, particles=10**6, seed=1, steps=350).assess().warnings[0]
+
+
+def test_the_final_energy_is_within_its_own_error_or_warned_of():
+    theory = analysis.fokker_planck(*WELL)
+    automatic = plan_of(*WELL, particles=10**6, seed=1)
+    assert automatic.assess().warnings == ()
+    assert distance(automatic.run().energy_change, theory.work - theory.heat) < 3
+    repeated = plan_of(*WELL, particles=10**6, seed=1, steps=automatic.steps)
+    assert np.array_equal(repeated.schedule.time, automatic.schedule.time) and repeated.assess().warnings == ()
+    even = plan_of(*WELL, particles=10**6, seed=1, steps=800)
+    assert np.diff(even.schedule.time) == pytest.approx(2 / 800)
+    assert "biases the mean" in even.assess().warnings[0]
+    assert distance(even.run().energy_change, theory.work - theory.heat) > 3
 
 
 def test_a_given_step_count_is_warned_of_when_its_bias_exceeds_the_error_bar():
