@@ -173,6 +173,8 @@ def bench(
     if particles < 2:
         raise InputError("a benchmark needs at least 2 particles, to know its noise")
     reference = solve(problem)
+    if reference.doubt:
+        raise SimulationError(f"theory gives no reference to measure errors against: {reference.doubt}")
     accuracy = accuracy or float(f"{0.02 * max(reference.work_std, reference.heat_std, 1e-3):.1g}")
     with progress_bar("Benchmarking", len(suited_to(potential)), progress) as advance:
         ladders = [_climb(name, plan, reference, advance) for name in suited_to(potential)]

@@ -1,5 +1,6 @@
 """The protocol of least mean work: search on a coarse mesh, verify on a fine one, and repeat until they agree."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +14,7 @@ from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 from langevin.running.progress import progress_bar
 
-from ..theory.fokker_planck import FokkerPlanck, fokker_planck
+from ..theory.fokker_planck import FokkerPlanck, fokker_planck, solve
 from ..theory.transport import transport_cost
 from .limits import Limits
 from .model import Model, with_knots
@@ -66,6 +67,8 @@ def optimize(
     limits = Limits(potential, guess, target, named("bounds", bounds), named("max_rate", max_rate))
     times = guess.duration * np.sin(np.linspace(0, np.pi / 2, whole("knots", knots, 3, 400))) ** 2
     first_guess = fokker_planck(potential, guess, start=start)
+    if math.isnan(first_guess.work):
+        raise SimulationError(f"the first guess cannot be evaluated: {first_guess.doubt}")
     with progress_bar("Optimising", None, progress) as advance:
         try:
             protocol, solution, failure = _Designer(potential, guess, times, limits, start, advance).design()
@@ -102,7 +105,9 @@ class _Designer:
             search = self._search(model, aim, None, f"Refinement {attempt + 1}")
             found, converged = search.run(values) if near else (values, False)
             protocol = with_knots(self.guess, self.knots, found)
-            solution = fokker_planck(self.potential, protocol, start=self.start, tolerance=1e-6)
+            solution = solve(Problem(self.potential, protocol, self.start), tolerance=1e-6)
+            if solution.doubt:
+                return protocol, solution, f"the result cannot be checked: {solution.doubt}. Set bounds or a max_rate"
             mismatch = (abs(model.work(found) - solution.work) + solution.error["work"]) / max(1, abs(solution.work))
             failure = _failure(self.limits, solution, converged, mismatch)
             stalled += not converged and mismatch <= _MESH_ERROR

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from langevin.arguments import real_array
+from langevin.densities.meshes import doubt_about_meshes
 from langevin.densities.phases import Quantity
 from langevin.error_state import default_error_state
 from langevin.errors import positive, warn
@@ -22,6 +23,7 @@ from .inversion import Curve, invert, window
 _TAIL = 1e-3
 _QUANTILES = 2**19
 _NO_CURVE = Curve(np.array([0.0, 1.0]), np.zeros(2), np.zeros(2))
+_UNKNOWN_CURVE = Curve(np.array([0.0, 1.0]), np.full(2, np.nan), np.zeros(2))
 
 
 @default_error_state
@@ -75,11 +77,13 @@ def distributions(
     result = Distributions(distribution(problem, "work", tolerance), distribution(problem, "heat", tolerance))
     for name, found in (("work", result.work), ("heat", result.heat)):
         if found.error > tolerance:
-            warn(_shortfall(name, found, tolerance))
+            warn(_shortfall(problem, name, found, tolerance))
     return result
 
 
-def _shortfall(name: str, found: Distribution, tolerance: float) -> str:
+def _shortfall(problem: Problem, name: str, found: Distribution, tolerance: float) -> str:
+    if found._curve is _UNKNOWN_CURVE:
+        return f"the distribution of {name} cannot be found: {doubt_about_meshes(problem.grid, problem.protocol)}"
     curve = found._curve
     where = f" near {curve.q[curve.error.argmax()]:.3g} kT" if curve.error.max() > found._even_error else ""
     return (
@@ -92,6 +96,8 @@ def distribution(problem: Problem, quantity: Quantity, tolerance: float, most_co
     """One distribution, with no warning: the caller must heed its error."""
     if quantity == "work" and not problem.grid.sharp and _is_one_quench(problem):
         return _quench_work(problem)
+    if doubt_about_meshes(problem.grid, problem.protocol):
+        return Distribution(Atoms(np.empty(0), np.empty(0), 1.0), _UNKNOWN_CURVE, 1.0)
     atoms, overlooked = find_atoms(problem, quantity, most_cost)
     tail = float(np.clip(_TAIL * tolerance, 1e-9, 1e-6))
     rest = abs(1 - atoms.probabilities.sum())

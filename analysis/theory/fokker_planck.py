@@ -6,16 +6,18 @@ zero time step. Whichever has the larger error is refined until both meet the to
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import entr
 
 from langevin.densities.evolution import evolve
-from langevin.densities.meshes import rough_schedule
+from langevin.densities.grid import Grid
+from langevin.densities.meshes import doubt_about_meshes, rough_schedule
+from langevin.densities.resolution import roughness
 from langevin.error_state import default_error_state
-from langevin.errors import positive
+from langevin.errors import InputError, SimulationError, positive, warn
 from langevin.potentials.base import Potential
 from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
@@ -23,8 +25,10 @@ from langevin.protocols.protocol import Protocol
 from .extrapolation import richardson
 
 _TIME_LEVELS, _SPACE_LEVELS = 4, 3
-# No single solve may have more cells × steps than this (a second or so).
-_MOST_CELL_STEPS = 4e7
+# No refinement may bring one solve above so many cells × steps (a second or so), and none is begun above the second.
+_MOST_CELL_STEPS, _MOST_FIRST_CELL_STEPS = 4e7, 4e8
+# An error above this share of its value, or of 1 kT, is itself no more than a guess.
+_UNCONVERGED = 0.05
 _SCALARS = ("work", "heat", "work_std", "heat_std", "entropy_change")
 
 
@@ -61,21 +65,96 @@ class FokkerPlanck:
 def fokker_planck(
     potential: Potential, protocol: Protocol, *, start: str | ArrayLike = "equilibrium", tolerance: float = 1e-5
 ) -> FokkerPlanck:
-    """Solve for the density and the moments of work and heat. `tolerance` is relative above 1 kT."""
+    """Solve for the density and the moments of work and heat. `tolerance` is relative above 1 kT.
+
+    Warns if the solution has a `doubt`, or misses the tolerance.
+    """
     positive("tolerance", tolerance)
-    return solve(Problem(potential, protocol, start), tolerance)
+    solution, is_within_tolerance = _refine(Problem(potential, protocol, start), tolerance)
+    if solution.doubt:
+        warn(f"the Fokker–Planck solution cannot be trusted: {solution.doubt}")
+    elif not is_within_tolerance:
+        worst = max(solution.error, key=lambda name: solution.error[name])
+        warn(
+            f"the Fokker–Planck solution is too costly to refine to {tolerance:g}: its {worst} may be off by "
+            f"{solution.error[worst]:.1g}. `error` gives the error of each value"
+        )
+    return solution
 
 
 def solve(problem: Problem, tolerance: float = 1e-5) -> FokkerPlanck:
+    """The same, with no warning and no failure: the caller must heed `doubt` and `error`."""
+    try:
+        return _refine(problem, tolerance)[0]
+    except (InputError, SimulationError) as error:
+        return _unsolved(problem, str(error))
+
+
+def _refine(problem: Problem, tolerance: float) -> tuple[FokkerPlanck, bool]:
+    """The solution, and whether it meets the tolerance."""
+    if doubt := doubt_about_meshes(problem.grid, problem.protocol):
+        return _unsolved(problem, doubt), False
     solver = _Solver(problem)
+    if solver.size(0, 0) > _MOST_FIRST_CELL_STEPS:
+        size = f"{len(solver.grid.widths):,} cells and {solver.schedule.steps:,} steps"
+        return _unsolved(problem, f"even its coarsest mesh needs {size}, which would take too long"), False
     space = time = 0
     while True:
         best, space_error, time_error = solver.extrapolate(space, time)
         allowed = tolerance * np.maximum(1, abs(best[: len(space_error)]))
         worst_space, worst_time = (space_error / allowed).max(), (time_error / allowed).max()
-        if worst_space + worst_time <= 1 or 2 * solver.size(space, time) > _MOST_CELL_STEPS:
-            return solver.solution(best, space_error + time_error, space, time)
+        is_within_tolerance = bool(worst_space + worst_time <= 1)
+        if is_within_tolerance or 2 * solver.size(space, time) > _MOST_CELL_STEPS:
+            break
         space, time = (space + 1, time) if worst_space > worst_time else (space, time + 1)
+    if solver.leaks(space, time):
+        return _unsolved(problem, "particles reach the end of the grid"), False
+    unseen = solver.unseen_ripple(space, time)
+    if unseen > _UNCONVERGED:
+        return _unsolved(problem, "the potential has features that are narrower than the finest cells"), False
+    if not is_within_tolerance:  # the last correction is then too hopeful, so count all that the finest mesh changed
+        time_error = 2 ** (_TIME_LEVELS - 1) * time_error
+    solution = solver.solution(best, space_error + time_error + unseen * allowed / tolerance, space, time)
+    if is_within_tolerance and unseen <= tolerance:
+        return solution, True
+    return replace(solution, doubt=_doubt_about_convergence(solution)), False
+
+
+def _doubt_about_convergence(solution: FokkerPlanck) -> str | None:
+    for name, error in solution.error.items():
+        size = 1 if name == "occupation" else max(1, abs(getattr(solution, name) or 0))
+        if not error < _UNCONVERGED * size:
+            return f"its {name} is still uncertain by {error:.2g} on the finest affordable mesh"
+    return None
+
+
+def _unsolved(problem: Problem, doubt: str) -> FokkerPlanck:
+    return FokkerPlanck(
+        work=math.nan,
+        heat=math.nan,
+        work_std=math.nan,
+        heat_std=math.nan,
+        entropy_change=None,
+        occupation=np.full(len(problem.potential.dividers) + 1, math.nan),
+        error=dict.fromkeys((*_SCALARS, "occupation"), math.inf),
+        time=np.array([0, problem.protocol.duration]),
+        mean_work=np.full(2, math.nan),
+        mean_heat=np.full(2, math.nan),
+        occupations=np.full((2, len(problem.potential.dividers) + 1), math.nan),
+        density=np.full((2, 1), math.nan),
+        faces=np.array([0.0, 1.0]),
+        doubt=doubt,
+    )
+
+
+def _slowness(coarse: np.ndarray, middle: np.ndarray, fine: np.ndarray) -> np.ndarray:
+    """By what factor the last correction understates the error, where three grids do not show second order.
+
+    That happens when the energy falls by many kT across a cell, which spreads a drifting density too fast.
+    """
+    with np.errstate(all="ignore"):
+        shrinking = (middle - coarse) / (fine - middle)
+    return np.where((shrinking > 0) & (shrinking < 3), 20 / np.maximum(shrinking - 1, 0.5), 1)
 
 
 class _Solver:
@@ -111,7 +190,26 @@ class _Solver:
         ]
         best, lesser = richardson([limit for limit, _ in in_time], 2)
         judged = len(_SCALARS) + self.compartments
-        return best, abs(best - lesser)[:judged], abs(in_time[-1][0] - in_time[-1][1])[:judged]
+        space_error = abs(best - lesser) * _slowness(*(limit for limit, _ in in_time))
+        return best, space_error[:judged], abs(in_time[-1][0] - in_time[-1][1])[:judged]
+
+    def unseen_ripple(self, space: int, time: int) -> float:
+        """The mean square, in kT², of what even the finest cells miss. It slows particles by less than that share."""
+        if self.grid.sharp:
+            return 0.0
+        grid, probabilities = self._finest(space, time)
+        rough = roughness(grid, self.schedule.rows[self.schedule.bounds[self.shown]], probabilities, curved=True)
+        return float((abs(probabilities) @ rough.clip(max=100) ** 2).max())
+
+    def leaks(self, space: int, time: int) -> bool:
+        """Whether particles reach an end of the grid that is not a wall. It was fitted to a rougher density."""
+        grid, probabilities = self._finest(space, time)
+        is_open = grid.faces[[0, -1]] != grid.potential.surroundings.walls
+        return not grid.sharp and bool(np.any(probabilities[:, [0, -1]] * is_open > 1e-6))
+
+    def _finest(self, space: int, time: int) -> tuple[Grid, np.ndarray]:
+        finest = space + _SPACE_LEVELS - 1
+        return self.grid.refined(2**finest), self.solve(finest, time + _TIME_LEVELS - 1)[1]
 
     def solution(self, best: np.ndarray, error: np.ndarray, space: int, time: int) -> FokkerPlanck:
         work, heat, work_variance, heat_variance, entropy = best[: len(_SCALARS)].tolist()

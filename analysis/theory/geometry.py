@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from langevin.arguments import real_array
-from langevin.densities.meshes import rough_schedule
-from langevin.errors import InputError, SimulationError, finite, positive
+from langevin.densities.meshes import doubt_about_steps, rough_schedule
+from langevin.errors import InputError, SimulationError, finite, positive, warn
 from langevin.functions.tabulation import running_sum, subdivide, tabulate
 from langevin.potentials.base import Potential
+from langevin.potentials.equilibrium import Equilibrium
+from langevin.potentials.steps import Steps
 from langevin.protocols.elementwise import Elementwise
 from langevin.protocols.protocol import Protocol
 from langevin.protocols.schedule import Pace
@@ -24,6 +26,8 @@ from .three_state import Well, controls_for, equilibrium_of, require_well, time_
 
 Coordinates = Literal["controls", "occupations", "flat"]
 _MOST_HALVINGS = 35
+# A cell's probability is raised to this, so that its inverse stays finite.
+_LEAST_PROBABILITY = 1e-250
 
 
 def convert_coordinates(well: Well, point: ArrayLike, source: Coordinates, target: Coordinates) -> np.ndarray:
@@ -77,12 +81,52 @@ def _tensor_at(potential: Potential, row: np.ndarray) -> np.ndarray:
     from_right = np.array([-running_sum(shift[::-1])[::-1] for shift in shifts])
     moved = np.where(running_sum(probability) < 0.5, from_left, from_right)
     mean, change, weight = 0.5 * (moved[:, 1:] + moved[:, :-1]), np.diff(moved), np.diff(points) ** 2 / probability
+    _check_tails(potential, points, mean**2 * weight)
     return ((mean * weight) @ mean.T + (change * weight) @ change.T / 12) / potential.surroundings.diffusion
+
+
+def _check_tails(potential: Potential, points: np.ndarray, terms: np.ndarray) -> None:
+    """`terms` has each cell's part of each diagonal entry. They must have died away well before an open end."""
+    if isinstance(potential, Steps):
+        return
+    low, high = potential.surroundings.walls
+    margin = 0.05 * (points[-1] - points[0])
+    outer = (points[1:] < points[0] + margin) & (points[0] > low)
+    outer |= (points[:-1] > points[-1] - margin) & (points[-1] < high)
+    if np.any(terms[:, outer].sum(axis=1) > 1e-5 * terms.sum(axis=1) + 1e-20 * margin**2):
+        warn("the friction tensor depends on the equilibrium's farthest tails, and may be infinite; add walls")
 
 
 def _cells(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     equilibrium = potential.equilibrium(row)
-    return equilibrium.points, np.maximum(equilibrium.probability, 1e-250)
+    if not isinstance(potential, Steps):
+        equilibrium = _with_barriers_resolved(potential, row, equilibrium)
+    probability = equilibrium.probability
+    held = np.flatnonzero(probability > _LEAST_PROBABILITY)
+    if len(held) <= held[-1] - held[0]:
+        warn("a barrier is too high, at over 550 kT, to compute the friction or the rate across it")
+    return equilibrium.points, np.maximum(probability, _LEAST_PROBABILITY)
+
+
+def _with_barriers_resolved(potential: Potential, row: np.ndarray, equilibrium: Equilibrium) -> Equilibrium:
+    """Equilibrium neglects the top of a high barrier, which is where the inverse of its density is largest."""
+    density = equilibrium.probability / np.diff(equilibrium.points)
+    lower_well = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
+    on_barrier = np.flatnonzero(density < 1e-6 * lower_well)
+    if not on_barrier.size:
+        return equilibrium
+
+    def energy(x: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(potential.energy_at(x, row) - equilibrium.free_energy, nan=700).clip(max=700)
+
+    def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return (abs(middle - 0.5 * (left + right)) > 1e-5) | (abs(left - right) > 0.02)
+
+    seeds = equilibrium.points[on_barrier[0] : on_barrier[-1] + 2]
+    added = tabulate(energy, seeds, too_coarse, 1e-12 * np.ptp(seeds), "the potential")[0]
+    points = np.union1d(equilibrium.points, added)
+    energies = energy(points)
+    return Equilibrium(points, energies[:-1], energies[1:])
 
 
 def compartment_rates(potential: Potential, /, **controls: float) -> np.ndarray:
@@ -118,6 +162,8 @@ class SlowDriving:
 def thermodynamic_length(potential: Potential, protocol: Protocol, *, three_state: bool = False) -> SlowDriving:
     """A protocol's length and the excess work that it predicts, for the particle or for the paper's model."""
     protocol = protocol.ordered(potential.controls)
+    if doubt := doubt_about_steps(protocol):
+        raise SimulationError(f"the length cannot be found: {doubt}")
     well = require_well(potential, "the three-state tensor") if three_state else None
 
     def measure(start: np.ndarray, end: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from langevin.compiling.jit import kernel
-from langevin.densities.meshes import rough_schedule
-from langevin.errors import InputError
+from langevin.densities.meshes import doubt_about_steps, rough_schedule
+from langevin.errors import InputError, warn
 from langevin.protocols.protocol import Protocol
 from langevin.protocols.schedule import Pace
 
@@ -16,6 +16,8 @@ from .extrapolation import richardson
 from .three_state import Well, entropy_drop, equilibrium_of, require_well, time_unit, width_ratio
 
 Rates = Literal["full", "approximate"]
+# A larger error than this, relative above 1 kT, is warned of.
+_TOLERANCE = 1e-4
 
 
 def three_state_rates(well: Well, tilt: ArrayLike, barrier: ArrayLike, rates: Rates = "full") -> np.ndarray:
@@ -63,6 +65,11 @@ def master_equation(well: Well, protocol: Protocol, rates: Rates = "full") -> Ma
     best, lesser = richardson(solutions, 1)
     occupation = best[2:].reshape(-1, 3).clip(0, 1)
     landauer, error = entropy_drop(occupation[0], occupation[-1]), float(abs(best - lesser)[:2].max())
+    if doubt := doubt_about_steps(protocol):
+        error = np.inf
+        warn(f"the master equation's solution cannot be trusted: {doubt}")
+    elif error > _TOLERANCE * max(1, *abs(best[:2])):
+        warn(f"the master equation converged only to about {error:.1g} kT")
     return MasterSolution(float(best[0]), float(best[1]), landauer, error, coarse.time[coarse.bounds], occupation)
 
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..functions.tabulation import running_sum, subdivide, tabulate
+from ..functions.tabulation import TooManyPoints, running_sum, subdivide, tabulate
 from ..potentials.base import Potential
 from ..potentials.steps import Steps
 from .start import Start
+
+_MOST_FIRST_CELLS, _MOST_POINTS = 1500, 200_000
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,8 @@ class Grid:
 
     potential: Potential
     faces: np.ndarray
+    #: Why the cells do not resolve the potential, if they do not.
+    doubt: str | None = None
 
     @classmethod
     def for_steps(cls, potential: Steps, duration: float) -> "Grid":
@@ -34,7 +38,10 @@ class Grid:
 
     @classmethod
     def for_smooth(cls, potential: Potential, rows: np.ndarray, low: float, high: float, probes: int = 0) -> "Grid":
-        """Cells from `low` to `high` that are small wherever the potential bends under any of these controls."""
+        """Cells from `low` to `high` that are small wherever the potential bends under any of these controls.
+
+        This is a first guess, made without knowing where particles go. `covering_grid` checks and mends it.
+        """
         inset = 1e-9 * (high - low)  # the energy may be infinite on a wall itself
         seeds = np.linspace(low + inset, high - inset, 1025)
         floor = potential.energy_at(seeds[:, None], rows).min(axis=0)
@@ -52,15 +59,19 @@ class Grid:
         def bent(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
             return abs(middle - 0.5 * (left + right)) > 0.02 + 1e-4 * abs(middle)
 
-        if probes:  # a spike shows in the sum over the controls too, and that is far quicker to search
-            seeds = tabulate(total, seeds, bent, 1e-7 * (high - low), "the potential", probes=probes)[0]
-        x, heights, _ = tabulate(height, seeds, too_coarse, 1e-7 * (high - low), "the potential")
+        finest = 1e-12 * (high - low)
+        try:
+            if probes:  # a spike shows in the sum over the controls too, and that is far quicker to search
+                seeds = tabulate(total, seeds, bent, finest, "the potential", _MOST_POINTS, probes)[0]
+            x, heights, _ = tabulate(height, seeds, too_coarse, finest, "the potential", _MOST_POINTS)
+        except TooManyPoints:  # far more features than cells, so it hardly matters where those go
+            x, heights = seeds, height(seeds)
         spacing, change = np.diff(x), np.diff(heights, axis=0)
         bend = abs(np.diff(change / spacing[:, None], axis=0)).max(axis=1) / (0.5 * (spacing[1:] + spacing[:-1]))
         bend = np.maximum(np.append(bend, 0), np.append(0, bend))
         wanted = np.max([2 * np.sqrt(bend) * spacing, abs(change).max(axis=1), 40 * spacing / (high - low)], axis=0)
         cells = running_sum(wanted)
-        cells *= min(1, 1500 / cells[-1])
+        cells *= min(1, _MOST_FIRST_CELLS / cells[-1])
         fixed = np.array([low, *(d for d in potential.dividers if low + inset < d < high - inset), high])
         reached = np.interp(fixed, x, cells)
         counts = np.maximum(np.ceil(np.diff(reached)).astype(int), 2)
@@ -82,7 +93,7 @@ class Grid:
         return isinstance(self.potential, Steps)
 
     def refined(self, factor: int) -> "Grid":
-        return Grid(self.potential, subdivide(self.faces, factor))
+        return Grid(self.potential, subdivide(self.faces, factor), self.doubt)
 
     def energies(self, rows: np.ndarray) -> np.ndarray:
         """The energy of each cell, for each row of controls."""

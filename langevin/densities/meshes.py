@@ -1,20 +1,35 @@
 """Finding where a density goes, and when it changes fastest, by following it roughly."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from ..errors import SimulationError
-from ..functions.tabulation import PROBES, running_sum
+from ..functions.tabulation import PROBES, running_sum, subdivide
 from ..potentials.base import Potential
 from ..potentials.steps import Steps
 from ..protocols.protocol import Protocol
 from ..protocols.schedule import Pace, Schedule, landmarks
 from .evolution import evolve
 from .grid import Grid
+from .resolution import ROUGH, falls, roughness, steps_to_follow
 from .start import Start
+
+MOST_CELLS = 12_000
+# Cells are split until the energy falls by at most so many kT across each, or there are so many.
+_STEEPEST_FALL, _CELLS_FOR_SLOPES = 3.0, 4000
+_MOST_ROUGH_STEPS = 30_000
+_MOST_WIDENINGS, _MOST_SPLITS = 100, 16
 
 
 def rough_schedule(protocol: Protocol, pace: Pace, steps: int = 128) -> Schedule:
-    """A mesh on which every step has its own length, and every landmark is a node."""
+    """A mesh on which every step has its own length, and every landmark is a node.
+
+    It has more steps if the protocol's wiggles need them, unless they need too many: see `doubt_about_steps`.
+    """
+    if not doubt_about_steps(protocol):
+        steps = max(steps, steps_to_follow(protocol))
     steps += 2 * len(landmarks(protocol))
     return Schedule.build(protocol, steps, pace, stretches=steps)
 
@@ -26,22 +41,88 @@ def covering_grid(potential: Potential, protocol: Protocol, start: Start) -> Gri
         return Grid.for_steps(potential, briefest)
     surroundings = potential.surroundings
     schedule = rough_schedule(protocol, Pace.even(protocol, haste=1), 256)
-    nodes = np.unique(np.linspace(0, len(schedule.time) - 1, 300).astype(int))
+    nodes = _scattered_nodes(schedule)
     rows = schedule.rows[np.append(nodes[::12], [1, -2, -1])]
+
+    def follow(grid: Grid) -> np.ndarray:
+        return abs(evolve(grid, schedule, start, nodes).snapshots)
+
     low, high = start.extent()
     margin = 0.1 * (high - low) or 1e-2 * surroundings.reach(protocol.duration)
     ends = surroundings.clipped([low - margin, high + margin])
-    for _ in range(100):  # widen until the ends stay empty
+    needs_splitting = False
+    for _ in range(_MOST_WIDENINGS):  # until the ends stay empty
         grid = Grid.for_smooth(potential, rows, *ends)
-        visits = abs(evolve(grid, schedule, start, nodes).snapshots).max(axis=0)
+        if needs_splitting:
+            grid, probabilities = _resolved(grid, schedule.rows[nodes], follow)
+            if grid.doubt:
+                return grid
+        else:
+            probabilities = follow(grid)
+        visits = probabilities.max(axis=0)
         density_at_ends = (visits / grid.widths)[[0, -1]]
         crowded = (density_at_ends * np.diff(ends) > 1e-9) & (ends != surroundings.walls)
         if not crowded.any():
             visited = np.flatnonzero(visits > 1e-14)
             first, last = max(visited[0] - 1, 0), min(visited[-1] + 2, len(visits))
-            return Grid.for_smooth(potential, rows, grid.faces[first], grid.faces[last], PROBES)
+            trimmed = Grid.for_smooth(potential, rows, grid.faces[first], grid.faces[last], PROBES)
+            grid, probabilities = _resolved(trimmed, schedule.rows[nodes], follow)
+            # Cells that were too wide may have held the particles back.
+            crowded = (probabilities[:, [0, -1]].max(axis=0) > 1e-7) & (grid.faces[[0, -1]] != surroundings.walls)
+            if grid.doubt:
+                return grid
+            if not crowded.any():
+                return _with_slopes_resolved(grid, schedule.rows[nodes], probabilities)
+            needs_splitting = True
         ends = surroundings.clipped(ends + crowded * np.diff(ends) * [-0.3, 0.3])
     raise SimulationError("the particles run away without limit; add walls, or make the potential confining")
+
+
+def _scattered_nodes(schedule: Schedule, count: int = 300) -> np.ndarray:
+    """Unevenly spaced, so that they do not all meet a periodic protocol in one phase."""
+    last = len(schedule.time) - 1
+    if last < count:
+        return np.arange(last + 1)
+    places = np.arange(1, count) + 0.5 * np.sin(np.arange(1, count) ** 2.0)
+    return np.union1d((places * last / count).astype(int), [0, 1, last - 1, last])
+
+
+def _resolved(grid: Grid, rows: np.ndarray, follow: Callable[[Grid], np.ndarray]) -> tuple[Grid, np.ndarray]:
+    """Split the cells that are too wide where particles go. Also returns the probabilities on the new cells."""
+    for splits_left in reversed(range(_MOST_SPLITS)):
+        probabilities = follow(grid)
+        rough = roughness(grid, rows, probabilities)
+        # The departure from a line falls with the square of the width. Aim well below the limit.
+        parts = np.where(rough > ROUGH, np.ceil(np.sqrt(2 * rough / ROUGH).clip(max=4)), 1).astype(int)
+        parts[grid.widths < 1e-12 * abs(grid.centres)] = 1
+        if parts.max() == 1 or parts.sum() > MOST_CELLS or not splits_left:
+            break
+        grid = Grid(grid.potential, subdivide(grid.faces, parts))
+    if parts.sum() > MOST_CELLS:
+        grid = replace(grid, doubt=f"the potential has more features than {MOST_CELLS:,} cells can resolve")
+    elif (probabilities @ (rough > ROUGH)).max() > 1e-4:
+        grid = replace(grid, doubt="the potential has a feature too sharp for any cell to resolve")
+    return grid, probabilities
+
+
+def _with_slopes_resolved(grid: Grid, rows: np.ndarray, probabilities: np.ndarray) -> Grid:
+    """A cell across which the energy falls far gives the right drift, but too much spread. Split it, if affordable."""
+    fall, spare = falls(grid, rows, probabilities), _CELLS_FOR_SLOPES - len(grid.widths)
+    if spare <= 0:
+        return grid
+    parts = 1 + (fall / max(_STEEPEST_FALL, fall.sum() / spare)).astype(int)
+    return Grid(grid.potential, subdivide(grid.faces, parts))
+
+
+def doubt_about_meshes(grid: Grid, protocol: Protocol) -> str | None:
+    """Why nothing that is computed on this grid and a `rough_schedule` can be trusted, if that is so."""
+    return grid.doubt or doubt_about_steps(protocol)
+
+
+def doubt_about_steps(protocol: Protocol) -> str | None:
+    if steps_to_follow(protocol) > _MOST_ROUGH_STEPS:
+        return f"the protocol has more wiggles than {_MOST_ROUGH_STEPS:,} steps can follow"
+    return None
 
 
 def natural_pace(grid: Grid, protocol: Protocol, start: Start, rounds: int = 2) -> Pace:

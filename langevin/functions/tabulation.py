@@ -12,6 +12,10 @@ PROBES = 2**16
 Verdict = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
+class TooManyPoints(InputError):
+    """A function needs more points than were allowed."""
+
+
 def tabulate(
     function: Callable[[np.ndarray], np.ndarray],
     points: np.ndarray,
@@ -63,7 +67,7 @@ def _refine(
         found.append(middle[split])
         found_values.append(at_middle[split])
         if sum(map(len, found)) > most:
-            raise InputError(f"{what} varies too fast to be followed with {most:,} points")
+            raise TooManyPoints(f"{what} varies too fast to be followed with {most:,} points")
         left, right = _halves(left, middle, right, split)
         at_left, at_right = _halves(at_left, at_middle, at_right, split)
     points = np.concatenate(found)

@@ -28,6 +28,9 @@ def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarra
         values = energy(points)
     lowest, dips = values.min(), _deepest_dips(values)
     low, high = points[np.clip(np.flatnonzero(values < lowest + _WINDOW)[[0, -1]] + [-1, 1], 0, len(points) - 1)]
+    _require_light_tails(potential, points, values, low, high)
+    core = np.flatnonzero(values < lowest + 10)[[0, -1]]
+    core_width = np.ptp(points[np.clip(core + [-1, 1], 0, len(points) - 1)])
     wells = points[dips[values[dips] < lowest + _HIGHEST_WELL]]
     if wells.size:
         margin = 0.25 * np.ptp(wells)
@@ -40,7 +43,8 @@ def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarra
         allowed = 1e-6 * np.exp(0.25 * height.clip(0, _WINDOW)) + 1e-13 * abs(lowest)
         return (height < _WINDOW) & (abs(middle - 0.5 * (left + right)) > allowed)
 
-    points, values, stuck = tabulate(energy, seeds, too_coarse, 1e-14 * (high - low), "the potential", probes=PROBES)
+    finest = 1e-14 * min(high - low, 1000 * core_width)  # heavy tails reach very far beyond the core
+    points, values, stuck = tabulate(energy, seeds, too_coarse, finest, "the potential", probes=PROBES)
     _refuse_jumps(potential, points, values, stuck)
     return points, values
 
@@ -50,8 +54,10 @@ def _deepest_dips(values: np.ndarray) -> np.ndarray:
     return dips[np.argsort(values[dips])[:32]]
 
 
-def require_continuity(potential: Potential, rows: np.ndarray, low: float, high: float) -> None:
-    """Refuse a potential that jumps or has a pole between `low` and `high`, under any of these controls."""
+def require_continuity(potential: Potential, rows: np.ndarray, faces: np.ndarray) -> None:
+    """Refuse a potential that jumps or has a pole among the cells between `faces`, under any of these controls."""
+    low, high = faces[0], faces[-1]
+    finest = 1e-14 * min(high - low, 1e4 * np.quantile(np.diff(faces), 0.1))
     for row in rows:
 
         def energy(x: np.ndarray, row: np.ndarray = row) -> np.ndarray:
@@ -65,7 +71,7 @@ def require_continuity(potential: Potential, rows: np.ndarray, low: float, high:
                 abs(middle - 0.5 * (left + right)) > 1e-3 * (1 + 1e-3 * abs(left))
             )
 
-        _refuse_jumps(potential, *tabulate(energy, seeds, too_coarse, 1e-14 * (high - low), "the potential"))
+        _refuse_jumps(potential, *tabulate(energy, seeds, too_coarse, finest, "the potential"))
 
 
 def _refuse_jumps(potential: Potential, points: np.ndarray, values: np.ndarray, stuck: np.ndarray) -> None:
@@ -85,6 +91,18 @@ def _all_scales(low: float, high: float) -> np.ndarray:
     if np.isfinite(high - low):
         points = np.append(points, np.linspace(low, high, 4097))
     return np.unique(points[np.isfinite(points) & (points >= low) & (points <= high)])
+
+
+def _require_light_tails(potential: Potential, points: np.ndarray, values: np.ndarray, low: float, high: float) -> None:
+    """Beyond `low` and `high` the density is negligible, but a long enough tail still adds up."""
+    weights = np.gradient(points) * np.exp(values.min() - values)
+    beyond = weights[(points < low) | (points > high)].sum()
+    if beyond > 1e-7 * weights.sum():
+        far = max(low, high, key=abs)
+        raise InputError(
+            f"the equilibrium's tails are too heavy to follow: they still count beyond x = {far:.1g}. "
+            "Add walls, or start from a position"
+        )
 
 
 def _require_confinement(potential: Potential, row: np.ndarray, points: np.ndarray, values: np.ndarray) -> None:

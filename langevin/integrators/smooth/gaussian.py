@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ...densities.resolution import steps_to_follow
 from ...errors import InputError
 from ...potentials.smooth import Smooth
 from ...problem import Problem
@@ -75,10 +76,13 @@ class GaussianIntegrator(Integrator):
         if steps < (least := max(self._stable_steps, len(landmarks(self.protocol)) - 1)):
             unresolved = "this potential" if least == self._stable_steps else "the corners of this protocol"
             return Assessment((f"{steps:,} steps do not resolve {unresolved}; it needs at least {least:,}.",))
+        if steps < (least := steps_to_follow(self.protocol) // 2):
+            return Assessment((f"{steps:,} steps skip the wiggles of this protocol; it needs at least {least:,}.",))
         return Assessment(self._pilot(particles, Pace.even(self.protocol)).judge(steps))
 
     def _pilot(self, particles: int, pace: Pace) -> pilot.Pilot:
-        coarsest = max(-(-self._stable_steps // 2), 14 + len(landmarks(self.protocol)))
+        for_protocol = 14 + len(landmarks(self.protocol)) + steps_to_follow(self.protocol) // 2
+        coarsest = max(-(-self._stable_steps // 2), for_protocol)
         run_trial = functools.partial(trial, self, self.advance_paired, pace)
         return pilot.Pilot(self.name, self.order, run_trial, coarsest, particles)
 

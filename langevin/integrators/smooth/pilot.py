@@ -139,9 +139,7 @@ class Pilot:
                     )
             elif forecast.wanted <= min(self._reach(forecast), MAX_STEPS):
                 return forecast
-            elif forecast.steps > most:
-                break
-            elif forecast.wanted > MAX_STEPS and forecast.steps * forecast.count > _LARGEST_TRIAL:
+            elif forecast.steps > most or (forecast.wanted > MAX_STEPS and forecast.steps * forecast.count > _LARGEST_TRIAL):
                 break
         raise too_many_steps(self.name)
 

@@ -17,11 +17,13 @@ def stable_steps(problem: Problem) -> int:
     potential, protocol, surroundings, grid = problem.potential, problem.protocol, problem.surroundings, problem.grid
     assert isinstance(potential, Smooth)
     schedule = rough_schedule(protocol, Pace.even(protocol, haste=1))
-    require_continuity(potential, schedule.rows[[0, 1, len(schedule.rows) // 2, -2]], grid.faces[0], grid.faces[-1])
+    require_continuity(potential, schedule.rows[[0, 1, len(schedule.rows) // 2, -2]], grid.faces)
     nodes = np.flatnonzero(np.diff(schedule.time) > 0)
     nodes = nodes[:: 1 + len(nodes) // 200]
     node, cell = np.nonzero(evolve(grid, schedule, problem.start, nodes).snapshots > 1e-6)
     x, rows = grid.centres[cell], schedule.rows[nodes[node]]
+    if not potential.force_at(x, rows, grid.widths.min()).any():  # free diffusion is exact in steps of any length
+        return 1
 
     def resolves(steps: float) -> bool:
         kick = surroundings.kick(protocol.duration / steps)

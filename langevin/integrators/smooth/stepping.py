@@ -15,13 +15,20 @@ _ROOT_HALF = np.float32(math.sqrt(0.5))
 
 
 @inline
+def without_round_trips(x: float, low: float, high: float) -> float:
+    """Take off each whole trip across the box and back, which leaves at most one reflection."""
+    trip = 2 * (high - low)
+    trips = np.floor((x - 0.5 * (low + high)) * (1 / trip) + 0.5)  # NaN if one side is open
+    return select(abs(trips) > 0, x - trips * trip, x)
+
+
+@inline
 def mirror(x: float, low: float, high: float) -> float:
-    """Reflect in the walls. A move that would cross the whole box and more has blown up, and gives NaN."""
+    """Reflect in a wall, once."""
     image = 2 * low - x
     x = select(image > x, image, x)
     image = 2 * high - x
-    x = select(image < x, image, x)
-    return select(x < low, np.nan, x)
+    return select(image < x, image, x)
 
 
 def stepper(field: CompiledField, walled: bool, move: Any, two_at_once: bool = False) -> Any:
@@ -41,7 +48,10 @@ def stepper(field: CompiledField, walled: bool, move: Any, two_at_once: bool = F
         x = particles[POSITION + i]
         drift, work = feel(x, before)
         x = move(x, drift, kick, after, *walls)
-        particles[POSITION + i] = mirror(x, *walls) if walled else x
+        if walled:  # a kick may cross the whole box, but a drift that does so has blown up
+            low, high = walls
+            x = select(abs(drift) > high - low, np.nan, mirror(without_round_trips(x, low, high), low, high))
+        particles[POSITION + i] = x
         particles[WORK + i] += work
 
     def advance(

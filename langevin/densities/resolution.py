@@ -1,0 +1,99 @@
+"""Whether cells and steps are fine enough to see the problem at all.
+
+Halving them cannot tell: a ripple that is far finer than all the grids is missed by each alike.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from ..functions.tabulation import PROBES
+from ..protocols.protocol import Protocol
+from ..protocols.schedule import Pace, Schedule, landmarks
+from .grid import Grid
+
+#: A cell is too wide if the potential inside it leaves a straight line by more than this many kT.
+ROUGH = 0.2
+# A cell with less probability than this is empty.
+_EMPTY = 1e-10
+# Places within a cell, uneven so that no period fits them all.
+_PLACES = np.array([0.131, 0.467, 0.773])
+_INSET = 1e-4
+_MOST_VISITS = 100_000
+# The share of a control's travel that the finest mesh of an extrapolation may miss, and how much finer that mesh is.
+_MISSED_TRAVEL, _FINEST_FACTOR = 0.03, 8
+_FEWEST_STEPS, _MOST_STEPS = 32, 2**17
+
+
+def roughness(grid: Grid, rows: np.ndarray, probabilities: np.ndarray, curved: bool = False) -> np.ndarray:
+    """For each cell, the potential's largest departure from a straight line while particles are in it, in kT.
+
+    `probabilities` has a row for each of the `rows` of controls. With `curved` the departure is from a parabola,
+    which leaves only what halving the cells a few times would not see.
+    """
+    worst = np.zeros(len(grid.widths))
+    node, cell = np.nonzero(abs(probabilities) > _EMPTY)
+    every = 1 + len(node) // _MOST_VISITS
+    node, cell = node[::every], cell[::every]
+    np.maximum.at(worst, cell, _departure(grid, cell, _PLACES[:, None], rows[node], curved).max(axis=0))
+
+    # A narrow spike needs many more probes. Each cell gets them once, for when it is fullest.
+    cell = np.flatnonzero(abs(probabilities).max(axis=0) > _EMPTY)
+    counts = np.ceil(PROBES * grid.widths[cell] / grid.widths.sum()).astype(int)
+    place = (np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts) + 0.5) / np.repeat(counts, counts)
+    cell = np.repeat(cell, counts)
+    fullest = abs(probabilities).argmax(axis=0)
+    np.maximum.at(worst, cell, _departure(grid, cell, place, rows[fullest[cell]], curved))
+    return worst
+
+
+def falls(grid: Grid, rows: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """How far the energy falls across each cell when it is fullest, in kT. Zero if it never holds much."""
+    fullest = rows[probabilities.argmax(axis=0)]
+    first, last = (grid.potential.energy_at(grid.centres + side * grid.widths, fullest) for side in (-0.25, 0.25))
+    held = probabilities.max(axis=0) > 1e-6
+    fall = np.zeros(len(held))
+    fall[held] = 2 * abs(last[held] - first[held])
+    return np.nan_to_num(fall, posinf=0)
+
+
+def _departure(grid: Grid, cell: np.ndarray, place: np.ndarray, rows: np.ndarray, curved: bool) -> np.ndarray:
+    """From the chord of each cell, which stops short of the faces, as the energy may be infinite on a wall."""
+    left, width = grid.faces[cell], grid.widths[cell]
+    with np.errstate(all="ignore"):
+        first, last, inside = (grid.potential.energy_at(left + s * width, rows) for s in (_INSET, 1 - _INSET, place))
+        along = (place - _INSET) / (1 - 2 * _INSET)
+        expected = first + (last - first) * along
+        if curved:
+            sag = grid.potential.energy_at(left + 0.5 * width, rows) - 0.5 * (first + last)
+            expected = expected + 4 * along * (1 - along) * sag
+        return np.nan_to_num(abs(inside - expected), posinf=1e300)
+
+
+@functools.lru_cache(maxsize=2)
+def steps_to_follow(protocol: Protocol) -> int:
+    """The steps, besides those for its landmarks, of the coarsest mesh that does not skip a protocol's wiggles."""
+    pace, for_landmarks = Pace.even(protocol, haste=1), 2 * len(landmarks(protocol))
+    steps = _FEWEST_STEPS
+    while steps < _MOST_STEPS:
+        mesh = Schedule.build(protocol, steps + for_landmarks, pace, stretches=steps + for_landmarks)
+        excess = _missed_travel(protocol, mesh.refined(protocol, _FINEST_FACTOR).time) / _MISSED_TRAVEL
+        if excess <= 1:
+            break
+        steps = math.ceil(steps * np.clip(excess, 1.5, 4))
+    return 0 if steps == _FEWEST_STEPS else steps
+
+
+def _missed_travel(protocol: Protocol, time: np.ndarray) -> float:
+    """How far a control travels about the straight lines between these times, as a share of its whole travel."""
+
+    def changes(times: np.ndarray) -> np.ndarray:
+        return protocol.rows_at(times[1:], "left") - protocol.rows_at(times[:-1])
+
+    mesh = np.unique(time)
+    both = np.union1d(mesh, protocol.time)
+    step = np.searchsorted(mesh, both[:-1], "right") - 1
+    true, straight = changes(both), changes(mesh)[step] * (np.diff(both) / np.diff(mesh)[step])[:, None]
+    rounding = 1e-6 * abs(protocol.values).max(axis=0) + 1e-300
+    return float((abs(true - straight).sum(axis=0) / (abs(true).sum(axis=0) + rounding)).max(initial=0))
