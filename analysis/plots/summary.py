@@ -36,16 +36,16 @@ def summary_figure(ensemble: Ensemble, problem: Problem, solution: FokkerPlanck)
     """The same, given the ensemble's problem and its solution."""
     # Fixed margins, as an automatic layout would double the time that this figure adds to a run.
     figure = Figure(figsize=(PAGE, 5))
-    margins = {"left": 0.1, "right": 0.98, "bottom": 0.09, "top": 0.94, "wspace": 0.28, "hspace": 0.46}
+    margins = {"left": 0.1, "right": 0.98, "bottom": 0.09, "top": 0.94, "wspace": 0.38, "hspace": 0.46}
     (controls, occupations), (paths, heats) = figure.subplots(2, 2, gridspec_kw=margins)
     draw_protocol(controls, ensemble.protocol)
     _draw_occupations(occupations, ensemble, problem.potential, solution)
     draw_paths(paths, problem.potential, [(ensemble.paths.time, path) for path in ensemble.paths.position[:3]])
-    curve = _rough_heat(ensemble, problem)
-    draw_histogram(heats, ensemble.heat, "heat", ensemble.history.heat[-1], solution.heat, curve)
+    curve, mean = (None, None) if solution.doubt else (_rough_heat(ensemble, problem), solution.heat)
+    draw_histogram(heats, ensemble.heat, "heat", ensemble.history.heat[-1], mean, curve)
     titles = {
         controls: "(a) Protocol",
-        occupations: "(b) Occupation (lines: Fokker–Planck)",
+        occupations: "(b) Occupation" if solution.doubt else "(b) Occupation (lines: Fokker–Planck)",
         paths: "(c) Sample paths",
         heats: "(d) Heat (outline: Fokker–Planck)" if curve else "(d) Heat",
     }
@@ -85,7 +85,12 @@ def expected_density(theory: Distribution, edges: np.ndarray) -> np.ndarray:
     shares, errors = np.diff(theory.cdf(edges)), theory.error_at(edges)
     # Once a curve has settled, the estimate is far too wide for the difference of two neighbouring values.
     allowed = 5 if theory.error < 0.02 else 1
-    return np.where(np.maximum(errors[1:], errors[:-1]) < allowed * shares, shares / np.diff(edges), np.nan)
+    errors = np.maximum(errors[1:], errors[:-1])
+    is_plausible = errors < allowed * shares
+    # But a stretch of such bins needs a sure one: a faint peak on its own may be in the wrong place altogether.
+    stretch = np.cumsum(~is_plausible)
+    is_shown = is_plausible & np.isin(stretch, stretch[errors < shares])
+    return np.where(is_shown, shares / np.diff(edges), np.nan)
 
 
 def draw_histogram(
@@ -128,7 +133,8 @@ def _draw_occupations(axes: Any, ensemble: Ensemble, potential: Potential, solut
     fullest_first = np.argsort(-history.counts.max(axis=0))
     shown = np.sort(fullest_first[: len(COLOURS)])
     for k, colour, marker in zip(shown, COLOURS, MARKERS):
-        axes.plot(solution.time, solution.occupations[:, k], color=colour)
+        if not solution.doubt:
+            axes.plot(solution.time, solution.occupations[:, k], color=colour)
         axes.plot(
             history.time[::every], history.occupation[::every, k], marker, color=colour, markersize=2.5, label=names[k]
         )

@@ -112,9 +112,9 @@ def _refine(problem: Problem, tolerance: float) -> tuple[FokkerPlanck, bool]:
     unseen = solver.unseen_ripple(space, time)
     if unseen > _UNCONVERGED:
         return _unsolved(problem, "the potential has features that are narrower than the finest cells"), False
-    if not is_within_tolerance:  # the last correction is then too hopeful, so count all that the finest mesh changed
-        time_error = 2 ** (_TIME_LEVELS - 1) * time_error
-    solution = solver.solution(best, space_error + time_error + unseen * allowed / tolerance, space, time)
+    if not is_within_tolerance:  # the last correction is then too hopeful
+        best, space_error, time_error = solver.extrapolate(space, time, cautious=True)
+    solution = solver.solution(best, space_error + time_error + unseen * abs(best[: len(allowed)]), space, time)
     if is_within_tolerance and unseen <= tolerance:
         return solution, True
     return replace(solution, doubt=_doubt_about_convergence(solution)), False
@@ -182,16 +182,22 @@ class _Solver:
         vector = np.concatenate([scalars, occupations[-1], run.work[nodes], run.heat[nodes], occupations.ravel()])
         return vector, run.snapshots
 
-    def extrapolate(self, space: int, time: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The best vector, and the errors from space and from time of its scalars and final occupations."""
+    def extrapolate(self, space: int, time: int, cautious: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The best vector, and the errors from space and from time of its scalars and final occupations.
+
+        An error is the last correction or, if `cautious`, all that the finest grid or mesh changed.
+        """
         in_time = [
             richardson([self.solve(s, t)[0] for t in range(time, time + _TIME_LEVELS)], 1)
             for s in range(space, space + _SPACE_LEVELS)
         ]
         best, lesser = richardson([limit for limit, _ in in_time], 2)
         judged = len(_SCALARS) + self.compartments
-        space_error = abs(best - lesser) * _slowness(*(limit for limit, _ in in_time))
-        return best, space_error[:judged], abs(in_time[-1][0] - in_time[-1][1])[:judged]
+        space_factor, time_factor = _slowness(*(limit for limit, _ in in_time)), 1
+        if cautious:
+            space_factor, time_factor = space_factor.clip(4 ** (_SPACE_LEVELS - 1)), 2 ** (_TIME_LEVELS - 1)
+        space_error, time_error = space_factor * abs(best - lesser), time_factor * abs(in_time[-1][0] - in_time[-1][1])
+        return best, space_error[:judged], time_error[:judged]
 
     def unseen_ripple(self, space: int, time: int) -> float:
         """The mean square, in kT², of what even the finest cells miss. It slows particles by less than that share."""

@@ -13,7 +13,7 @@ from ..protocols.protocol import Protocol
 from ..protocols.schedule import Pace, Schedule, landmarks
 from .evolution import evolve
 from .grid import Grid
-from .resolution import ROUGH, falls, roughness, steps_to_follow
+from .resolution import ROUGH, falls, roughness, steps_to_follow, with_neighbours
 from .start import Start
 
 MOST_CELLS = 12_000
@@ -59,12 +59,10 @@ def covering_grid(potential: Potential, protocol: Protocol, start: Start) -> Gri
                 return grid
         else:
             probabilities = follow(grid)
-        visits = probabilities.max(axis=0)
-        density_at_ends = (visits / grid.widths)[[0, -1]]
+        density_at_ends = (probabilities.max(axis=0) / grid.widths)[[0, -1]]
         crowded = (density_at_ends * np.diff(ends) > 1e-9) & (ends != surroundings.walls)
         if not crowded.any():
-            visited = np.flatnonzero(visits > 1e-14)
-            first, last = max(visited[0] - 1, 0), min(visited[-1] + 2, len(visits))
+            first, last = _visited_range(probabilities)
             trimmed = Grid.for_smooth(potential, rows, grid.faces[first], grid.faces[last], PROBES)
             grid, probabilities = _resolved(trimmed, schedule.rows[nodes], follow)
             # Cells that were too wide may have held the particles back.
@@ -87,17 +85,24 @@ def _scattered_nodes(schedule: Schedule, count: int = 300) -> np.ndarray:
     return np.union1d((places * last / count).astype(int), [0, 1, last - 1, last])
 
 
+def _visited_range(probabilities: np.ndarray) -> tuple[int, int]:
+    """The first and the last face that are needed, with a cell to spare on each side."""
+    visited = np.flatnonzero(probabilities.max(axis=0) > 1e-14)
+    return max(visited[0] - 1, 0), min(visited[-1] + 2, probabilities.shape[1])
+
+
 def _resolved(grid: Grid, rows: np.ndarray, follow: Callable[[Grid], np.ndarray]) -> tuple[Grid, np.ndarray]:
     """Split the cells that are too wide where particles go. Also returns the probabilities on the new cells."""
     for splits_left in reversed(range(_MOST_SPLITS)):
         probabilities = follow(grid)
-        rough = roughness(grid, rows, probabilities)
+        rough = roughness(grid, rows, with_neighbours(probabilities))
         # The departure from a line falls with the square of the width. Aim well below the limit.
         parts = np.where(rough > ROUGH, np.ceil(np.sqrt(2 * rough / ROUGH).clip(max=4)), 1).astype(int)
         parts[grid.widths < 1e-12 * abs(grid.centres)] = 1
         if parts.max() == 1 or parts.sum() > MOST_CELLS or not splits_left:
             break
-        grid = Grid(grid.potential, subdivide(grid.faces, parts))
+        first, last = _visited_range(probabilities)
+        grid = Grid(grid.potential, subdivide(grid.faces[first : last + 1], parts[first:last]))
     if parts.sum() > MOST_CELLS:
         grid = replace(grid, doubt=f"the potential has more features than {MOST_CELLS:,} cells can resolve")
     elif (probabilities @ (rough > ROUGH)).max() > 1e-4:
@@ -107,7 +112,7 @@ def _resolved(grid: Grid, rows: np.ndarray, follow: Callable[[Grid], np.ndarray]
 
 def _with_slopes_resolved(grid: Grid, rows: np.ndarray, probabilities: np.ndarray) -> Grid:
     """A cell across which the energy falls far gives the right drift, but too much spread. Split it, if affordable."""
-    fall, spare = falls(grid, rows, probabilities), _CELLS_FOR_SLOPES - len(grid.widths)
+    fall, spare = falls(grid, rows, with_neighbours(probabilities)), _CELLS_FOR_SLOPES - len(grid.widths)
     if spare <= 0:
         return grid
     parts = 1 + (fall / max(_STEEPEST_FALL, fall.sum() / spare)).astype(int)

@@ -48,6 +48,12 @@ def roughness(grid: Grid, rows: np.ndarray, probabilities: np.ndarray, curved: b
     return worst
 
 
+def with_neighbours(probabilities: np.ndarray) -> np.ndarray:
+    """Each cell counts as full as its neighbours. A wide cell uphill of them stays empty only because it is wide."""
+    padded = np.pad(probabilities, [(0, 0), (1, 1)])
+    return np.maximum(probabilities, np.maximum(padded[:, 2:], padded[:, :-2]))
+
+
 def falls(grid: Grid, rows: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     """How far the energy falls across each cell when it is fullest, in kT. Zero if it never holds much."""
     fullest = rows[probabilities.argmax(axis=0)]

@@ -124,3 +124,12 @@ def test_the_integral_theorem_holds_across_a_kink():
     ensemble = simulate(Smooth("(abs(x) - a)^2/2"), Protocol([0, 50], {"a": [5, 0]}), particles=20_000, seed=1)
     produced = analysis.entropy_production(ensemble)
     assert distance(np.exp(-produced), 1) < 4 < distance(np.exp(0.08 - produced), 1)
+
+
+@pytest.mark.parametrize("integrator", ["heun", "euler"])
+def test_one_step_may_cross_a_box_many_times(integrator):
+    box = Smooth("a*x", walls=[1, 2]), Protocol([0, 4.5], {"a": 0})
+    ensemble = plan_of(*box, 1.1, particles=20_000, seed=1, steps=1, integrator=integrator).run()
+    x = ensemble.final_position - 1
+    assert ensemble.warnings == () and 0 <= x.min() < x.max() <= 1
+    assert max(distance(x, 1 / 2), distance(x**2, 1 / 3)) < 4 < distance(x, 0.48)
