@@ -27,10 +27,9 @@ def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarra
         points = np.union1d(points, np.linspace(points[dips - 1], points[dips + 1], 34))
         values = energy(points)
     lowest, dips = values.min(), _deepest_dips(values)
-    low, high = points[np.clip(np.flatnonzero(values < lowest + _WINDOW)[[0, -1]] + [-1, 1], 0, len(points) - 1)]
+    low, high = _span_below(lowest + _WINDOW, points, values)
     _require_light_tails(potential, points, values, low, high)
-    core = np.flatnonzero(values < lowest + 10)[[0, -1]]
-    core_width = np.ptp(points[np.clip(core + [-1, 1], 0, len(points) - 1)])
+    core_width = np.ptp(_span_below(lowest + 10, points, values))
     wells = points[dips[values[dips] < lowest + _HIGHEST_WELL]]
     if wells.size:
         margin = 0.25 * np.ptp(wells)
@@ -47,6 +46,11 @@ def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarra
     points, values, stuck = tabulate(energy, seeds, too_coarse, finest, "the potential", probes=PROBES)
     _refuse_jumps(potential, points, values, stuck)
     return points, values
+
+
+def _span_below(level: float, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The two points between which lie all whose value is below `level`."""
+    return points[np.clip(np.flatnonzero(values < level)[[0, -1]] + [-1, 1], 0, len(points) - 1)]
 
 
 def _deepest_dips(values: np.ndarray) -> np.ndarray:

@@ -139,8 +139,10 @@ class Pilot:
                     )
             elif forecast.wanted <= min(self._reach(forecast), MAX_STEPS):
                 return forecast
-            elif forecast.steps > most or (forecast.wanted > MAX_STEPS and forecast.steps * forecast.count > _LARGEST_TRIAL):
-                break
+            else:
+                is_hopeless = forecast.wanted > MAX_STEPS and forecast.steps * forecast.count > _LARGEST_TRIAL
+                if is_hopeless or forecast.steps > most:
+                    break
         raise too_many_steps(self.name)
 
     def judge(self, steps: int) -> tuple[str, ...]:

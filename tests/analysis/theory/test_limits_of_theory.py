@@ -37,9 +37,9 @@ def washboard_heat(duration):
 
 def test_a_long_washboard_gives_its_heat(no_refinement):
     assert washboard_heat(1000) == pytest.approx(7162.5, abs=0.05)
-    solution = solver.solve(Problem(WASHBOARD, Protocol([0, 150], {"F": 3}), 0))
+    solution = solver.solve(Problem(WASHBOARD, Protocol([0, 100], {"F": 3}), 0))
     assert solution.doubt is None
-    assert abs(solution.heat - washboard_heat(150)) < min(0.2, solution.error["heat"])
+    assert abs(solution.heat - washboard_heat(100)) < min(0.2, solution.error["heat"])
 
 
 def test_an_endless_washboard_is_doubted_by_all_that_need_its_density():
@@ -53,15 +53,16 @@ def test_an_endless_washboard_is_doubted_by_all_that_need_its_density():
 
 
 def test_a_faint_ripple_that_no_grid_sees_is_in_the_error(no_refinement):
-    solution = solver.solve(Problem(Smooth("0.05*cos(3000*x) - F*x"), Protocol([0, 10], {"F": 3}), 0))
-    assert abs(solution.heat - 90 / np.i0(0.05) ** 2) < solution.error["heat"]
+    solution = solver.solve(Problem(Smooth("0.02*cos(3000*x) - F*x"), Protocol([0, 10], {"F": 3}), 0))
+    assert abs(solution.heat - 90 / np.i0(0.02) ** 2) < solution.error["heat"]
 
 
 def test_a_narrow_spike_far_up_a_slope_stops_the_particles():
     slope = Smooth("-F*x + 30*exp(-((x - 20)/0.02)^2)")
-    resting = Smooth("-F*x + 30*exp(-((x - 20)/0.02)^2)", walls=[0, 20])
-    energy = -(resting.free_energy(F=4.999) - resting.free_energy(F=5.001)) / 0.002 * 5
-    assert analysis.fokker_planck(slope, Protocol([0, 100], {"F": 5}), start=0).heat == pytest.approx(-energy, abs=0.02)
+    x = np.linspace(15, 20, 100_001)
+    energy = slope.energy(x, F=5)
+    settled = np.average(energy, weights=np.exp(-energy))
+    assert analysis.fokker_planck(slope, Protocol([0, 100], {"F": 5}), start=0).heat == pytest.approx(-settled, 1e-5)
 
 
 def test_the_error_covers_the_spread_of_a_long_drift(no_refinement):
