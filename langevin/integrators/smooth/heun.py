@@ -6,7 +6,7 @@ from ...compiling.jit import inline
 from ...compiling.vectormath import select
 from ...potentials.fields.base import CompiledField
 from .gaussian import GaussianIntegrator
-from .stepping import mirror, stepper, without_round_trips
+from .stepping import mirror, stepper
 
 
 def build(field: CompiledField, walled: bool) -> Any:
@@ -16,9 +16,8 @@ def build(field: CompiledField, walled: bool) -> Any:
     def move(x: float, drift: float, kick: float, c: Any, low: float, high: float) -> float:
         trial = x + kick + drift
         if walled:  # beyond a wall the particle feels the potential's mirror image
-            near = without_round_trips(trial, low, high)
-            image = mirror(near, low, high)
-            ahead = select(image == near, 1.0, -1.0) * feel(image, c)[0]
+            image = mirror(trial, low, high)
+            ahead = select(image == trial, 1.0, -1.0) * feel(image, c)[0]
         else:
             ahead = feel(trial, c)[0]
         return trial + 0.5 * (ahead - drift)

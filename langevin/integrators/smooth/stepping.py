@@ -12,23 +12,27 @@ from ..batch import HEAT, POSITION, WORK, watched_in
 from ..noise import fill_normals
 
 _ROOT_HALF = np.float32(math.sqrt(0.5))
-
-
-@inline
-def without_round_trips(x: float, low: float, high: float) -> float:
-    """Take off each whole trip across the box and back, which leaves at most one reflection."""
-    trip = 2 * (high - low)
-    trips = np.floor((x - 0.5 * (low + high)) * (1 / trip) + 0.5)  # NaN if one side is open
-    return select(abs(trips) > 0, x - trips * trip, x)
+# No normal number is larger, even as a pair's sum.
+_LONGEST_NORMAL = 10
 
 
 @inline
 def mirror(x: float, low: float, high: float) -> float:
-    """Reflect in a wall, once."""
+    """Reflect in the walls. A move that would cross the whole box twice has blown up, and gives NaN."""
     image = 2 * low - x
     x = select(image > x, image, x)
     image = 2 * high - x
-    return select(image < x, image, x)
+    x = select(image < x, image, x)
+    image = 2 * low - x
+    x = select(image > x, image, x)
+    return select(x > high, np.nan, x)
+
+
+@inline
+def _drop_round_trips(normals: np.ndarray, trip: float) -> None:
+    """A kick across the box and back changes nothing. `trip` is that length, in the unit of the normals."""
+    for i in range(LANES):
+        normals[i] -= trip * np.floor(normals[i] / trip + 0.5)
 
 
 def stepper(field: CompiledField, walled: bool, move: Any, two_at_once: bool = False) -> Any:
@@ -48,10 +52,7 @@ def stepper(field: CompiledField, walled: bool, move: Any, two_at_once: bool = F
         x = particles[POSITION + i]
         drift, work = feel(x, before)
         x = move(x, drift, kick, after, *walls)
-        if walled:  # a kick may cross the whole box, but a drift that does so has blown up
-            low, high = walls
-            x = select(abs(drift) > high - low, np.nan, mirror(without_round_trips(x, low, high), low, high))
-        particles[POSITION + i] = x
+        particles[POSITION + i] = mirror(x, *walls) if walled else x
         particles[WORK + i] += work
 
     def advance(
@@ -80,6 +81,8 @@ def stepper(field: CompiledField, walled: bool, move: Any, two_at_once: bool = F
                     for i in range(LANES):
                         normals[i] = normals[LANES + i] = (normals[i] + normals[LANES + i]) * _ROOT_HALF
                 kicks, before, after = normals[n % 2 * LANES :], load(table[n]), load(table[n + 1])
+                if walled and _LONGEST_NORMAL * spread > walls[1] - walls[0]:
+                    _drop_round_trips(kicks, 2 * (walls[1] - walls[0]) / spread)
                 for i in range(LANES):
                     step(particles, i, spread * kicks[i], before, after, walls)
                 for j in observed:
