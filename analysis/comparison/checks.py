@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from langevin.errors import InputError
+from langevin.errors import InputError, SimulationError
 from langevin.functions.tabulation import subdivide
 from langevin.potentials.base import Potential
 from langevin.potentials.equilibrium import Equilibrium
@@ -39,7 +39,10 @@ def entropy_production(trajectories: Any) -> np.ndarray:
             "entropy production needs an ensemble or recording with a potential, one protocol and an equilibrium start"
         )
     problem = Problem(potential, protocol)
-    entropy = _Entropy(problem, solve(problem))
+    solution = solve(problem)
+    if solution.doubt:
+        raise SimulationError(f"entropy production needs the final density, which is unknown as {solution.doubt}")
+    entropy = _Entropy(problem, solution)
     return entropy.produced(trajectories.heat, trajectories.initial_position, trajectories.final_position)
 
 

@@ -46,6 +46,10 @@ class SampleShape:
         # A sample that lacks a tail has too small an error of its own; one with an outlier too large a distance.
         own = (self._fourth_powers / count - variance**2) / count
         theory = expected**2 * (kurtosis - (count - 3) / (count - 1)) / count
+        if variance > expected > 0:
+            # A small sample's variance is skewed upward. Its cube root is nearly normal (Wilson and Hilferty).
+            root = (variance / expected) ** (1 / 3)
+            theory *= ((1 + root + root**2) / 3) ** 2
         numerical = (self._spread + self._spread_error) ** 2 - expected + 1e-12
         # A few trajectories more or fewer at the mean change the variance by the second term.
         error = math.hypot(math.sqrt(max(own, theory)), 3 * expected / count, numerical)

@@ -4,6 +4,7 @@ The plain sum charges a whole step to where the particle landed, though a surpri
 one. This integrator takes that surprise back. The term has zero mean, and is taken from work and heat alike.
 """
 
+import dataclasses
 import functools
 
 import numpy as np
@@ -40,7 +41,10 @@ class Compensated(Resolvent):
         return self._distribution.enough_steps(particles, least=self._bias.enough_steps(particles))
 
     def schedule(self, steps: int) -> Schedule:
-        return Schedule.build(self.protocol, steps, self.problem.pace, _STRETCHES)
+        # No step leads to the start, so nothing compensates its charge. Short first steps keep that charge small.
+        pace = self.problem.pace
+        early = np.interp(np.array([1 / 25, 1 / 5]) * pace.progress[-1] / steps, pace.progress, pace.time)
+        return Schedule.build(self.protocol, steps, dataclasses.replace(pace, marks=tuple(early)), _STRETCHES)
 
     def assess(self, schedule: Schedule, particles: int) -> Assessment:
         steps = schedule.steps

@@ -33,13 +33,16 @@ def test_a_million_particles_give_the_distribution_of_heat():
     plan = plan_of(WELL, CYCLE, particles=1_000_000, seed=1)
     ensemble = plan.run()
     assert errors_off_the_table(ensemble.heat) < 3
+    # Those that start on the barrier give off its height of 5.39 kT besides.
+    from_barrier = WELL.compartment(ensemble.initial_position) == 1
+    assert np.median(ensemble.heat[from_barrier]) == pytest.approx(5.39 + np.median(ensemble.heat), abs=0.25)
     assert not ensemble.warnings
     assert kernels_of(plan) == {resolvent_single.advance_single}
     assert abs(ensemble.first_law_residual).max() < 1e-13
 
 
 def test_the_plain_sum_misses_it_and_says_so():
-    with pytest.warns(AccuracyWarning, match=r"distribution functions .* may be off by 0.01[1-6]"):
+    with pytest.warns(AccuracyWarning, match=r"distribution functions may be off by 0.01[1-6]"):
         ensemble = simulate(WELL, CYCLE, particles=100_000, seed=1, integrator="resolvent")
     assert errors_off_the_table(ensemble.heat) > 6
 
