@@ -21,7 +21,7 @@ class Problem:
     def __init__(self, potential: Potential, protocol: Protocol, start: str | ArrayLike = "equilibrium") -> None:
         if not isinstance(potential, Potential) or not isinstance(protocol, Protocol):
             raise InputError("give a potential, such as langevin.DoubleSquareWell(), and then a langevin.Protocol")
-        self.potential = potential
+        self.potential = potential = potential.controlled_by(protocol.names)
         #: With its controls in the potential's order.
         self.protocol = protocol.ordered(potential.controls)
         self.start = Start(potential, self.protocol.values[0], start)
@@ -33,7 +33,9 @@ class Problem:
     @functools.cached_property
     def grid(self) -> Grid:
         """A coarse grid that covers everywhere the particles go."""
-        return covering_grid(self.potential, self.protocol, self.start)
+        grid = covering_grid(self.potential, self.protocol, self.start)
+        self.potential.require_continuity(self.protocol.values, grid.faces[0], grid.faces[-1])
+        return grid
 
     @functools.cached_property
     def pace(self) -> Pace:

@@ -27,6 +27,7 @@ _MOST_WELLS = 12
 
 def free_energy_change(potential: Potential, protocol: Protocol) -> float:
     """ΔF/kT from the protocol's first row to its last, by quadrature."""
+    potential = potential.controlled_by(protocol.names)
     first, last = protocol.ordered(potential.controls).values[[0, -1]]
     return potential.equilibrium(last).free_energy - potential.equilibrium(first).free_energy
 

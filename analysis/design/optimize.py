@@ -63,6 +63,7 @@ def optimize(
     the final probability of each compartment. A control with a `max_rate` may not jump. The result is
     linear between `knots` times, which crowd towards both ends.
     """
+    potential = potential.controlled_by(guess.names)
     guess = guess.ordered(potential.controls)
     limits = Limits(potential, guess, target, named("bounds", bounds), named("max_rate", max_rate))
     times = guess.duration * np.sin(np.linspace(0, np.pi / 2, whole("knots", knots, 3, 400))) ** 2

@@ -74,6 +74,7 @@ def analyze(
     start = start if isinstance(start, str) else copy.copy(start)  # theory reads it later
     notes: list[str] = []
     if protocol:
+        potential = potential.controlled_by(protocol.names)
         protocol = protocol.ordered(potential.controls)
         notes += protocol.origin.get("notes", ())
     ledgers: list[Ledger] = []

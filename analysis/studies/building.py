@@ -3,7 +3,10 @@
 import inspect
 import re
 
+import numpy as np
+
 from langevin.errors import InputError, suggest
+from langevin.functions import formula
 from langevin.potentials import catalogue, steps  # noqa: F401 (importing them gives them their names)
 from langevin.potentials.base import Potential
 from langevin.protocols.protocol import Protocol
@@ -60,7 +63,25 @@ def designed_protocol(recipe: schema.Designed, potential: Potential) -> Protocol
 
 def formula_protocol(recipe: schema.Formulas, potential: Potential) -> Protocol:
     protocol = Protocol.from_function(recipe.controls, recipe.duration, before=recipe.before, after=recipe.after)
+    for name, control in recipe.controls.items():
+        if isinstance(control, str) and name not in recipe.before and (hint := _early_step(name, control, recipe)):
+            protocol.origin.setdefault("notes", []).append(hint)
     return protocol.ordered(potential.controls)
+
+
+def _early_step(name: str, text: str, recipe: schema.Formulas) -> str | None:
+    """A hint for a formula like 1 + step(t), which looks like a quench but has jumped before the particles start."""
+    if not re.search("step|heaviside", text):
+        return None
+    control = formula.parse(text, {"duration": recipe.duration}, ["t"]).function_of("t")
+    times = recipe.duration * np.array([-1e-9, -1e-30, 0])
+    earlier, before, start = np.broadcast_to(control(times), times.shape).tolist()
+    if not abs(start - before) > 1e3 * abs(before - earlier) + 1e-12 * abs(start):
+        return None
+    return (
+        f"{name} is already {start:g} at t = 0, so the particles start there and its step does no work. "
+        f"For a quench at the start, add before = {{{name} = {before + 0.0:g}}} to [protocol]."
+    )
 
 
 def stretched(table: Protocol, duration: float | None) -> Protocol:

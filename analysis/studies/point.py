@@ -4,7 +4,9 @@ import contextlib
 import functools
 import hashlib
 import json
-from collections.abc import Iterator
+import re
+import sys
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 from langevin.running.plan import MAX_SEED, Plan
 
+from ..files.encodings import open_text
 from ..files.formatting import parameter_text
 from ..files.protocol_file import read_protocol
 from . import building, schema
@@ -35,6 +38,7 @@ class Point:
             system = schema.checked(schema.System, "system", sections.get("system", {}))
             self.potential = building.potential_of(system)
             self._recipe = schema.checked_recipe(sections["protocol"]) if "protocol" in sections else None
+            self.potential = self.potential.controlled_by(self._names_given())
             self.run = schema.checked(schema.Run, "run", sections.get("run", {}))
             self.optimize = schema.checked(schema.Optimize, "optimize", sections.get("optimize", {}))
 
@@ -139,6 +143,18 @@ class Point:
         with self.blamed("run"):
             problem = Problem(self.potential, protocol, self.run.start)
             return Plan(problem, seed=self.seed, **self.run.model_dump(exclude={"seed", "start"}))
+
+    def _names_given(self) -> Collection[str]:
+        """The names to which the protocol gives values, as far as they bear on how a formula is read."""
+        text = self.potential.arguments.get("energy") or ""
+        if isinstance(self._recipe, schema.Formulas):
+            return self._recipe.controls.keys()
+        if isinstance(self._recipe, schema.Tabled) and not text.isascii():
+            with contextlib.suppress(InputError), open_text(self._locate(self._recipe), sys.maxsize) as file:
+                return self._recipe.columns or re.findall(r"[^\W\d]\w*", file.read(10_000))
+        if isinstance(self._recipe, schema.Designed) and not self.potential.controls:
+            return ["π"]  # a geodesic needs one control
+        return self.potential.controls
 
     def _required_recipe(self) -> schema.AnyRecipe:
         if self._recipe is None:

@@ -129,6 +129,12 @@ def _with_barriers_resolved(potential: Potential, row: np.ndarray, equilibrium: 
     return Equilibrium(points, energies[:-1], energies[1:])
 
 
+def _require_continuity(potential: Potential, rows: np.ndarray) -> None:
+    """The tensor is made of derivatives, and would overlook a formula that jumps as its controls change."""
+    points = potential.equilibrium(0.5 * (rows[len(rows) // 2 - 1] + rows[len(rows) // 2])).points
+    potential.require_continuity(rows, points[0], points[-1])
+
+
 def compartment_rates(potential: Potential, /, **controls: float) -> np.ndarray:
     """The rates across each divider, as rows of (rightward, leftward), from Appendix B's general formula.
 
@@ -161,9 +167,11 @@ class SlowDriving:
 
 def thermodynamic_length(potential: Potential, protocol: Protocol, *, three_state: bool = False) -> SlowDriving:
     """A protocol's length and the excess work that it predicts, for the particle or for the paper's model."""
+    potential = potential.controlled_by(protocol.names)
     protocol = protocol.ordered(potential.controls)
     if doubt := doubt_about_steps(protocol):
         raise SimulationError(f"the length cannot be found: {doubt}")
+    _require_continuity(potential, protocol.values)
     well = require_well(potential, "the three-state tensor") if three_state else None
 
     def measure(start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -202,6 +210,7 @@ def constant_speed_protocol(potential: Potential, first: float, last: float, dur
         raise InputError(f"a constant-speed protocol needs exactly one control, not {list(potential.controls)}")
     first, span = finite("the first value", first), finite("the last value", last) - first
     positive("duration", duration)
+    _require_continuity(potential, np.array([[first], [first + span]]))
 
     def log_slowness(fractions: np.ndarray) -> np.ndarray:
         return np.array(

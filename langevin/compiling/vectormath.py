@@ -192,3 +192,19 @@ def sign(x: float) -> float:
 @inline
 def larger(a: float, b: float) -> float:
     return select((a > b) | (a != a), a, b)
+
+
+@inline
+def step(x: float) -> float:
+    return select(x >= 0.0, 1.0, select(x < 0.0, 0.0, x))
+
+
+@inline
+def gate(factor: float, other: float) -> float:
+    """The product, but zero wherever `factor` is, whatever `other` may be."""
+    return select(factor == 0.0, 0.0, factor * other)
+
+
+@inline
+def zero_if_infinite(x: float) -> float:
+    return select(abs(x) == np.inf, 0.0, x)

@@ -1,170 +1,171 @@
-"""Formulas: text becomes a SymPy expression by walking a syntax tree, and is never run as Python."""
+"""Formulas: text becomes an expression by walking a syntax tree, and is never run as Python."""
 
 import ast
 import math
-import operator
 import re
-from collections.abc import Callable, Mapping, Sequence
+import sys
+import unicodedata
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import sympy
-
 from ..errors import STEPS_ADVICE, InputError, suggest
+from . import expression as ex
+from .evaluation import evaluator
+from .expression import Expression
+from .overflow import without_overflow
 
 MAX_LENGTH = 2000
 MAX_NESTING = 16
 MAX_OPERATIONS = 400
 
-
-# SymPy's own Abs, sign and Max reason about complex parts, which is slow and here beside the point.
-class Sign(sympy.Function):
-    _imp_ = staticmethod(np.sign)
-
-
-class Magnitude(sympy.Function):
-    _imp_ = staticmethod(np.abs)
-
-    def fdiff(self, argindex: int = 1) -> Any:
-        return Sign(self.args[0])
-
-
-class Larger(sympy.Function):
-    _imp_ = staticmethod(np.maximum)
-
-    def fdiff(self, argindex: int = 1) -> Any:
-        return (1 + Sign(self.args[argindex - 1] - self.args[2 - argindex])) / 2
-
-
-_CONTINUOUS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{"atan": sympy.atan, "erf": sympy.erf, "ln": sympy.log, "abs": Magnitude},
-    **{"max": Larger, "min": lambda a, b: -Larger(-a, -b)},
-}
-_JUMPING: dict[str, Callable[..., Any]] = {
-    **{"sign": Sign, "floor": sympy.floor, "ceil": sympy.ceiling},
-    **dict.fromkeys(("step", "heaviside"), lambda x: sympy.Heaviside(x, 1)),
-}
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-}
-# Names get this prefix before parsing, so that Python's keywords, lambda above all, can be controls.
-_PREFIX = "n_"
+_FUNCTIONS = (
+    *("exp", "log", "ln", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "erf"),
+    *("abs", "max", "min", "sign", "floor", "ceil", "step", "heaviside"),
+)
+_SYNONYMS = {"ln": "log", "heaviside": "step"}
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_LOWERED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
 
 
-def symbol(name: str) -> Any:
-    return sympy.Symbol(name, real=True)
+@dataclass(frozen=True)
+class Formula:
+    #: As it was typed, with the constants' values filled in.
+    typed: Expression
+    #: The same, arranged to be computed.
+    expression: Expression
+    #: Its other names, sorted. One counts even if it cancels, so that a constant of zero does not remove a control.
+    variables: tuple[str, ...]
+    #: The constants that it uses.
+    constants: frozenset[str]
+
+    def function_of(self, *names: str) -> Callable[..., Any]:
+        evaluate = evaluator([self.expression], names)
+        return lambda *values: evaluate(*values)[0]
 
 
-def parse(text: str, constants: Mapping[str, float], allow_jumps: bool = False) -> tuple[Any, list[str]]:
-    """The expression that `text` means, with `constants` and pi replaced by their values; and its other names.
+def parse(text: str, constants: Mapping[str, float], variables: Collection[str]) -> Formula:
+    """What `text` means. `variables` are the names known to get values later; it may have others too.
 
-    A name counts even if it cancels, so that setting a constant to zero does not remove a control.
+    `π` and `x²` are names if they are among the constants or variables, and otherwise pi and a power.
     """
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula may have {MAX_LENGTH} characters at most; this one has {len(text):,}")
     try:
-        reader = _Reader({"pi": math.pi, **constants}, allow_jumps)
-        return reader.read(text), sorted(reader.names - set(reader.constants))
+        reader = _Reader({"pi": math.pi, **constants}, variables)
+        typed = reader.read(text)
+        expression = without_overflow(typed)
+        _require_finite_numbers(expression)
     except InputError as error:
         raise InputError(f"formula {text if len(text) < 90 else text[:80] + '…'!r}: {error}") from None
+    used_constants = frozenset(reader.used & set(reader.constants))
+    return Formula(typed, expression, tuple(sorted(reader.used - used_constants)), used_constants)
 
 
-def evaluator(expression: Any, arguments: Sequence[Any]) -> Callable[..., Any]:
-    """A NumPy function of the named arguments. Only the checked expression is printed, never the user's text."""
-    symbols = [symbol(a) if isinstance(a, str) else a for a in arguments]
-    function = sympy.lambdify(symbols, expression, ["scipy", "numpy"], dummify=True, docstring_limit=0)
-
-    def evaluate(*values: Any) -> Any:
-        with np.errstate(all="ignore"):  # callers look for what is not finite, and say where it is
-            return function(*(np.asarray(value, float) for value in values))
-
-    return evaluate
+def _require_finite_numbers(expression: Expression) -> None:
+    fixed = [part for part in ex.parts_of(expression) if part.arguments and not part.names]
+    if not all(map(math.isfinite, evaluator(fixed, [])())):
+        raise InputError("a part of it is infinite, too large or not a real number")
 
 
 class _Reader:
-    def __init__(self, constants: Mapping[str, float], allow_jumps: bool) -> None:
+    def __init__(self, constants: Mapping[str, float], variables: Collection[str]) -> None:
         self.constants = constants
-        self.allow_jumps = allow_jumps
-        self.names: set[str] = set()
+        self.given = {*constants, *variables}
+        #: The words of the text. Python sees only their numbers, as it would reserve lambda and merge ℓ with l.
+        self.words: list[str] = []
+        self.used: set[str] = set()
 
-    def read(self, text: str) -> Any:
-        source = " ".join(text.replace("^", "**").replace("−", "-").split())
+    def read(self, text: str) -> Expression:
+        source = re.sub(r"[\w⁺⁻]+", self.with_plain_powers, text)
+        source = " ".join(source.replace("^", "**").replace("−", "-").split())
         if re.search(r"[<>?]|[=!]=|\bif\b|%|//", source):
-            remedy = "write a jump with step(…)" if self.allow_jumps else STEPS_ADVICE
-            raise InputError(f"comparisons, conditions and remainders are not allowed: {remedy}")
+            raise InputError(
+                "comparisons, conditions and remainders are not allowed: write them with step, min, max or floor. "
+                f"In a potential, {STEPS_ADVICE}"
+            )
         if stray := re.search(r"[^\w\s.+\-*/(),]", source):
             raise InputError(f"{stray[0]!r} is not allowed; use numbers, names, + - * / ^ and functions")
         try:
-            tree = ast.parse(_NAME.sub(lambda name: _PREFIX + name[0], source), mode="eval")
+            tree = ast.parse(_NAME.sub(self.numbered, source), mode="eval")
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise InputError("it cannot be read; check the brackets, and write every product with *") from None
         if sum(isinstance(node, ast.BinOp | ast.UnaryOp | ast.Call) for node in ast.walk(tree)) > MAX_OPERATIONS:
             raise InputError(f"it has more than {MAX_OPERATIONS} operations")
         return self.build(tree.body, 0)
 
-    def build(self, node: ast.AST, depth: int) -> Any:
+    def with_plain_powers(self, word: re.Match[str]) -> str:
+        if word[0] in self.given:
+            return word[0]
+        return _SUPERSCRIPT.sub(lambda raised: f"^({raised[0].translate(_LOWERED)})", word[0])
+
+    def numbered(self, word: re.Match[str]) -> str:
+        self.words.append(word[0])
+        return f"n{len(self.words) - 1}"
+
+    def word(self, numbered: str) -> str:
+        return self.words[int(numbered[1:])]
+
+    def meant(self, word: str) -> str:
+        """The name as typed. Only one with no value of its own may stand for a look-alike that the text lacks."""
+        if word in self.given:
+            return word
+        if word == "π":
+            return "pi"
+        plain = unicodedata.normalize("NFKC", word)
+        spellings = {other for other in self.words if unicodedata.normalize("NFKC", other) == plain}
+        return plain if plain in self.given and spellings == {word} else word
+
+    def build(self, node: ast.AST, depth: int) -> Expression:
         if depth > MAX_NESTING:
             raise InputError(f"it is nested more than {MAX_NESTING} deep")
         match node:
             case ast.Constant(value=int() | float() as value):
-                return _number(value)
-            case ast.Name(id=name):
-                name = name.removeprefix(_PREFIX)
-                self.names.add(name)
-                return _number(self.constants[name]) if name in self.constants else symbol(name)
-            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-                return (-1 if isinstance(sign, ast.USub) else 1) * self.build(operand, depth + 1)
-            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                first = self.build(left, depth if _continues_chain(left, op) else depth + 1)
-                second = self.build(right, depth + 1)
-                if isinstance(op, ast.Pow) and second.is_number and 2 * float(second) in range(-128, 129):
-                    second = sympy.Rational(round(2 * float(second)), 2)  # so that x^2 is a product
-                return _apply(_OPERATORS[type(op)], first, second)
-            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                function = self.function(name.removeprefix(_PREFIX), len(arguments))
-                return _apply(function, *(self.build(argument, depth + 1) for argument in arguments))
+                if value > sys.float_info.max:
+                    raise InputError("a number in it is too large")
+                return ex.number(value)
+            case ast.Name(id=numbered):
+                name = self.meant(self.word(numbered))
+                self.used.add(name)
+                return ex.number(self.constants[name]) if name in self.constants else ex.name(name)
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return self.build(operand, depth + 1)
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return ex.negative(self.build(operand, depth + 1))
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                return ex.add(*self.chain(node, depth, ast.Add, ast.Sub, ex.negative))
+            case ast.BinOp(op=ast.Mult() | ast.Div()):
+                return ex.multiply(*self.chain(node, depth, ast.Mult, ast.Div, ex.reciprocal))
+            case ast.BinOp(left=base, op=ast.Pow(), right=exponent):
+                return ex.power(self.build(base, depth + 1), self.build(exponent, depth + 1))
+            case ast.Call(func=ast.Name(id=numbered), args=arguments, keywords=[]):
+                function = unicodedata.normalize("NFKC", self.word(numbered))
+                return _applied(function, [self.build(argument, depth + 1) for argument in arguments])
         raise InputError("it may hold only real numbers, names, + - * / ^ and functions")
 
-    def function(self, name: str, arguments: int) -> Callable[..., Any]:
-        if name.lower() in _JUMPING and not self.allow_jumps:
-            raise InputError(f"{name} is discontinuous: {STEPS_ADVICE}")
-        known = _CONTINUOUS | _JUMPING if self.allow_jumps else _CONTINUOUS
-        if name not in known:
-            raise InputError(f"unknown function {name!r}; {suggest(name, known)}")
-        if name in ("min", "max"):
-            if arguments != 2:
-                raise InputError(f"{name} takes 2 arguments")
-        elif arguments != 1:
-            raise InputError(f"{name} takes 1 argument")
-        return known[name]
+    def chain(
+        self, node: ast.AST, depth: int, direct: type, inverse: type, invert: Callable[[Expression], Expression]
+    ) -> list[Expression]:
+        """The members of a + b − c or a * b / c, which is flat rather than nested."""
+        members = []
+        while isinstance(node, ast.BinOp) and isinstance(node.op, (direct, inverse)):
+            member = self.build(node.right, depth + 1)
+            members.append(invert(member) if isinstance(node.op, inverse) else member)
+            node = node.left
+        return [self.build(node, depth + 1), *reversed(members)]
 
 
-def _continues_chain(left: ast.AST, op: ast.operator) -> bool:
-    """Whether this is like a + b − c or a * b / c, which is flat rather than nested."""
-    if not isinstance(left, ast.BinOp):
-        return False
-    return any(isinstance(left.op, kind) and isinstance(op, kind) for kind in (ast.Add | ast.Sub, ast.Mult | ast.Div))
-
-
-def _apply(function: Callable[..., Any], *arguments: Any) -> Any:
-    try:
-        result = function(*arguments)
-    except (ArithmeticError, ValueError):
-        result = sympy.nan
-    if result.has(sympy.nan, sympy.zoo, sympy.oo, sympy.I) or not all(map(math.isfinite, result.atoms(sympy.Float))):
-        raise InputError("a part of it is infinite, too large or not a real number")
-    # SymPy rewrites sqrt(x^2) with its own Abs.
-    return _number(result) if result.is_number else result.replace(sympy.Abs, Magnitude)
-
-
-def _number(value: Any) -> Any:
-    """Numbers are floats from the start, so that 9^9^9 cannot become an exact integer."""
-    if not abs(value) <= np.finfo(float).max.item():
-        raise InputError("a number in it is too large")
-    return sympy.Float(float(value), 17) if value else sympy.S.Zero
+def _applied(function: str, arguments: list[Expression]) -> Expression:
+    if function not in _FUNCTIONS:
+        raise InputError(f"unknown function {function!r}; {suggest(function, _FUNCTIONS)}")
+    if function in ("min", "max"):
+        if len(arguments) != 2:
+            raise InputError(f"{function} takes 2 arguments")
+    elif len(arguments) != 1:
+        raise InputError(f"{function} takes 1 argument")
+    if function == "min":
+        return ex.negative(ex.call("max", *map(ex.negative, arguments)))
+    if function == "sqrt":
+        return ex.power(arguments[0], ex.number(0.5))
+    return ex.call(_SYNONYMS.get(function, function), *arguments)

@@ -1,6 +1,7 @@
 """What every potential offers."""
 
 import abc
+from collections.abc import Collection
 from typing import Any, ClassVar
 
 import numpy as np
@@ -63,14 +64,23 @@ class Potential(abc.ABC):
     @abc.abstractmethod
     def equilibrium(self, row: np.ndarray) -> Equilibrium: ...
 
+    def controlled_by(self, names: Collection[str]) -> "Potential":
+        """This potential as it reads when these names are given values: a formula's π may then be a control."""
+        return self
+
+    def require_continuity(self, rows: np.ndarray, low: float, high: float) -> None:  # noqa: B027
+        """Refuse a jump that should not be there, between `low` and `high`, as the controls pass through `rows`."""
+
     def energy(self, x: ArrayLike, /, **controls: ArrayLike) -> np.ndarray:
         """U/kT at x, for controls given by name."""
         warn_if_shuffled({"x": x} | controls)
-        return self.energy_at(real_array("x", x), self.rows(controls))
+        potential = self.controlled_by(controls)
+        return potential.energy_at(real_array("x", x), potential.rows(controls))
 
     def free_energy(self, /, **controls: float) -> float:
         """F/kT = −ln ∫ e^(−U/kT) dx, by quadrature."""
-        return self.equilibrium(self.row(controls)).free_energy
+        potential = self.controlled_by(controls)
+        return potential.equilibrium(potential.row(controls)).free_energy
 
     def rows(self, controls: dict[str, Any]) -> np.ndarray:
         if set(controls) != set(self.controls):

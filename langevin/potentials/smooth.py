@@ -1,8 +1,9 @@
 """Smooth potentials, from a formula or a Python function."""
 
+import copy
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,6 +43,7 @@ class Smooth(Potential, name="formula"):
         self._constants = {
             name: finite(f"the constant {name}", value) for name, value in named("constants", constants).items()
         }
+        self._given: tuple[str, ...] = ()
         self.controls = self.field.controls
         self.arguments = {
             "energy": energy if isinstance(energy, str) else None,  # a function cannot be stored
@@ -55,12 +57,23 @@ class Smooth(Potential, name="formula"):
         if isinstance(self._energy, str):
             from .fields.formula_field import formula_field
 
-            return formula_field(self._energy, tuple(self._constants.items()), self.kT)
+            return formula_field(self._energy, tuple(self._constants.items()), self.kT, self._given)
         if not callable(self._energy):
             raise InputError(f"a smooth potential is a formula or a function, not {self._energy!r}")
         from .fields.function_field import FunctionField
 
         return FunctionField(self._energy, self._constants, self.surroundings)
+
+    def controlled_by(self, names: Collection[str]) -> "Smooth":
+        if not isinstance(self._energy, str) or self._energy.isascii() or set(names) == set(self.controls):
+            return self
+        reread = copy.copy(self)  # without the field: see __getstate__
+        reread._given = tuple(names)
+        reread.controls = reread.field.controls
+        return reread
+
+    def require_continuity(self, rows: np.ndarray, low: float, high: float) -> None:
+        self.field.require_continuity(rows, low, high)
 
     def energy_at(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return self.field.energy(x, rows)

@@ -105,10 +105,10 @@ def _as_function(name: str, control: Any, duration: float) -> Callable[[Any], An
         return Elementwise(lambda t: value)
     from ..functions import formula
 
-    expression, names = formula.parse(control, {"duration": duration}, allow_jumps=True)
-    if unknown := set(names) - {"t"}:
+    parsed = formula.parse(control, {"duration": duration}, ["t"])
+    if unknown := set(parsed.variables) - {"t"}:
         raise InputError(f"the formula for {name} uses {min(unknown)!r}; it may use only t, duration and pi")
-    return Elementwise(formula.evaluator(expression, ["t"]))
+    return Elementwise(parsed.function_of("t"))
 
 
 def follow(

@@ -122,7 +122,7 @@ class _Sink(io.FileIO):
 
 @functools.cache
 def _versions() -> str:
-    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "numba", "scipy", "h5py", "sympy")}
+    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "numba", "scipy", "h5py")}
     return json.dumps({"langevin": __version__, "python": platform.python_version(), **libraries})
 
 
@@ -217,7 +217,7 @@ def _read(file: Any, path: FilePath, potential: Potential | None, column: Callab
         protocol = Protocol(file["protocol/time"][:], _read_controls(file["protocol"]))
         protocol.origin = json.loads(file["protocol"].attrs["origin"])
         return Ensemble(
-            potential=potential,
+            potential=potential.controlled_by(protocol.names) if potential else None,
             protocol=protocol,
             start=file.attrs["start"],
             integrator=file.attrs["integrator"],

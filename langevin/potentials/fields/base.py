@@ -36,6 +36,9 @@ class Field(abc.ABC):
     @abc.abstractmethod
     def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]: ...
 
+    def require_continuity(self, rows: np.ndarray, low: float, high: float) -> None:  # noqa: B027
+        """Refuse any jump that the field's own structure reveals. A Python function has none to look into."""
+
     @abc.abstractmethod
     def coefficients(self, earlier: np.ndarray, rows: np.ndarray, later: np.ndarray, mobility: float) -> np.ndarray:
         """One row for each node. The drift is the force times `mobility`, which is D·dt.
