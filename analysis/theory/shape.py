@@ -51,10 +51,21 @@ def shape_of(problem: Problem, quantity: Quantity, spread: float, tolerance: flo
     fineness = Fineness()
     while True:
         result = limit([[centred(space, time) for time in fineness.times] for space in fineness.spaces])
-        space_error, time_error = (abs(move[2:][_BROAD]).max() for move in (result.space_move, result.time_move))
+        faded = _faded(result.value, centred(fineness.spaces[-1], fineness.times[-1]))
+        space_error = abs(result.space_move[2:][_BROAD]).max()
+        time_error = (abs(result.time_move[2:]) + faded)[_BROAD].max()
         if space_error + time_error <= tolerance or 2 * solver.cost(fineness, len(k)) > _MOST_COST:
-            return Shape(k[2:], result.value[2:], result.error[2:], _kurtosis(result))
+            return Shape(k[2:], result.value[2:], result.error[2:] + faded, _kurtosis(result))
         fineness = fineness.refined(space_error, time_error)
+
+
+def _faded(best: np.ndarray, finest: np.ndarray) -> np.ndarray:
+    """Whether even the finest mesh adds so much variance that it damps each wave away.
+
+    All meshes then give nearly zero, and their agreement would pass for convergence.
+    """
+    damping = abs(best[0].real - finest[0].real) * (_OCTAVES / _LOWEST[0]) ** 2  # k²/2 times the excess variance
+    return damping > 0.5
 
 
 def _kurtosis(result: Limit) -> float:
