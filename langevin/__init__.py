@@ -2,6 +2,7 @@
 
 import lazy_loader
 
+from . import fingerprint as _fingerprint  # noqa: F401  (reads the source before an upgrade can replace it)
 from .error_state import exported as _exported
 
 # The public names are listed in __init__.pyi. Each is imported on first use, so that --help need not wait for Numba.
