@@ -6,10 +6,12 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from typing import Any
 
-from langevin.compiling.jit import source_digest
 from langevin.error_state import default_error_state
 from langevin.errors import InputError
+from langevin.fingerprint import ENGINE_SOURCE, code_fingerprint
 from langevin.version import __version__
+
+from ..fingerprint import ANALYSIS_SOURCE
 
 # Each finished chunk (15 MB at most) waits in the client's memory until it is written.
 _MOST_IN_FLIGHT = 48
@@ -38,14 +40,22 @@ class _Here(Executor):
 
 
 def _release() -> str:
-    return f"{__version__} ({source_digest()})"
+    return f"{__version__} (source {code_fingerprint()}-{ANALYSIS_SOURCE.fingerprint})"
 
 
 @default_error_state
 def _checked_call(release: str, function: Callable[..., Any], *args: Any) -> Any:
+    """Every task carries the check, so it also reaches a worker that joins late."""
     if release != _release():
-        raise InputError(f"a worker has langevin {_release()}, not {release}; install the same release everywhere")
-    return function(*args)
+        raise InputError(
+            f"a worker has langevin {_release()}, not {release}; install the same release everywhere, "
+            "and restart the workers"
+        )
+    result = function(*args)
+    # Afterwards, since the task may have imported more.
+    if not (ENGINE_SOURCE.describes_imports() and ANALYSIS_SOURCE.describes_imports()):
+        raise InputError("langevin's files changed under a running worker; restart the workers")
+    return result
 
 
 class _Remote(Executor):

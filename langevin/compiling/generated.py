@@ -1,35 +1,25 @@
-"""Keeping generated kernel code in files, which is what lets Numba cache it."""
+"""Kernel code that is written while the program runs. It stays in memory; only its machine code is kept."""
 
-import contextlib
 import functools
 import hashlib
-import os
 import sys
 import types
-import uuid
-from pathlib import Path
+from typing import Any
 
-from .jit import source_digest
+from .jit import inline
 
 
 @functools.cache
 def compiled_module(source: str) -> types.ModuleType:
-    """The module with this source. Its name is a hash of the source, so stale code cannot be picked up."""
-    name = "langevin_kernel_" + hashlib.sha256((source + source_digest()).encode()).hexdigest()[:24]
+    """The module with this source. Its name is a hash of the source, since Numba links by name."""
+    name = "langevin_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:24]
     module = sys.modules[name] = types.ModuleType(name)
-    filename = f"<{name}>"  # with no file, the kernel is compiled afresh in each process
-    with contextlib.suppress(OSError, RuntimeError):
-        filename = module.__file__ = str(_stored(name, source))
-    exec(compile(source, filename, "exec"), module.__dict__)
+    exec(compile(source, f"<{name}>", "exec"), module.__dict__)
     return module
 
 
-def _stored(name: str, source: str) -> Path:
-    folder = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    path = Path(folder, "langevin", name + ".py").absolute()
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_suffix(f".{uuid.uuid4().hex}")
-        draft.write_text(source, encoding="utf-8")
-        draft.replace(path)
-    return path
+@functools.cache
+def tuple_reader(count: int) -> Any:
+    """A helper `read(row, first)` that gives `count` items of an array as a tuple."""
+    items = "".join(f"row[first + {index}], " for index in range(count))
+    return inline(compiled_module(f"def read(row, first): return ({items})").read)

@@ -1,30 +1,21 @@
 """How every kernel is compiled and cached."""
 
-import contextlib
-import functools
-import hashlib
 import types
 import uuid
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from .cache import keep_on_disk
+
 # Particles move in blocks of this many: a block's whole state fits in the first-level cache.
 LANES = 256
 
 # Fusing a multiply with an add is the only liberty taken; the other fast-math flags would hide NaN.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-
-
-@functools.cache
-def source_digest() -> str:
-    """A fingerprint of every file whose code can end up inside another file's kernel."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"@inline" in text)).hexdigest()[:12]
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -34,12 +25,10 @@ def inline(function: Callable[..., Any]) -> Any:
 
 def kernel(function: Callable[..., Any], cache: bool = True) -> Any:
     """Compile a serial function that releases the GIL, and keep it on disk where that is possible."""
+    compiled = numba.njit(**_OPTIONS)(_distinct(function))
     if cache:
-        # Numba names the cache file after the function and watches only the function's own source file.
-        function.__qualname__ += "_" + source_digest()
-        with contextlib.suppress(RuntimeError):  # no writable cache folder
-            return numba.njit(cache=True, **_OPTIONS)(function)
-    return numba.njit(**_OPTIONS)(_distinct(function))
+        keep_on_disk(compiled)
+    return compiled
 
 
 def _distinct(function: Any) -> Any:

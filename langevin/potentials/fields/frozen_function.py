@@ -10,12 +10,13 @@ import uuid
 from collections.abc import Callable
 from typing import Any
 
+import cloudpickle
 import numba
 import numpy as np
-from numba import cloudpickle
 from numba.extending import is_jitted
 
 from ...arguments import one_number
+from ...compiling.ingredients import names_in
 from ...compiling.jit import inline
 from ...errors import InputError
 
@@ -100,7 +101,7 @@ class _Freezer:
         return copy
 
     def _fill(self, copy: Any, original: Any) -> None:
-        names = _names_in(original.__code__)
+        names = names_in(original.__code__)
         for name in names & original.__globals__.keys():
             copy.__globals__[name] = self._value(original.__globals__[name], names)
         for new, old in zip(copy.__closure__ or (), original.__closure__ or ()):
@@ -130,7 +131,7 @@ class _Freezer:
             options = original.targetoptions | {"boundscheck": True}
             self._helpers[original] = helper = numba.jit(locals=original.locals, **options)(copy)
             self._fill(copy, original.py_func)
-            if not original._can_compile:  # it was declared with its types, to which arguments are converted
+            if _has_declared_types(original):  # to which its arguments are converted
                 for signature in original.nopython_signatures:
                     helper.compile(signature)
                 helper.disable_compile()
@@ -152,7 +153,11 @@ def _shell(function: Any) -> types.FunctionType:
     return copy
 
 
-def _names_in(code: types.CodeType) -> set[str]:
-    """The globals and attributes that a function names, its inner functions included."""
-    inner = [_names_in(constant) for constant in code.co_consts if isinstance(constant, types.CodeType)]
-    return set(code.co_names).union(*inner)
+def _has_declared_types(helper: Any) -> bool:
+    """Numba refuses to compile such a function, even for types that it has compiled it for."""
+    try:
+        for signature in helper.nopython_signatures:
+            helper.compile(signature)
+    except RuntimeError:
+        return True
+    return False

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
+from ...compiling.generated import tuple_reader
 from ...compiling.jit import inline, kernel
 from ...errors import InputError
 from ..surroundings import Surroundings
@@ -33,12 +33,12 @@ class FunctionField(Field):
         self.controls = tuple(name for name in self._arguments if name not in self._fixed)
         self._kT, self._walls = surroundings.kT, surroundings.walls
         self._function = compiled = function.compiled
-        count = len(self._arguments)
+        read = tuple_reader(len(self._arguments))
 
         def energies(x: np.ndarray, arguments: np.ndarray) -> np.ndarray:
             values = np.empty(len(x))
             for i in range(len(x)):
-                values[i] = compiled(x[i], *to_fixed_tuple(arguments[i], count))
+                values[i] = compiled(x[i], *read(arguments[i], 0))
             return values
 
         self._energies = kernel(energies, cache=False)
@@ -83,9 +83,10 @@ class FunctionField(Field):
     def kernel(self, build: Callable[..., Any], walled: bool) -> Any:
         energy, n, half_beta = self._function, len(self._arguments), 0.5 / self._kT
         low, high = self._walls
+        read = tuple_reader(n)
 
         def load(row: np.ndarray) -> tuple[Any, ...]:
-            earlier, now, later = to_fixed_tuple(row, n), to_fixed_tuple(row[n:], n), to_fixed_tuple(row[2 * n :], n)
+            earlier, now, later = read(row, 0), read(row, n), read(row, 2 * n)
             return earlier, now, later, row[3 * n], row[3 * n + 1]
 
         def feel(x: float, c: tuple[Any, ...]) -> tuple[float, float]:
