@@ -77,9 +77,11 @@ def master_equation(well: Well, protocol: Protocol, rates: Rates = "full") -> Ma
 def _follow(start: np.ndarray, hops: np.ndarray) -> np.ndarray:
     """Implicit Euler steps. `hops` holds the four rates times dt."""
     p = np.empty((hops.shape[1] + 1, 3))
-    p[0] = start
+    p[0, 0], p[0, 1], p[0, 2] = start
     for n in range(hops.shape[1]):
         a, b, c, d = hops[:, n]
         middle = (p[n, 1] + a * p[n, 0] / (1 + a) + d * p[n, 2] / (1 + d)) / (1 + b / (1 + a) + c / (1 + d))
-        p[n + 1] = (p[n, 0] + b * middle) / (1 + a), middle, (p[n, 2] + c * middle) / (1 + d)
+        p[n + 1, 0] = (p[n, 0] + b * middle) / (1 + a)
+        p[n + 1, 1] = middle
+        p[n + 1, 2] = (p[n, 2] + c * middle) / (1 + d)
     return p

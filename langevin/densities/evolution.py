@@ -180,7 +180,8 @@ def _steps(
             inflow = factors[0, i - 1] * factors[2, i - 1]
             for column in range(6):
                 carried[i, column] += inflow * carried[i - 1, column]
-        carried[-1] *= factors[2, -1]
+        for column in range(6):
+            carried[-1, column] *= factors[2, -1]
         for i in range(cells - 2, -1, -1):
             inverse, inflow = factors[2, i], factors[1, i] * factors[2, i]
             for column in range(6):

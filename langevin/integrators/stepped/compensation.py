@@ -69,17 +69,27 @@ def _add_weight(row: np.ndarray, waves: np.ndarray, share: np.ndarray, charge: n
 
 
 @inline
+def _remove_mean(values: np.ndarray, share: np.ndarray) -> None:
+    mean = 0.0
+    for k in range(len(share)):
+        mean += share[k] * values[k]
+    for k in range(len(share)):
+        values[k] -= mean
+
+
+@inline
 def _fill_slow_part(
     row: np.ndarray, waves: np.ndarray, share: np.ndarray, charge: np.ndarray, drift: np.ndarray, slow: np.ndarray
 ) -> None:
     """Equation 10: the charge, but in a narrow compartment the value that its particles go on to."""
-    slow[:] = charge
+    for k in range(len(share)):
+        slow[k] = charge[k]
     for _ in range(3):
         _fill_drifts(row, waves[_DECAY], slow, drift)
         for k in range(len(share)):
             if waves[_DECAY, k] > math.exp(-_NARROW):
                 slow[k] += waves[_MEAN, k] * (drift[0, k] + drift[1, k])
-    slow -= (share * slow).sum()
+    _remove_mean(slow, share)
 
 
 @kernel
@@ -94,14 +104,19 @@ def _weigh(
     n = len(widths)
     share, charge, slow, drift = np.empty(n), np.empty(n), np.empty(n), np.empty((2, n))
     for step in range(len(table)):
-        lowest = levels[step].min()
+        lowest, total = math.inf, 0.0
+        for k in range(n):
+            lowest = min(lowest, levels[step, k])
         for k in range(n):
             share[k] = widths[k] * math.exp(lowest - levels[step, k])
             charge[k] = charges[step, k] - charges[step, 0]
-        share /= share.sum()
-        charge -= (share * charge).sum()
+            total += share[k]
+        for k in range(n):
+            share[k] /= total
+        _remove_mean(charge, share)
         if closing[step]:
             _fill_slow_part(table[step], waves, share, charge, drift, slow)
             _add_weight(table[step], waves, share, slow, drift)
-            charge -= slow
+            for k in range(n):
+                charge[k] -= slow[k]
         _add_weight(table[step], waves, share, charge, drift)

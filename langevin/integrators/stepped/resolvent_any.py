@@ -50,7 +50,7 @@ def advance_any(
     Fluxes are relative to the start. `reach` is e^(−κ·distance) to the edge ahead, and r its reflection.
     """
     n = len(compartments)
-    decay, inside = np.exp(-kappa * np.diff(edges)), np.nextafter(edges[1:], -np.inf)
+    decay, inside = np.exp(-kappa * (edges[1:] - edges[:-1])), np.nextafter(edges[1:], -np.inf)
     scratch, places = aligned_zeros(7 * LANES, np.float64), aligned_zeros(PLACES, np.float64)
     for block in range(len(state)):
         particles, stream, observed = state[block], streams[block], watched_in(watched, block)

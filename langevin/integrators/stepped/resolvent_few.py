@@ -78,7 +78,7 @@ def advance_few(
     """
     n = len(compartments)
     inside = np.nextafter(edges[1:], -np.inf)
-    half_decay = np.exp(-0.5 * kappa * np.diff(edges))
+    half_decay = np.exp(-0.5 * kappa * (edges[1:] - edges[:-1]))
     scratch, places = aligned_zeros(5 * LANES, np.float64), aligned_zeros(PLACES, np.float64)
     for block in range(len(state)):
         particles, stream = state[block], streams[block]

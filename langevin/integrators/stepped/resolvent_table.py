@@ -25,7 +25,8 @@ def tabulate_steps(levels: np.ndarray, widths: np.ndarray, rows: int) -> np.ndar
     slope = np.empty(n)  # s = u′/κu at the edge through which a particle would leave
     for node in range(nodes):
         row = table[node]
-        row[LEVEL] = levels[node]
+        for k in range(n):
+            row[LEVEL, k] = levels[node, k]
         for side in (LEFTWARD, RIGHTWARD):
             wall, inward = (0, 1) if side == LEFTWARD else (n - 1, -1)
             far_wall = n - 1 - wall

@@ -72,7 +72,8 @@ def add_clearances(table: np.ndarray, levels: np.ndarray, widths: np.ndarray, mo
     for node in range(len(table)):
         row = table[node]
         row[GROUP, 0] = 0
-        row[GROUP, 1:] = np.cumsum(moving)
+        for k in range(1, n):
+            row[GROUP, k] = row[GROUP, k - 1] + moving[k - 1]
         for side in (LEFTWARD, RIGHTWARD):
             wall, inward = (0, 1) if side == LEFTWARD else (n - 1, -1)
             free, absorbed, clearance = row[REFLECTION + side], row[ABSORBED + side], row[CLEARANCE + side]
