@@ -6,11 +6,14 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
+from unittest import mock
 
 import numpy as np
 
 import analysis
 import langevin
+from langevin.results import seal
 
 from .measuring import COMMAND, Figure, compilations, process, seconds, side_by_side
 
@@ -42,6 +45,23 @@ def bare(durations: list[float], particles: int) -> None:
         analysis.compare(langevin.simulate(WELL, protocol, particles=particles, seed=1, progress=False))
 
 
+def share_of_checksums(particles: int) -> float:
+    """The share of a campaign's processor time that goes into the checksums of its ensembles, in per cent."""
+    seal_for, spent = seal._seal_for, []
+
+    def timed(file: BinaryIO) -> bytes:
+        began = time.thread_time()
+        result = seal_for(file)
+        spent.append(time.thread_time() - began)
+        return result
+
+    campaign([10], 1000)  # loads the kernels
+    with mock.patch.object(seal, "_seal_for", timed):
+        began = time.process_time()
+        campaign([10, 50], particles)
+        return 100 * sum(spent) / (time.process_time() - began)
+
+
 def time_to_stop(folder: str, after: float) -> float:
     """Seconds from Ctrl-C to the end of a long run."""
     words = [*COMMAND, "run", "--set", "run.particles=3e7", "--out", "stopped"]
@@ -61,6 +81,8 @@ def figures() -> Iterator[Figure]:
             times["campaign"] / times["bare"],
             most=most,
         )
+    for particles in (100_000, 5_000_000):  # the latter come in chunks, which are checked too
+        yield Figure(f"checksums in a campaign, {particles:,} particles, %", share_of_checksums(particles), most=5)
     few, many = (seconds(lambda n=n: campaign(np.linspace(10, 100, n).tolist(), 1000)) for n in (100, 1000))
     yield Figure("1,000 points of 1,000 particles, s", many)
     yield Figure("that, over 100 points", many / few, most=12)

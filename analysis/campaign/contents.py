@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from langevin.errors import InputError
+from langevin.results.storage import DamagedFile
 
 from .folder import Folder, Manifest, StoredPoint
 from .table import CampaignRow, Status, flat_table
@@ -35,8 +36,11 @@ def load_campaign(folder: str | os.PathLike[str]) -> list[dict[str, Any]]:
 
 def read_contents(path: Path) -> Contents:
     folder = Folder(path)
-    finished = folder.stored_points() if path.is_dir() else {}
-    manifest = folder.manifest() if path.is_dir() else None
+    try:
+        finished = folder.stored_points() if path.is_dir() else {}
+        manifest = folder.manifest() if path.is_dir() else None
+    except DamagedFile as error:
+        raise DamagedFile(f"{error}. Run its study to write it again, or move it away") from None
     if not finished and not manifest:
         raise InputError(f"{path} holds no results; give the folder that `langevin run` wrote")
     manifest = manifest or Manifest(study={}, points={}, failures={})
@@ -67,9 +71,12 @@ def _row(folder: Folder, manifest: Manifest, key: str, stored: StoredPoint | Non
     parameters = {name: settings.get(name, swept_values.get(name)) for name in names}
     if "protocol.file" in swept_values:  # a table may have been renamed since
         parameters["protocol.file"] = swept_values["protocol.file"]
+    summary = stored.provenance.noted_in(stored.summary) if stored else None
     status: Status
-    if stored:
-        status, warnings = "finished", " ".join(stored.summary.warnings)
+    if summary:
+        status, warnings = "finished", " ".join(summary.warnings)
+        if key in manifest.failures:
+            warnings += f" Computing it again failed: {manifest.failures[key]}"
     elif key in manifest.failures:
         status, warnings = "failed", manifest.failures[key]
     else:
@@ -77,7 +84,8 @@ def _row(folder: Folder, manifest: Manifest, key: str, stored: StoredPoint | Non
     return CampaignRow(
         parameters=parameters,
         status=status,
-        summary=stored.summary if stored else None,
+        summary=summary,
+        provenance=stored.provenance if stored else None,
         seed=(manifest.seeds or {}).get(key),
         warnings=warnings,
         current=key in manifest.points,

@@ -2,7 +2,8 @@
 
 import bisect
 import contextlib
-import json
+import itertools
+import math
 import re
 import shutil
 from collections.abc import Callable, Iterator
@@ -14,12 +15,17 @@ import filelock
 
 from langevin.errors import InputError
 from langevin.results import storage
-from langevin.results.atomic import DRAFT_MARK, write_text
+from langevin.results.atomic import DRAFT_MARK
+from langevin.results.ensemble import Ensemble
+from langevin.results.release import Release
 
 from ..comparison.json_form import from_dict, to_dict
 from ..comparison.summary import Summary
+from ..estimates.means import Moments
+from .json_files import damaged, read_json, write_json
+from .provenance import Provenance
 
-FORMAT_VERSION = 1
+_FIRST_RELEASE = Release("1.0.0")
 _MANIFEST = "campaign.json"
 
 
@@ -44,6 +50,7 @@ class StoredPoint:
     #: The point's own study, with every default filled in.
     study: dict[str, Any]
     summary: Summary
+    provenance: Provenance
 
 
 @dataclass(frozen=True, order=True)
@@ -61,23 +68,40 @@ class Folder:
     def ensemble(self, key: str) -> Path:
         return self.path / f"run-{key}.h5"
 
+    def summary(self, key: str) -> Path:
+        return self.path / f"run-{key}.json"
+
+    def figure(self, key: str) -> Path:
+        return self.path / f"run-{key}.png"
+
     def chunks(
-        self, key: str, steps: int, particles: int, size: int, notify: Callable[[str], None]
+        self, key: str, method: storage.Method, particles: int, size: int, notify: Callable[[str], None]
     ) -> dict[Chunk, Path]:
-        """The file of each chunk: the finished ones, of whatever size, and new ones between."""
+        """The file of each chunk: those finished by this method, of whatever size, and new ones between."""
         home = self.path / f"chunks-{key}"
+        ending = f"{method.integrator}-{method.computed_by}.h5"
         finished = {}
-        for path in home.glob(f"{steps}-*-*.h5"):
-            name = re.fullmatch(r"\d+-(?P<first>\d+)-(?P<count>\d+)", path.stem)
-            if name and self.usable(path, notify):
+        others = 0
+        for path in sorted(home.glob("[0-9]*.h5")):
+            name = re.fullmatch(rf"{method.steps}-(?P<first>\d+)-(?P<count>\d+)-{re.escape(ending)}", path.name)
+            if not name:
+                others += 1
+            elif (found := self.sound_method(path, notify)) == method:
                 finished[int(name["first"])] = int(name["count"])
+            elif found:
+                _set_aside(path, damaged(path, "it does not hold what its name says"), notify)
+        if others:
+            notify(
+                f"{home} holds chunks from other code or with other steps ({others} in all). They are not used, "
+                "and are removed once the point is finished."
+            )
         borders = [*sorted(finished), particles]
         chunks = {}
         first = 0
         while first < particles:
             next_border = borders[bisect.bisect(borders, first)]
             count = finished.get(first) or min(size, next_border - first)
-            chunks[Chunk(first, count)] = home / f"{steps}-{first}-{count}.h5"
+            chunks[Chunk(first, count)] = home / f"{method.steps}-{first}-{count}-{ending}"
             first += count
         return chunks
 
@@ -107,37 +131,74 @@ class Folder:
         finally:
             lock.release()
 
-    def usable(self, path: Path, notify: Callable[[str], None]) -> bool:
-        """Whether an ensemble is there and opens. A damaged one is set aside, to be computed again."""
+    def sound_method(self, path: Path, notify: Callable[[str], None]) -> storage.Method | None:
+        """How the ensemble at `path` was computed, if there is one. A damaged one is set aside."""
         if not path.exists():
-            return False
+            return None
         try:
-            with storage.opened(path):
-                return True
+            return storage.method_of(path)
         except storage.DamagedFile as error:
-            path.replace(path.with_suffix(".damaged"))
-            notify(f"{error}. It is set aside as .damaged, and computed again.")
-            return False
-
-    def release_of(self, key: str) -> str | None:
-        """The version of langevin that wrote a point's ensemble, if there is one that can be read."""
-        try:
-            return storage.release_of(self.ensemble(key))
-        except InputError:
+            _set_aside(path, error, notify)
             return None
 
+    def sound_point(self, key: str, method: storage.Method | None, notify: Callable[[str], None]) -> StoredPoint | None:
+        """A point's summary, if it has one. It is set aside if damaged, or not of the ensemble made by `method`."""
+        try:
+            stored = self.stored_point(key)
+            if stored and method and stored.provenance.computed_by != method.computed_by:
+                raise damaged(self.summary(key), "it describes another release's ensemble")
+        except storage.DamagedFile as error:
+            _set_aside(self.summary(key), error, notify)
+            return None
+        return stored
+
+    def keep_earlier(self, key: str, release: Release) -> Path:
+        """Move a point's files into a folder named after the release that computed them, and return that.
+
+        The ensemble goes first. After a kill the point is then unfinished, and the next run moves the rest.
+        """
+        home = self.path / ("earlier-" + re.sub(r"[^\w.+-]", "_", str(release)))
+        home.mkdir(exist_ok=True)
+        for path in (self.ensemble(key), self.figure(key), self.summary(key)):
+            if path.exists():
+                path.replace(_unused(home / path.name))
+        return home
+
     def stored_point(self, key: str) -> StoredPoint | None:
-        name = f"run-{key}.json"
-        contents = self._read(name, "langevin-summary")
+        contents = read_json(self.summary(key), "langevin-summary")
         if contents is None:
             return None
         try:
-            return StoredPoint(contents["study"], Summary.from_dict(contents["result"]))
-        except (KeyError, TypeError):
-            raise _damaged(self.path / name) from None
+            study, summary = contents["study"], Summary.from_dict(contents["result"])
+            if contents["format_version"] == 1:
+                release = self._release_behind(key, summary)
+                return StoredPoint(study, summary, Provenance(release, release))
+            computed_by, judged_by = (Release.from_dict(contents[name]) for name in ("computed_by", "judged_by"))
+            return StoredPoint(study, summary, Provenance(computed_by, judged_by))
+        except (AttributeError, KeyError, TypeError):
+            raise damaged(self.summary(key)) from None
+
+    def _release_behind(self, key: str, summary: Summary) -> Release:
+        """A summary of format version 1 has neither a release nor a checksum, so its ensemble vouches for it."""
+        try:
+            with storage.opened(self.ensemble(key)) as ensemble:
+                release, fits = ensemble.computed_by, _describes(summary, ensemble)
+        except InputError:
+            return _FIRST_RELEASE
+        if release.fingerprint:  # the ensemble has been replaced since
+            return _FIRST_RELEASE
+        if not fits:
+            raise damaged(self.summary(key), "its numbers are not those of its ensemble")
+        return release
 
     def write_point(self, key: str, point: StoredPoint) -> None:
-        self._write(f"run-{key}.json", "langevin-summary", {"study": point.study, "result": point.summary.as_dict()})
+        contents = {
+            "computed_by": point.provenance.computed_by.as_dict(),
+            "judged_by": point.provenance.judged_by.as_dict(),
+            "study": point.study,
+            "result": point.summary.as_dict(),
+        }
+        write_json(self.summary(key), "langevin-summary", contents)
 
     def stored_points(self) -> dict[str, StoredPoint]:
         """Every point that has a summary, by its key."""
@@ -149,41 +210,51 @@ class Folder:
         return points
 
     def manifest(self) -> Manifest | None:
-        contents = self._read(_MANIFEST, "langevin-campaign")
+        contents = read_json(self.path / _MANIFEST, "langevin-campaign")
         if contents is None:
             return None
         try:
             return from_dict(Manifest, contents)
         except TypeError:
-            raise _damaged(self.path / _MANIFEST) from None
+            raise damaged(self.path / _MANIFEST) from None
 
-    def write_manifest(self, manifest: Manifest) -> None:
-        self._write(_MANIFEST, "langevin-campaign", to_dict(manifest))
-
-    def _write(self, name: str, kind: str, contents: dict[str, Any]) -> None:
-        write_text(self.path / name, strict_json({"format": kind, "format_version": FORMAT_VERSION, **contents}))
-
-    def _read(self, name: str, kind: str) -> dict[str, Any] | None:
-        path = self.path / name
+    def write_manifest(self, manifest: Manifest, notify: Callable[[str], None]) -> None:
+        """A damaged one is set aside first. A file of that name that is someone else's is refused."""
+        path = self.path / _MANIFEST
         try:
-            contents = json.loads(path.read_text(encoding="utf-8-sig"))
-        except FileNotFoundError:
-            return None
-        except ValueError:
-            contents = None
-        if not isinstance(contents, dict) or contents.get("format") != kind:
-            raise _damaged(path)
-        if contents["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{path} has format version {contents['format_version']}, which needs a newer langevin")
-        return contents
+            self.manifest()
+        except storage.DamagedFile as error:
+            if b"langevin-campaign" not in path.read_bytes() and not any(self.path.glob("run-*.h5")):
+                raise InputError(
+                    f"{path} is damaged or is not langevin's; move it away, or choose another --out"
+                ) from None
+            _set_aside(path, error, notify)
+        write_json(path, "langevin-campaign", to_dict(manifest))
 
 
-def _damaged(path: Path) -> InputError:
-    return InputError(f"{path} is damaged or is not langevin's; move it away and run the study to write it again")
+def _set_aside(path: Path, fault: storage.DamagedFile, notify: Callable[[str], None]) -> None:
+    aside = _unused(path.with_name(f"{path.name}.damaged"))
+    path.replace(aside)
+    notify(f"{fault}. It is set aside as {aside.name}, and computed again.")
 
 
-def strict_json(contents: Any) -> str:
-    """JSON that any parser takes: what is not finite becomes null."""
-    lenient = json.dumps(contents, default=str)
-    finite = json.loads(lenient, parse_constant=lambda _: None)
-    return json.dumps(finite, indent=1) + "\n"
+def _unused(path: Path) -> Path:
+    """`path`, with a number before its suffix if it is taken. The folder's lock keeps it free."""
+    numbered = (path.with_suffix(f".{number}{path.suffix}") for number in itertools.count(2))
+    return next(candidate for candidate in itertools.chain([path], numbered) if not candidate.exists())
+
+
+def _describes(summary: Summary, ensemble: Ensemble) -> bool:
+    run = summary.run
+    if (run.particles, run.steps, run.seed) != (ensemble.particles, ensemble.steps, ensemble.seed):
+        return False
+    pairs: list[tuple[Any, Any]] = list(zip(summary.occupation, ensemble.occupation))
+    for name in ("work", "heat"):
+        moments = Moments()
+        for part in ensemble.slices():
+            moments.add(getattr(part, name))
+        stated, found = getattr(summary, name), moments.result()
+        pairs.append((stated.mean, found.mean))
+        if ensemble.particles > 1:
+            pairs += [(stated.error, found.error), (stated.std, found.std)]
+    return all(math.isclose(stated, found, rel_tol=1e-9, abs_tol=1e-12) for stated, found in pairs)

@@ -18,7 +18,7 @@ from ..files.write_csv import write_csv
 from ..plots.style import styled
 from ..plots.sweep import SweepPoint, plot_sweep
 from .contents import Contents, read_contents
-from .folder import FORMAT_VERSION
+from .json_files import FORMAT_VERSION
 from .table import flat_table
 
 _MOST_PLOTS_WITHOUT_SWEEP = 4

@@ -16,17 +16,19 @@ from langevin.compiling.jit import LANES
 from langevin.errors import InputError, SimulationError, whole
 from langevin.results import storage
 from langevin.results.ensemble import Ensemble
+from langevin.results.release import Release
 from langevin.running.plan import Plan
 from langevin.running.progress import progress_bar
 
 from ..comparison.prediction import Prediction
-from ..comparison.simulated import compare_with
+from ..comparison.simulated import compare_ensemble, compare_with
 from ..comparison.summary import Summary
 from ..studies.point import Point
 from ..studies.study import Study, load_study
 from . import tasks
 from .folder import Chunk, Folder, Manifest, StoredPoint
 from .outcome import Failed, Finished, Outcome
+from .provenance import Provenance, campaign_release
 from .workers import Workers, workers_at
 
 # A chunk is what a kill can cost: some seconds of work, and few enough particles to hold in memory.
@@ -47,48 +49,74 @@ def run_study(
     threads: int | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
+    recompute: bool = False,
 ) -> list[dict[str, Any]]:
     """Run or resume a study in the folder `out`, and return what `--json` prints for each point.
 
-    A point that failed has only `parameters` and `failure`.
+    A point that failed has only `parameters` and `failure`. Points that other code finished are kept, with a warning;
+    `recompute` computes them again, and moves their files into a folder named after that release.
     """
     study = study if isinstance(study, Study) else load_study(study)
-    outcomes = run_points(study, Path(out), threads=threads, scheduler=scheduler, progress=progress)
+    outcomes = run_points(
+        study, Path(out), threads=threads, scheduler=scheduler, progress=progress, recompute=recompute
+    )
     return [outcome.as_dict() for outcome in outcomes]
 
 
 def run_points(
-    study: Study, out: Path, *, threads: int | None, scheduler: str | None, progress: bool | None
+    study: Study,
+    out: Path,
+    *,
+    threads: int | None,
+    scheduler: str | None,
+    progress: bool | None,
+    recompute: bool = False,
 ) -> list[Outcome]:
     """`run_study`, with a record for each point."""
     threads = None if threads is None else whole("threads", threads, 1, 4096)
     folder = Folder(out)
-    points = [_as_stored(point, folder) for point in study.points()]
-    plans = _check([point for point in points if not folder.ensemble(point.key).exists()], progress)
+    points = list(study.points())
+    plans = _check([point for point in points if recompute or not _has_ensemble(point, folder)], progress)
     with workers_at(scheduler, _notify) as workers, folder.claimed(_notify):
-        folder.manifest()  # refuses to overwrite a file of that name that is not ours
-        campaign = _Campaign(folder, workers, threads, plans)
+        if not recompute:
+            keys = {point.key for point in points}
+            points = [_as_stored(point, folder, keys) for point in points]
+        campaign = _Campaign(folder, workers, threads, plans, recompute)
         seeds = {point.key: point.seed for point in points}
         manifest = Manifest(study.sections, {point.key: point.parameters for point in points}, failures={}, seeds=seeds)
-        folder.write_manifest(manifest)
+        folder.write_manifest(manifest, _notify)
         waiting = [point for point in points if not campaign.recall(point)]
         if progress and len(waiting) < len(points):
-            _notify(f"{len(points) - len(waiting)} of {len(points)} already finished in {folder.path}.")
+            _notify(_already_finished(list(campaign.results.values()), len(points), folder))
         if waiting:
             campaign.run(waiting, progress)
         if campaign.failures:
-            folder.write_manifest(dataclasses.replace(manifest, failures=campaign.failures))
+            folder.write_manifest(dataclasses.replace(manifest, failures=campaign.failures), _notify)
     return [campaign.outcome(point) for point in points]
 
 
-def _as_stored(point: Point, folder: Folder) -> Point:
-    """What release 1.0.0 finished stays finished, though its integrator was the default there."""
-    if folder.ensemble(point.key).exists():
-        return point
+def _has_ensemble(point: Point, folder: Folder) -> bool:
+    return any(form and folder.ensemble(form.key).exists() for form in (point, point.as_first_released()))
+
+
+def _as_stored(point: Point, folder: Folder, taken: set[str]) -> Point:
+    """What release 1.0.0 finished with `resolvent` stays finished, under the key of the default that it was there.
+
+    That key may be `taken` by another point of the study, which asks for today's default.
+    """
     earlier = point.as_first_released()
-    if earlier and folder.release_of(earlier.key) == "1.0.0":
-        return earlier
-    return point
+    if not earlier or earlier.key in taken or folder.ensemble(point.key).exists():
+        return point
+    method = folder.sound_method(folder.ensemble(earlier.key), _notify)
+    return earlier if method and method.integrator == point.run.integrator else point
+
+
+def _already_finished(found: list[StoredPoint], total: int, folder: Folder) -> str:
+    message = f"{len(found)} of {total} already finished in {folder.path}"
+    others = [str(point.provenance.computed_by) for point in found if not point.provenance.up_to_date]
+    if others:
+        message += f", {len(others)} of them by other code: langevin {', '.join(sorted(set(others)))}"
+    return f"{message}."
 
 
 def _check(points: list[Point], progress: bool | None) -> dict[str, Plan]:
@@ -122,30 +150,46 @@ class _Task:
 
 
 class _Campaign:
-    def __init__(self, folder: Folder, workers: Workers, threads: int | None, plans: dict[str, Plan]) -> None:
+    def __init__(
+        self, folder: Folder, workers: Workers, threads: int | None, plans: dict[str, Plan], recompute: bool
+    ) -> None:
         self.folder, self.workers, self.plans = folder, workers, plans
         self.threads = threads if workers.local else threads or 1  # a worker already runs a task on each thread
-        self.results: dict[str, Summary] = {}
+        self.recompute = recompute
+        self.results: dict[str, StoredPoint] = {}
+        #: The points whose ensemble is kept, and lacks only its summary.
+        self.unjudged: set[str] = set()
+        #: The release of the files that a point's new result will displace.
+        self.displaced: dict[str, Release] = {}
         self.failures: dict[str, str] = {}
         self.lone_prediction: Prediction | None = None
         self.ready: deque[tuple[_Open, Chunk]] = deque()
         self.advance: Callable[..., None]
 
     def recall(self, point: Point) -> bool:
-        """Take a finished point's result from the folder."""
-        if not self.folder.usable(self.folder.ensemble(point.key), _notify):
+        """Take a finished point's result from the folder, or note what there is of it."""
+        method = self.folder.sound_method(self.folder.ensemble(point.key), _notify)
+        stored = self.folder.sound_point(point.key, method, _notify)
+        if method is None:
+            if stored and not stored.provenance.up_to_date:
+                self.displaced[point.key] = stored.provenance.computed_by
             return False
-        stored = self.folder.stored_point(point.key)
+        up_to_date = stored.provenance.up_to_date if stored else method.computed_by == campaign_release()
+        # A study that names today's default integrator has the key under which 1.0.0 stored its own default.
+        other_integrator = point.run.integrator not in (None, method.integrator)
+        if other_integrator or (self.recompute and not up_to_date):
+            self.displaced[point.key] = method.computed_by
+            return False
         if stored is None:
+            self.unjudged.add(point.key)
             return False
-        self.results[point.key] = stored.summary
-        self.folder.drop_chunks(point.key)
+        self._accept(point, stored)
         return True
 
     def outcome(self, point: Point) -> Outcome:
-        if point.key in self.results:
-            file = self.folder.ensemble(point.key)
-            return Finished(point.parameters, self.results[point.key], file, self.lone_prediction)
+        if stored := self.results.get(point.key):
+            summary, file = stored.provenance.noted_in(stored.summary), self.folder.ensemble(point.key)
+            return Finished(point.parameters, summary, stored.provenance, file, self.lone_prediction)
         return Failed(point.parameters, self.failures[point.key])
 
     def run(self, points: list[Point], progress: bool | None) -> None:
@@ -199,12 +243,13 @@ class _Campaign:
         plan, prediction = outcome
         if not point.parameters:
             self.lone_prediction = prediction
-        if self.folder.ensemble(point.key).exists():
+        if point.key in self.unjudged:
             self.advance(1)
             return self._summarise_stored(point, prediction)
         most = _MOST_CHUNK_PARTICLES["local" if self.workers.local else "remote"]
         size = LANES * max(4, int(min(_CHUNK_PARTICLE_STEPS / plan.steps, most)) // LANES)
-        chunks = self.folder.chunks(point.key, plan.steps, plan.particles, size, _notify)
+        method = storage.Method(campaign_release(), plan.integrator.name, plan.steps, plan.seed)
+        chunks = self.folder.chunks(point.key, method, plan.particles, size, _notify)
         missing = {chunk for chunk, path in chunks.items() if not path.exists()}
         entry = _Open(point, plan, prediction, chunks, missing)
         self.advance(1 - sum(chunk.count for chunk in missing) / plan.particles)
@@ -215,7 +260,7 @@ class _Campaign:
     def _simulated(self, entry: _Open, chunk: Chunk, part: Ensemble) -> None:
         study = entry.point.resolved
         as_run = study["run"] | {"seed": part.seed, "steps": part.steps}
-        part = dataclasses.replace(part, study=study | {"run": as_run})
+        part = dataclasses.replace(part, study=study | {"run": as_run}, computed_by=campaign_release())
         entry.missing.remove(chunk)
         if not self.workers.local:
             self.advance(part.particles / entry.plan.particles)
@@ -235,20 +280,39 @@ class _Campaign:
         save = functools.partial(
             storage.save_joined, parts, entry.plan.particles, self.folder.ensemble(entry.point.key)
         )
+        self._make_room(entry.point)
         if entire := held.get(Chunk(0, entry.plan.particles)):
             with ThreadPoolExecutor(1) as helper:  # compare while the disk is busy
                 comparing = helper.submit(compare_with, entire, entry.prediction)
                 save()
-            self._record(entry.point, comparing.result().summary)
+            self._record(entry.point, comparing.result().summary, entire.computed_by)
         else:
             save()
             self._summarise_stored(entry.point, entry.prediction)
 
-    def _summarise_stored(self, point: Point, prediction: Prediction) -> None:
-        with storage.opened(self.folder.ensemble(point.key)) as ensemble:
-            self._record(point, compare_with(ensemble, prediction).summary)
+    def _make_room(self, point: Point) -> None:
+        """An earlier result stays in its place until all of the new one has been computed."""
+        if release := self.displaced.pop(point.key, None):
+            home = self.folder.keep_earlier(point.key, release)
+            _notify(f"The earlier files of run-{point.key} are kept in {home}.")
+        self.folder.figure(point.key).unlink(missing_ok=True)  # its ensemble is gone
 
-    def _record(self, point: Point, summary: Summary) -> None:
-        self.folder.write_point(point.key, StoredPoint(point.resolved, summary))
-        self.folder.drop_chunks(point.key)
-        self.results[point.key] = summary
+    def _summarise_stored(self, point: Point, prediction: Prediction) -> None:
+        # This run has written or checked the file.
+        with storage.opened(self.folder.ensemble(point.key), verify=False) as ensemble:
+            if ensemble.computed_by == campaign_release():
+                comparison = compare_with(ensemble, prediction)
+            else:  # other code may have built another protocol from the same study
+                comparison = compare_ensemble(ensemble)
+            self._record(point, comparison.summary, ensemble.computed_by)
+
+    def _record(self, point: Point, summary: Summary, computed_by: Release) -> None:
+        as_run = point.resolved["run"] | {"integrator": summary.run.integrator}  # an old ensemble had another default
+        stored = StoredPoint(point.resolved | {"run": as_run}, summary, Provenance(computed_by, campaign_release()))
+        self.folder.write_point(point.key, stored)
+        self._accept(point, stored)
+
+    def _accept(self, point: Point, stored: StoredPoint) -> None:
+        if stored.provenance.up_to_date:  # beside an earlier result, chunks are those of an interrupted --recompute
+            self.folder.drop_chunks(point.key)
+        self.results[point.key] = stored

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from ..comparison.json_form import ABSENT
 from ..comparison.summary import Summary
+from .provenance import Provenance
 
 Status = Literal["finished", "failed", "pending"]
 
@@ -45,6 +46,7 @@ class CampaignRow:
     status: Status
     #: None unless finished.
     summary: Summary | None
+    provenance: Provenance | None
     #: The seed that the last study gave the point, known before the point has run.
     seed: int | None
     #: The warnings as one text, or why the point failed.
@@ -72,6 +74,8 @@ def _flat_row(row: CampaignRow) -> dict[str, Any]:
     if row.summary:
         for number, share in enumerate(row.summary.occupation, start=1):
             cells[f"occupation_{number}"] = share
+    if row.provenance:
+        cells |= row.provenance.columns()
     return cells | {"warnings": row.warnings, "current": row.current, "file": row.file}
 
 

@@ -1,13 +1,25 @@
-"""A sweep as a table of plain text."""
+"""A run or a sweep as plain text."""
 
+import dataclasses
 from collections.abc import Sequence
 
 from ..comparison.summary import Summary
+from ..comparison.text import summary_text
 from ..files.formatting import Row, aligned, parameter_text, with_error, wrapped
 from .outcome import Failed, Finished, Outcome
 
 _VERDICTS = {True: "agrees", False: "DISAGREES", None: "–"}
+_EARLIER_VERDICTS = {True: "agreed", False: "DISAGREED", None: "undecided"}
 _MOST_POINTS_NAMED = 5
+
+
+def point_text(outcome: Finished) -> str:
+    if not outcome.provenance.has_other_judge or not outcome.summary.agrees:
+        return summary_text(outcome.summary)
+    verdict = f"langevin {outcome.provenance.judged_by} found agreement with theory. This release has not checked it."
+    return summary_text(
+        dataclasses.replace(outcome.summary, agrees=None, warnings=(verdict, *outcome.summary.warnings))
+    )
 
 
 def sweep_text(outcomes: Sequence[Outcome]) -> str:
@@ -26,7 +38,7 @@ def sweep_text(outcomes: Sequence[Outcome]) -> str:
             rows.append((*values, "FAILED"))
             messages = [outcome.failure]
         else:
-            rows.append((*values, *_cells(outcome.summary, erasing)))
+            rows.append((*values, *_cells(outcome.summary, erasing), _verdict(outcome)))
             messages = list(outcome.summary.warnings)
         for message in messages:
             points_by_message.setdefault(message, []).append(", ".join(values))
@@ -44,7 +56,13 @@ def _cells(summary: Summary, erasing: bool) -> list[str]:
     cells += [with_error(summary.work.mean, summary.work.error), f"{theory.work:z.6f}"]
     if erasing:
         cells.append("–" if summary.erasure_error is None else f"{summary.erasure_error:.4g}")
-    return [*cells, _VERDICTS[summary.agrees]]
+    return cells
+
+
+def _verdict(outcome: Finished) -> str:
+    if outcome.provenance.has_other_judge:
+        return f"{_EARLIER_VERDICTS[outcome.summary.agrees]} in {outcome.provenance.judged_by}"
+    return _VERDICTS[outcome.summary.agrees]
 
 
 def _remark(message: str, points: list[str]) -> str:

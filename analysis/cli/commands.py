@@ -43,7 +43,7 @@ def _study(path: Path | None, settings: list[str] | None) -> "Study":
 
 
 def _print_json(contents: Any, warnings: Sequence[str]) -> None:
-    from ..campaign.folder import strict_json
+    from ..campaign.json_files import strict_json
 
     print(strict_json(contents), end="")
     for message in dict.fromkeys(warnings):
@@ -65,13 +65,16 @@ def run(
     threads: Threads = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     json: Json = False,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Compute again what other code computed, and keep its files.")
+    ] = False,
 ) -> None:
     """Simulate, compare with theory, and save. Run again, it resumes."""
     from ..campaign.runner import run_points
 
     loaded = _study(study, settings)
     out = out or Path("results", loaded.path.stem)
-    outcomes = run_points(loaded, out, threads=threads, scheduler=scheduler, progress=True)
+    outcomes = run_points(loaded, out, threads=threads, scheduler=scheduler, progress=True, recompute=recompute)
     if loaded.sweep:
         _show_sweep(outcomes, out, json)
     else:
@@ -80,14 +83,14 @@ def run(
 
 def _show_point(outcome: "Outcome", json: bool) -> None:
     from ..campaign.outcome import Failed
-    from ..comparison.text import summary_text
+    from ..campaign.text import point_text
 
     if isinstance(outcome, Failed):
         raise SimulationError(outcome.failure)
     if json:
         _print_json(outcome.as_dict(), outcome.summary.warnings)
     else:
-        print(summary_text(outcome.summary), flush=True)
+        print(point_text(outcome), flush=True)
     _saved(outcome.file, _summary_figure(outcome))
 
 
@@ -115,7 +118,7 @@ def _summary_figure(outcome: "Finished") -> Path:
         from ..plots.style import save_figure
         from ..plots.summary import plot_summary, summary_figure
 
-        with opened(outcome.file) as ensemble:
+        with opened(outcome.file, verify=False) as ensemble:  # the run has just written or checked it
             if known := outcome.prediction:
                 figure = summary_figure(ensemble, known.problem, known.fokker_planck)
             else:

@@ -59,15 +59,15 @@ def _from_archive(path: Path, wanted: Wanted, columns: Sequence[str] | None) -> 
 
 
 def _from_hdf5(path: Path, wanted: Wanted, columns: Sequence[str] | None) -> Iterator[Table]:
+    if storage.holds_ensemble(path):
+        with storage.opened(path) as ensemble:
+            paths = ensemble.paths
+        if not len(paths.particle):
+            raise InputError("this result kept no paths; run it with run.paths and run.path_every = 1")
+        values = {"time": paths.time, **paths.controls}
+        yield Table({"x": paths.position.T, **{name: column[:, None] for name, column in values.items()}}, {})
+        return
     with path.open("rb") as raw, h5py.File(raw, "r") as file:  # takes no lock, and minds none
-        if str(file.attrs.get("format")) == storage.FORMAT:
-            with storage.opened(path) as ensemble:
-                paths = ensemble.paths
-            if not len(paths.particle):
-                raise InputError("this result kept no paths; run it with run.paths and run.path_every = 1")
-            values = {"time": paths.time, **paths.controls}
-            yield Table({"x": paths.position.T, **{name: column[:, None] for name, column in values.items()}}, {})
-            return
         passed_over: list[str] = []
         tables = list(_from_group(file, {}, wanted, columns, passed_over))
         if not tables:

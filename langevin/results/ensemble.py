@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..error_state import default_error_state
 from ..errors import InputError
 from ..potentials.base import Potential
 from ..protocols.protocol import Protocol
+from .release import Release, this_release
 
 #: The arrays that hold one number for each trajectory.
 COLUMNS = ("work", "heat", "opening_work", "inner_work", "reset_work", "initial_position", "final_position")
@@ -85,6 +86,8 @@ class Ensemble:
     warnings: tuple[str, ...] = ()
     #: The resolved study, if the run came from one.
     study: dict[str, Any] | None = None
+    #: The code that ran the simulation. Saving and loading never change it.
+    computed_by: Release = field(default_factory=this_release)
 
     @property
     def particles(self) -> int:

@@ -1,14 +1,13 @@
 """Ensembles in HDF5. The layout is described in docs/file-format.md."""
 
 import contextlib
-import functools
-import importlib.metadata
-import io
+import dataclasses
+import errno
 import json
 import os
-import platform
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from typing import Any
 
 import h5py
@@ -18,18 +17,44 @@ from ..errors import InputError
 from ..potentials import catalogue, steps  # noqa: F401 (importing them gives them their names)
 from ..potentials.base import Potential
 from ..protocols.protocol import Protocol
-from ..version import __version__
 from .atomic import replacing
+from .consistency import contradictions
 from .ensemble import COLUMNS, Ensemble, History, Paths
+from .raw_files import Sink, Source
+from .release import Release
+from .seal import SEAL_BYTES, has_seal, seal_holds, write_seal
 
 FORMAT = "langevin-ensemble"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 FilePath = str | os.PathLike[str]
 
 
 class DamagedFile(InputError):
     """Not what a finished write leaves behind."""
+
+
+class AlteredFile(DamagedFile):
+    """It fails a check, but may still be readable."""
+
+
+class NewerFile(InputError):
+    """In a format that this release does not know."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """How an ensemble was computed. Parts are joined only if they share it."""
+
+    computed_by: Release
+    integrator: str
+    steps: int
+    seed: int
+
+    @classmethod
+    def of(cls, ensemble: Ensemble) -> "Method":
+        return cls(ensemble.computed_by, ensemble.integrator, ensemble.steps, ensemble.seed)
 
 
 def save(ensemble: Ensemble, path: FilePath) -> None:
@@ -41,89 +66,93 @@ def save_joined(
     parts: Sequence[Callable[[], AbstractContextManager[Ensemble]]], particles: int, path: FilePath
 ) -> None:
     """Write consecutive parts of one run as one ensemble, opening one part at a time."""
-    with replacing(path) as draft, _Sink(draft) as sink, h5py.File(sink, "w") as file:
-        trajectories = file.create_group("trajectories")
-        dimension = _bare_dimension(trajectories, "particle", particles)
-        columns = {name: _variable(trajectories, name, None, [dimension], _unit_of(name)) for name in COLUMNS}
-        offset = 0
-        for index, opener in enumerate(parts):
-            with opener() as part:
-                for first in range(0, part.particles, 2**20):
-                    for name, dataset in columns.items():
-                        values = getattr(part, name)[first : first + 2**20]
-                        if values.any():  # a column of zeros takes no space
-                            dataset[offset + first : offset + first + len(values)] = values
-                    sink.check()
-                offset += part.particles
-                if index == 0:
-                    _write_run(file, part)
-                    history, paths = part.history, part.paths
-                else:
-                    history, paths = history + part.history, paths + part.paths
-        _write_records(file, history, paths)
+    with replacing(path) as draft:
+        with Sink(draft) as sink, h5py.File(sink, "w", userblock_size=SEAL_BYTES) as file:
+            _write_parts(file, sink, parts, particles)
+        with draft.open("rb+") as written:
+            write_seal(written)
 
 
-def load(path: FilePath, potential: Potential | None = None) -> Ensemble:
-    """Read an ensemble back. A potential that was a Python function is not stored: pass it again."""
-    with _reading(path) as file:
-        return _read(file, path, potential, lambda dataset: dataset[:])
+def load(path: FilePath, potential: Potential | None = None, *, verify: bool = True) -> Ensemble:
+    """Read an ensemble back. A potential that was a Python function is not stored: pass it again.
+
+    A file that is damaged or was edited is refused. `verify=False` reads it all the same, and says so in `warnings`.
+    """
+    try:
+        with opened(path, verify=verify, with_potential=potential is None) as ensemble, _blaming(path):
+            columns = {name: getattr(ensemble, name)[:] for name in COLUMNS}
+    except AlteredFile as error:
+        raise AlteredFile(
+            f"{error}. Restore it or compute it again; if you edited it on purpose, use load(path, verify=False)"
+        ) from None
+    if potential is not None:
+        ensemble = dataclasses.replace(ensemble, potential=potential.controlled_by(ensemble.protocol.names))
+    if not verify:
+        unchecked = f"These numbers were read from {os.path.basename(path)} without the check for damage."
+        ensemble = dataclasses.replace(ensemble, warnings=(*ensemble.warnings, unchecked))
+    return dataclasses.replace(ensemble, **columns)
 
 
 @contextlib.contextmanager
-def opened(path: FilePath) -> Iterator[Ensemble]:
+def opened(path: FilePath, *, verify: bool = True, with_potential: bool = True) -> Iterator[Ensemble]:
     """An ensemble whose trajectories stay on disk, to be read through `Ensemble.slices`."""
-    with _reading(path) as file:
-        ensemble = _read(file, path, None, lambda dataset: dataset)
+    with contextlib.ExitStack() as stack:
+        with _blaming(path):
+            source = stack.enter_context(Source(path))
+            sealed = _should_be_sealed(source, path)
+            if verify and sealed and not seal_holds(source):
+                raise AlteredFile(f"{path} is damaged or was edited: it does not match its checksum")
+            file = stack.enter_context(h5py.File(source, "r"))
+            version = _format_version(file, path)
+            ensemble = _read(file, with_potential)
+            if verify and not sealed:
+                if version != 1:
+                    raise AlteredFile(f"{path} is damaged or was edited: it has lost its checksum")
+                with np.errstate(all="ignore"):  # damaged numbers may overflow
+                    if fault := next(contradictions(ensemble, file), None):
+                        raise AlteredFile(f"{path} is damaged or was edited: {fault}")
         yield ensemble
 
 
-def release_of(path: FilePath) -> str:
-    """The version of langevin that wrote a file."""
-    with _reading(path) as file:
-        return json.loads(file.attrs["versions"])["langevin"]
+def method_of(path: FilePath) -> Method:
+    """How the ensemble in a file was computed. The whole file is checked."""
+    with opened(path) as ensemble:
+        return Method.of(ensemble)
 
 
-class _Sink(io.FileIO):
-    """A file that holds a failed write back from HDF5, which cannot close cleanly after one, and raises it later."""
-
-    failure: OSError | None = None
-
-    def __init__(self, path: FilePath) -> None:
-        super().__init__(path, "w+")
-
-    def write(self, data: Any) -> int:
-        rest = memoryview(data).cast("B")
-        size = len(rest)
-        with self._noting_failure():
-            while rest and not self.failure:
-                rest = rest[super().write(rest) :]
-        return size
-
-    def truncate(self, size: int | None = None) -> int:
-        with self._noting_failure():
-            super().truncate(size)
-        return size or 0
-
-    def check(self) -> None:
-        if self.failure:
-            raise self.failure
-
-    def __exit__(self, *details: Any) -> None:
-        super().__exit__(*details)
-        self.check()
-
-    @contextlib.contextmanager
-    def _noting_failure(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            self.failure = self.failure or error
+def holds_ensemble(path: FilePath) -> bool:
+    """Whether an HDF5 file is one of ours, sound or not."""
+    with Source(path) as source:
+        if has_seal(source):
+            return True
+        with h5py.File(source, "r") as file:
+            return str(file.attrs.get("format")) == FORMAT
 
 
-@functools.cache
-def _versions() -> str:
-    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "numba", "scipy", "h5py")}
-    return json.dumps({"langevin": __version__, "python": platform.python_version(), **libraries})
+def _write_parts(
+    file: Any, sink: Sink, parts: Sequence[Callable[[], AbstractContextManager[Ensemble]]], particles: int
+) -> None:
+    trajectories = file.create_group("trajectories")
+    dimension = _bare_dimension(trajectories, "particle", particles)
+    columns = {name: _variable(trajectories, name, None, [dimension], _unit_of(name)) for name in COLUMNS}
+    offset = 0
+    for index, opener in enumerate(parts):
+        with opener() as part:
+            for first in range(0, part.particles, 2**20):
+                for name, dataset in columns.items():
+                    values = getattr(part, name)[first : first + 2**20]
+                    if values.any():  # a column of zeros takes no space
+                        dataset[offset + first : offset + first + len(values)] = values
+                sink.check()
+            offset += part.particles
+            if index == 0:
+                _write_run(file, part)
+                method, history, paths = Method.of(part), part.history, part.paths
+            elif Method.of(part) != method:
+                raise InputError(f"parts of different runs cannot be joined: {method} and {Method.of(part)}")
+            else:
+                history, paths = history + part.history, paths + part.paths
+    _write_records(file, history, paths)
 
 
 def _unit_of(column: str) -> str:
@@ -164,7 +193,8 @@ def _write_run(file: Any, ensemble: Ensemble) -> None:
     system = ensemble.potential.description() if ensemble.potential else {"potential": "formula", "energy": None}
     run = {name: getattr(ensemble, name) for name in ("start", "integrator", "steps", "seed")}
     notes = {"study": ensemble.study, "warnings": ensemble.warnings, "exponential_bias": ensemble.exponential_bias}
-    file.attrs.update({"format": FORMAT, "format_version": FORMAT_VERSION, "versions": _versions(), **run})
+    file.attrs.update({"format": FORMAT, "format_version": FORMAT_VERSION, **run})
+    file.attrs["versions"] = json.dumps(ensemble.computed_by.as_dict())
     file.attrs.update({name: json.dumps(value) for name, value in {"system": system, **notes}.items()})
     group = file.create_group("protocol")
     group.attrs["origin"] = json.dumps(ensemble.protocol.origin)
@@ -187,48 +217,60 @@ def _write_records(file: Any, history: History, paths: Paths) -> None:
 
 
 @contextlib.contextmanager
-def _reading(path: FilePath) -> Iterator[Any]:
-    with contextlib.ExitStack() as stack:
-        try:
-            # A finished file never changes, so it needs none of HDF5's locks. Through a Python file it takes none,
-            # and may also be open elsewhere in this process, which `locking=False` would forbid.
-            file = stack.enter_context(h5py.File(stack.enter_context(open(path, "rb")), "r"))
-        except OSError as error:
-            if error.errno:
-                raise InputError(f"{path} cannot be read: {os.strerror(error.errno)}") from None
-            raise DamagedFile(f"{path} is not an HDF5 file, or it is cut short") from None
-        if str(file.attrs.get("format")) != FORMAT:
-            raise InputError(f"{path} is not a langevin result")
-        if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-            raise InputError(f"{path} has format version {version}, which needs a newer langevin; please upgrade")
-        yield file
+def _blaming(path: FilePath) -> Iterator[None]:
+    """Damage can make HDF5, JSON or a constructor raise anything at all."""
+    try:
+        yield
+    except (DamagedFile, NewerFile, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno and error.errno != errno.EINVAL:  # EINVAL is a wild address
+            raise InputError(f"{path} cannot be read: {os.strerror(error.errno)}") from None
+        raise DamagedFile(f"{path} is damaged: {error}") from None
+
+
+def _should_be_sealed(source: Source, path: FilePath) -> bool:
+    """Only in format version 1 does HDF5 begin at the first byte."""
+    start = source.read(SEAL_BYTES + len(_HDF5_SIGNATURE))
+    if start.startswith(_HDF5_SIGNATURE):
+        return False
+    if not has_seal(source) and not start.endswith(_HDF5_SIGNATURE):
+        raise DamagedFile(f"{path} is not an HDF5 file, or its start is damaged")
+    return True
+
+
+def _format_version(file: Any, path: FilePath) -> int:
+    if str(file.attrs.get("format")) != FORMAT:
+        raise DamagedFile(f"{path} is not a langevin result, or it is damaged")
+    if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+        raise NewerFile(f"{path} has format version {version}, which needs a newer langevin; please upgrade")
+    return version
 
 
 def _read_controls(group: Any) -> dict[str, np.ndarray]:
     return {name: group[f"control_{name}"][:] for name in json.loads(group.attrs["controls"])}
 
 
-def _read(file: Any, path: FilePath, potential: Potential | None, column: Callable[[Any], Any]) -> Ensemble:
-    try:
-        system = json.loads(file.attrs["system"])
-        if potential is None and system.get("energy", "stored") is not None:
-            potential = Potential.named[system.pop("potential")](**system)
-        history, paths = file["history"], file["paths"]
-        protocol = Protocol(file["protocol/time"][:], _read_controls(file["protocol"]))
-        protocol.origin = json.loads(file["protocol"].attrs["origin"])
-        return Ensemble(
-            potential=potential.controlled_by(protocol.names) if potential else None,
-            protocol=protocol,
-            start=file.attrs["start"],
-            integrator=file.attrs["integrator"],
-            steps=int(file.attrs["steps"]),
-            seed=int(file.attrs["seed"]),
-            history=History(history["time"][:], history["counts"][:], history["sums"][:]),
-            paths=Paths(paths["time"][:], _read_controls(paths), paths["particle"][:], paths["position"][:]),
-            exponential_bias=tuple(json.loads(file.attrs["exponential_bias"])),
-            warnings=tuple(json.loads(file.attrs["warnings"])),
-            study=json.loads(file.attrs["study"]),
-            **{name: column(file["trajectories"][name]) for name in COLUMNS},
-        )
-    except (KeyError, OSError) as error:
-        raise DamagedFile(f"{path} is damaged: {error}") from None
+def _read(file: Any, with_potential: bool) -> Ensemble:
+    history, paths = file["history"], file["paths"]
+    protocol = Protocol(file["protocol/time"][:], _read_controls(file["protocol"]))
+    protocol.origin = json.loads(file["protocol"].attrs["origin"])
+    system = json.loads(file.attrs["system"])
+    potential = None
+    if with_potential and system.get("energy", "stored") is not None:
+        potential = Potential.named[system.pop("potential")](**system).controlled_by(protocol.names)
+    return Ensemble(
+        potential=potential,
+        protocol=protocol,
+        start=file.attrs["start"],
+        integrator=file.attrs["integrator"],
+        steps=int(file.attrs["steps"]),
+        seed=int(file.attrs["seed"]),
+        history=History(history["time"][:], history["counts"][:], history["sums"][:]),
+        paths=Paths(paths["time"][:], _read_controls(paths), paths["particle"][:], paths["position"][:]),
+        exponential_bias=tuple(json.loads(file.attrs["exponential_bias"])),
+        warnings=tuple(json.loads(file.attrs["warnings"])),
+        study=json.loads(file.attrs["study"]),
+        computed_by=Release.from_dict(json.loads(file.attrs["versions"])),
+        **{name: file["trajectories"][name] for name in COLUMNS},
+    )

@@ -12,7 +12,7 @@ import analysis
 import langevin
 from analysis.campaign import runner, tasks
 from langevin import InputError
-from langevin.results import storage
+from langevin.results import seal, storage
 
 
 def study(durations, **changes):
@@ -133,7 +133,7 @@ def test_a_result_opens_in_h5py_and_xarray(tmp_path):
     ensemble = langevin.simulate(WELL, QUENCH, particles=700, seed=1)
     langevin.save(ensemble, path := tmp_path / "e.h5")
     with h5py.File(path) as file:
-        assert (file.attrs["format_version"], file["trajectories/heat"].attrs["units"]) == (1, "kT")
+        assert (file.attrs["format_version"], file["trajectories/heat"].attrs["units"]) == (2, "kT")
         assert "numba" in json.loads(file.attrs["versions"])
     with xarray.open_datatree(path, engine="h5netcdf") as tree:
         assert tree["trajectories"]["heat"].dims == ("particle",)
@@ -146,6 +146,8 @@ def test_files_that_cannot_be_read_say_why(tmp_path):
     langevin.save(langevin.simulate(WELL, QUENCH, particles=10, seed=1, paths=0), path := tmp_path / "e.h5")
     with h5py.File(path, "r+") as file:
         file.attrs["format_version"] = 99
+    with path.open("rb+") as file:
+        seal.write_seal(file)
     (tmp_path / "text.h5").write_text("no")
     for name, message in (("e.h5", "newer langevin"), ("text.h5", "not an HDF5"), ("none.h5", "No such file")):
         with pytest.raises(InputError, match=message):

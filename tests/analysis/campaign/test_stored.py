@@ -1,4 +1,4 @@
-"""What a release wrote with format version 1. These files are never written again."""
+"""What a release wrote with format versions 1 and 2. These files are never written again."""
 
 import json
 import shutil
@@ -15,20 +15,26 @@ from analysis.comparison.summary import Summary
 from langevin.results.ensemble import COLUMNS
 
 STORED = ROOT / "tests/stored"
+RELEASES = {"v1": "1.0.0", "v2": "1.1.0"}
 
 
-@pytest.mark.parametrize("path", sorted((STORED / "v1").glob("*.h5")), ids=lambda path: path.stem)
+def name_of(path):
+    return f"{path.parent.name}-{path.stem}"
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("v*/*.h5")), ids=name_of)
 def test_an_ensemble_opens_whole(path):
     then = json.loads(path.with_suffix(".json").read_text(encoding="utf-8"))["result"]
     with h5py.File(path) as file:
         ensemble = langevin.load(path)  # while it is open elsewhere, as in a notebook
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == int(path.parent.name[1:])
         for name in COLUMNS:
             assert np.array_equal(getattr(ensemble, name), file["trajectories"][name])
         assert np.array_equal(ensemble.paths.position, file["paths/position"])
         assert np.array_equal(ensemble.history.heat, file["history/heat"])
         assert np.array_equal(ensemble.protocol.time, file["protocol/time"])
     assert (ensemble.seed, ensemble.steps, ensemble.study["run"]["particles"]) == (then["seed"], then["steps"], 40)
+    assert ensemble.computed_by.version == RELEASES[path.parent.name]
     now = analysis.compare(ensemble).as_dict()
     assert now["heat"] == pytest.approx(then["heat"])
     # The theory comes out the same only if the potential, the protocol and the start were all restored.
@@ -36,7 +42,7 @@ def test_an_ensemble_opens_whole(path):
     assert set(then) <= set(now)
 
 
-@pytest.mark.parametrize("path", sorted((STORED / "v1").glob("run-*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(STORED.glob("v*/run-*.json")), ids=name_of)
 def test_a_summary_keeps_its_keys_their_order_and_its_nulls_through_the_record(path):
     then = json.loads(path.read_text(encoding="utf-8"))["result"]
     assert json.dumps(Summary.from_dict(then).as_dict()) == json.dumps(then)
@@ -51,10 +57,12 @@ def test_a_summary_that_lacks_its_heat_is_called_damaged(tmp_path):
         analysis.load_campaign(path.parent)
 
 
-def test_a_campaign_opens_and_its_studies_are_found_finished(tmp_path, monkeypatch):
-    folder = shutil.copytree(STORED / "v1", tmp_path / "v1")
+@pytest.mark.parametrize("version", RELEASES)
+def test_a_campaign_opens_and_its_studies_are_found_finished(tmp_path, monkeypatch, version):
+    folder = shutil.copytree(STORED / version, tmp_path / version)
     rows = analysis.load_campaign(folder)
     assert [row["status"] for row in rows] == ["finished"] * 3
+    assert {row["computed_by"].partition("+")[0] for row in rows} == {RELEASES[version]}
     assert all(path.stat().st_size for path in analysis.write_report(folder))
     monkeypatch.delattr(tasks, "settle")  # nothing may be computed again
     heats = [analysis.run_study(study, folder)[0]["heat"]["mean"] for study in STORED.glob("*.toml")]
