@@ -11,8 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from langevin.errors import InputError
 from langevin.results import storage
 from langevin.results.atomic import DRAFT_MARK
@@ -23,6 +21,7 @@ from ..comparison.json_form import from_dict, to_dict
 from ..comparison.summary import Summary
 from ..estimates.means import Moments
 from .json_files import damaged, read_json, write_json
+from .lock import locked
 from .provenance import Provenance
 
 _FIRST_RELEASE = Release("1.0.0")
@@ -110,26 +109,11 @@ class Folder:
 
     @contextlib.contextmanager
     def claimed(self, notify: Callable[[str], None]) -> Iterator[None]:
-        """One run writes at a time. The system frees the lock however its holder ends, and readers need none."""
-        lock = filelock.FileLock(self.path / ".lock")
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            try:
-                lock.acquire(timeout=0)
-            except filelock.Timeout:
-                notify(f"Another run is writing to {self.path}; waiting for it to end.")
-                lock.acquire()
-        except OSError as error:
-            raise InputError(
-                f"{self.path} cannot be used for results: {error.strerror}; choose another --out"
-            ) from None
-        try:
+        with locked(self.path, notify):
             for pattern in (".run-*", f".{_MANIFEST}*", "chunks-*/.*"):  # what a killed run left half written
                 for draft in self.path.glob(f"{pattern}{DRAFT_MARK}.*"):
                     draft.unlink()
             yield
-        finally:
-            lock.release()
 
     def sound_method(self, path: Path, notify: Callable[[str], None]) -> storage.Method | None:
         """How the ensemble at `path` was computed, if there is one. A damaged one is set aside."""

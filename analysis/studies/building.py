@@ -62,6 +62,8 @@ def designed_protocol(recipe: schema.Designed, potential: Potential) -> Protocol
 
 
 def formula_protocol(recipe: schema.Formulas, potential: Potential) -> Protocol:
+    # Wrong names are refused first, as following each formula takes a while.
+    Protocol([0, 1], dict.fromkeys(recipe.controls, 0)).ordered(potential.controls)
     protocol = Protocol.from_function(recipe.controls, recipe.duration, before=recipe.before, after=recipe.after)
     for name, control in recipe.controls.items():
         if isinstance(control, str) and name not in recipe.before and (hint := _early_step(name, control, recipe)):

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from langevin.errors import InputError, suggest
+from langevin.results.atomic import replacing
 
 # In a wheel they are inside the package; in a checkout they are under data/.
 _PACKAGE = Path(__file__).parent.parent
@@ -31,5 +32,6 @@ def write_example(name: str, folder: Path) -> list[Path]:
     if edited := [path for path, contents in copies.items() if path.exists() and path.read_bytes() != contents]:
         raise InputError(f"{edited[0]} exists and differs from the example; move it away first")
     for path, contents in copies.items():
-        path.write_bytes(contents)
+        with replacing(path) as draft:
+            draft.write_bytes(contents)
     return list(copies)

@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import math
 import os
 import re
 import tomllib
@@ -17,11 +16,10 @@ from langevin.error_state import default_error_state
 from langevin.errors import InputError, suggest
 
 from ..files.encodings import open_text
+from . import limits
 from .examples import example_path
 from .point import Point
 from .schema import SECTIONS
-
-MAX_POINTS = 100_000
 
 
 @default_error_state
@@ -37,12 +35,15 @@ class Study:
 
     def points(self) -> list[Point]:
         """Every combination of the swept values, each once."""
-        if (count := math.prod(map(len, self.sweep.values()))) > MAX_POINTS:
-            raise InputError(f"{self.path}: the sweep has {count:,} points, and the limit is {MAX_POINTS:,}; split it")
+        fixed = {name: keys for name, keys in self.sections.items() if name != "sweep"}
+        try:
+            limits.check_sweep(fixed, self.sweep)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
         points: dict[str, Point] = {}
         tables: dict[Any, Any] = {}  # each table is read once, so an edit during the run cannot get in
         for values in itertools.product(*self.sweep.values()):
-            sections = copy.deepcopy({name: keys for name, keys in self.sections.items() if name != "sweep"})
+            sections = copy.deepcopy(fixed)
             parameters = dict(zip(self.sweep, values))
             for key, value in sorted(parameters.items(), key=lambda item: item[0].count(".")):
                 # A swept section adds to the keys that the study gives it for every point.
@@ -63,12 +64,15 @@ def load_study(path: str | os.PathLike[str] | None = None, changes: Mapping[str,
     """Read a study, or with no path the paper's cycle. `changes` sets keys, as in {"protocol.duration": 10}."""
     source = example_path("paper") if path is None else Path(path)
     label = Path("paper") if path is None else source
-    with open_text(source, 10_000_000) as file:
+    with open_text(source, limits.MAX_BYTES) as file:
         text = file.read()
     try:
-        sections = _known_keys(tomllib.loads(text))
+        limits.check_toml(text)
+        sections, changes = tomllib.loads(text), named("changes", changes)
+        limits.checked_size([sections, changes])
+        sections = _known_keys(sections)
         sections["sweep"] = dict(_swept(sections.get("sweep", {})))
-        for key, value in plain_data("changes", named("changes", changes)).items():
+        for key, value in plain_data("changes", changes).items():
             if key.lower().startswith("sweep."):
                 swept_key = key[len("sweep.") :].replace('"', "")
                 sections["sweep"] |= _swept({swept_key: value})
@@ -76,7 +80,7 @@ def load_study(path: str | os.PathLike[str] | None = None, changes: Mapping[str,
                 sections["sweep"].pop(_known_key(key), None)
                 _assign(sections, _known_key(key), value)
         return Study(_known_keys(sections), label)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except tomllib.TOMLDecodeError as error:
         raise InputError(f"{label}: not valid TOML: {error}. {_remedy(text, str(error))}") from None
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
@@ -99,9 +103,12 @@ def parse_changes(settings: Iterable[str]) -> dict[str, Any]:
         if not equals or not key:
             raise InputError(f"--set {setting}: write KEY=VALUE, as in --set protocol.duration=10")
         try:
+            limits.check_toml(text)
             changes[key] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
             changes[key] = text
+        except InputError as error:
+            raise InputError(f"--set {key}: {error}") from None
     return changes
 
 

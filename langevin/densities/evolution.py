@@ -6,6 +6,7 @@ Fokker–Planck equation.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,9 @@ from .start import Start
 _P, _W, _WW, _Y, _YY, _EXP = range(6)
 # What is noted after each step.
 _MEAN_WORK, _MEAN_ENERGY, _CONTROL_TRAVEL, _DENSITY_TRAVEL = range(4)
+
+#: Gives a charge for each cell, at each of some consecutive nodes.
+Charges = Callable[[slice], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -41,11 +45,11 @@ class Evolution:
 
 
 def evolve(
-    grid: Grid, schedule: Schedule, start: Start, keep: np.ndarray, tilt: float = 0.0, extra: np.ndarray | None = None
+    grid: Grid, schedule: Schedule, start: Start, keep: np.ndarray, tilt: float = 0.0, extra: Charges | None = None
 ) -> Evolution:
     """Follow the density through the schedule, keeping the cells' probabilities at the nodes `keep`.
 
-    `extra` is a further charge to both work and heat, for each node and cell.
+    `extra` is a further charge to both work and heat.
     """
     nodes, probability = len(schedule.time), grid.initial(start, schedule.rows[0])
     first_energy = grid.energies(schedule.rows[0])
@@ -54,10 +58,8 @@ def evolve(
     carried = np.zeros((len(energy), 6))
     carried[:, _P] = carried[:, _EXP] = probability
     carried[:, _Y], carried[:, _YY] = probability * energy, probability * energy**2
-    if extra is None:
-        extra = np.empty((0, len(energy)))
-    else:
-        _charge_extra(carried, extra[0], float(tilt))
+    if extra is not None:
+        _charge_extra(carried, extra(slice(0, 1))[0], float(tilt))
     slots = np.full(nodes, -1)
     slots[keep] = np.arange(len(keep))
     snapshots, log = np.empty((len(keep), len(energy))), np.zeros((nodes, 4))
@@ -70,7 +72,7 @@ def evolve(
         _steps(
             carried,
             energies,
-            extra[after],
+            np.empty((0, len(energy))) if extra is None else extra(after),
             grid.widths,
             diffused[first:],
             grid.sharp,

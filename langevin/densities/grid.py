@@ -107,7 +107,10 @@ class Grid:
     def occupation(self, probability: np.ndarray) -> np.ndarray:
         """The cells' probabilities, along the last axis, summed over each compartment."""
         homes = self.potential.compartment(self.centres)
-        return probability @ (homes[:, None] == np.arange(len(self.potential.dividers) + 1))
+        occupied, first_cells = np.unique(homes, return_index=True)
+        shares = np.zeros((*probability.shape[:-1], len(self.potential.dividers) + 1), probability.dtype)
+        shares[..., occupied] = np.add.reduceat(probability, first_cells, axis=-1)
+        return shares
 
     def initial(self, start: Start, row: np.ndarray) -> np.ndarray:
         """The cells' probabilities at the start."""

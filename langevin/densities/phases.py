@@ -14,7 +14,7 @@ from ..compiling import vectormath as vm
 from ..compiling.jit import aligned_zeros, inline, kernel
 from ..errors import InputError
 from ..protocols.schedule import Schedule
-from .evolution import factorise
+from .evolution import Charges, factorise
 from .grid import Grid
 from .start import Start
 
@@ -39,7 +39,7 @@ class _Visits:
 
 
 def _visits(
-    grid: Grid, schedule: Schedule, start: Start, quantity: Quantity, extra: np.ndarray | None = None
+    grid: Grid, schedule: Schedule, start: Start, quantity: Quantity, extra: Charges | None = None
 ) -> Iterator[_Visits]:
     """Heat is the work, plus the first energy, less the last."""
     times, arrivals = np.unique(schedule.time, return_index=True)
@@ -65,7 +65,7 @@ def _visits(
             energy = grid.potential.energy_at(start.positions, schedule.rows[[0, departures[0], departures[0] + 1]])
             charges[0] = energy[1:].mean() - (energy[0] if quantity == "work" else 0)
         if extra is not None:
-            charges += np.add.reduceat(extra[arrivals[first] : departures[part][-1] + 1], arriving)
+            charges += np.add.reduceat(extra(slice(arrivals[first], departures[part][-1] + 1)), arriving)
         if not np.isfinite(charges).all():
             raise InputError("the potential is not a finite number everywhere the particles can go; add walls")
         yield _Visits(diffused[part], energies[arriving + 1], charges, sudden[part])
@@ -87,7 +87,7 @@ def mean_phases(
     initial: np.ndarray,
     quantity: Quantity,
     wavenumbers: np.ndarray,
-    extra: np.ndarray | None = None,
+    extra: Charges | None = None,
 ) -> np.ndarray:
     """⟨e^(ikX)⟩ for each k, in 1/kT. `initial` is from `grid.initial`, and `extra` is as in `evolve`."""
     count, cells = len(wavenumbers), len(initial)

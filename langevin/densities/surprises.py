@@ -1,8 +1,5 @@
 """A compensated ledger's extra charges, on a grid."""
 
-import functools
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..compiling.jit import kernel
@@ -10,25 +7,40 @@ from ..protocols.schedule import Schedule
 from .evolution import factorise
 from .grid import Grid
 
+# Up to so many steps × cells are computed once and kept. More are computed piece by piece, whenever they are needed.
+_MOST_KEPT = 4_000_000
 
-@dataclass(frozen=True)
+
 class Surprises:
-    """For each step and cell: the weight of a landing there, and the weight expected of a step from there."""
+    """`weights` has a row for each step, and a column for each compartment. Results have a column for each cell."""
 
-    landed: np.ndarray
-    expected: np.ndarray
+    def __init__(self, grid: Grid, schedule: Schedule, weights: np.ndarray) -> None:
+        self._grid, self._schedule, self._weights = grid, schedule, weights
+        self._homes = grid.potential.compartment(grid.centres)
+        self._diffused = grid.potential.surroundings.diffused(np.diff(schedule.time))
+        self._kept: np.ndarray | None = None
+        if len(weights) * len(self._homes) <= _MOST_KEPT:
+            self._kept = self.expected(slice(None))
 
-    @classmethod
-    def on(cls, grid: Grid, schedule: Schedule, weights: np.ndarray) -> "Surprises":
-        """`weights` has a row for each step, and a column for each compartment."""
-        landed = np.ascontiguousarray(weights[:, grid.potential.compartment(grid.centres)])
-        diffused = grid.potential.surroundings.diffused(np.diff(schedule.time))
-        return cls(landed, _expected(landed, grid.energies(schedule.rows[1:]), grid.widths, diffused))
+    def landed(self, steps: slice) -> np.ndarray:
+        """The weight of a landing in each cell."""
+        return self._weights[steps].take(self._homes, axis=1)
 
-    @functools.cached_property
-    def charges(self) -> np.ndarray:
-        """What each cell is charged at each node: the weight expected of the next step, less that of the last."""
-        return np.pad(self.expected, [(0, 1), (0, 0)]) - np.pad(self.landed, [(1, 0), (0, 0)])
+    def expected(self, steps: slice) -> np.ndarray:
+        """The weight expected of a step from each cell."""
+        if self._kept is not None:
+            return self._kept[steps]
+        energies = self._grid.energies(self._schedule.rows[1:][steps])
+        return _expected(self.landed(steps), energies, self._grid.widths, self._diffused[steps])
+
+    def charges(self, nodes: slice) -> np.ndarray:
+        """What each cell is charged at these nodes: the weight expected of the next step, less that of the last."""
+        first, stop, _ = nodes.indices(len(self._schedule.time))
+        charges = np.zeros((stop - first, len(self._homes)))
+        expected, landed = self.expected(slice(first, stop)), self.landed(slice(max(first - 1, 0), stop - 1))
+        charges[: len(expected)] = expected  # no step follows the last node
+        charges[len(charges) - len(landed) :] -= landed  # and none leads to the first
+        return charges
 
 
 @kernel

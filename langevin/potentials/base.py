@@ -113,6 +113,7 @@ class Potential(abc.ABC):
 
 def increasing(name: str, values: Any) -> np.ndarray:
     points = np.array([finite(f"each of {name}", value) for value in listed(name, values, any_order=True)])
-    if np.any(np.diff(points) <= 0):
-        raise InputError(f"{name} must increase from left to right, so that every width is positive: {points.tolist()}")
+    if (falls := np.flatnonzero(np.diff(points) <= 0)).size:
+        nearby = points[max(falls[0] - 4, 0) : falls[0] + 6].tolist()
+        raise InputError(f"{name} must increase from left to right, so that every width is positive: {nearby}")
     return points

@@ -35,13 +35,18 @@ class Steps(Potential, name="steps"):
             raise InputError(f"a level is a number or the name of a control, and {odd[0]!r} is neither")
         super().__init__(Surroundings.checked(diffusion, kT, self.edges[[0, -1]]))
         self.dividers = self.edges[1:-1]
+        self._fixed_levels = np.array([0.0 if isinstance(level, str) else level for level in self.levels])
+        #: The compartments that follow a control, and the column of each one's control.
+        self._driven = np.flatnonzero([isinstance(level, str) for level in self.levels])
+        column_of = {name: column for column, name in enumerate(self.controls)}
+        self._drivers = np.array([column_of[level] for level in self.levels if isinstance(level, str)], int)
         self.arguments = {"edges": self.edges.tolist(), "levels": self.levels}
 
     def levels_at(self, rows: np.ndarray) -> np.ndarray:
         """The energy of each compartment in kT, along the last axis."""
         levels = np.empty((*rows.shape[:-1], len(self.levels)))
-        for k, level in enumerate(self.levels):
-            levels[..., k] = rows[..., self.controls.index(level)] if isinstance(level, str) else level
+        levels[...] = self._fixed_levels
+        levels[..., self._driven] = rows[..., self._drivers]
         return levels / self.kT
 
     def energy_at(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -63,8 +63,9 @@ class Schedule:
     def _from_stretches(cls, protocol: Protocol, times: np.ndarray, counts: np.ndarray) -> "Schedule":
         time = subdivide(times, counts)
         rows = np.empty((len(time), len(protocol.names)))
-        for first in range(0, len(time), 2**18):  # in slabs, to keep the temporaries small
-            rows[first : first + 2**18] = protocol.rows_at(time[first : first + 2**18])
+        slab = 2**19 // max(len(protocol.names), 2) + 1  # keeps the temporaries small
+        for first in range(0, len(time), slab):
+            rows[first : first + slab] = protocol.rows_at(time[first : first + slab])
         jumps = np.searchsorted(time, protocol.jumps)
         bounds = running_sum(counts)
         bounds = np.union1d(bounds + np.searchsorted(jumps, bounds, "right"), jumps + np.arange(len(jumps)))

@@ -13,12 +13,12 @@ from ..integrators.base import Assessment
 from ..problem import Problem
 from ..protocols.schedule import MAX_STEPS, Schedule
 from ..results.ensemble import Ensemble
+from . import limits
 from .job import Job
 from .records import PathChoice
 
 MAX_PARTICLES = 10**9
 MAX_SEED = 2**63 - 1
-MAX_PATH_SAMPLES = 50_000_000
 
 
 class Plan:
@@ -43,11 +43,12 @@ class Plan:
         self._watched = _checked_paths(paths, self.particles)
         self._given_steps = None if steps is None else whole("steps", steps, 1, MAX_STEPS)
         self._given_every = None if path_every is None else whole("path_every", path_every, 1, MAX_STEPS)
+        self._check_size(self._given_steps)
         self.integrator = integrator_for(problem.potential, integrator, self._given_every)(problem)
         self.integrator.check(self._given_steps)
         self._assessment: Assessment | None = None
-        if self._given_steps or self._given_every:
-            self._check_path_size()
+        if self._given_every:
+            self._check_size(self.steps)
 
     @functools.cached_property
     def steps(self) -> int:
@@ -57,7 +58,10 @@ class Plan:
 
     @functools.cached_property
     def schedule(self) -> Schedule:
-        return self.integrator.schedule(self.steps)
+        self._check_size(self.steps)
+        schedule = self.integrator.schedule(self.steps)
+        limits.check_history(self.problem, len(schedule.bounds))
+        return schedule
 
     def assess(self) -> Assessment:
         """Choose the steps and judge their error. Both are kept, and travel with the plan."""
@@ -81,8 +85,7 @@ class Plan:
     ) -> Ensemble:
         """Simulate `count` particles from `first`, a multiple of LANES. `progress` hears of each gain, in particles."""
         particles = range(first, self.particles if count is None else first + count)
-        self._check_path_size()
-        paths = PathChoice.along(self.schedule, self._watched, self._path_every)
+        paths = PathChoice.along(self.schedule, self._watched, self._path_every(self.steps))
         records = Job(self.integrator, self.schedule, self.seed, paths, progress).run(particles, threads)
         assessment = self.assess()
         return Ensemble(
@@ -99,15 +102,16 @@ class Plan:
             **records.columns,  # type: ignore[arg-type]
         )
 
-    @property
-    def _path_every(self) -> int:
-        return self._given_every or -(-self.steps // 2000)
+    def _path_every(self, steps: int) -> int:
+        return self._given_every or -(-steps // 2000)
 
-    def _check_path_size(self) -> None:
-        if len(self._watched) * (self.steps // self._path_every) > MAX_PATH_SAMPLES:
-            raise InputError(
-                f"the paths would hold over {MAX_PATH_SAMPLES:,} positions; lower paths or raise path_every"
-            )
+    def _check_size(self, steps: int | None) -> None:
+        """Until the steps are chosen, only those that the jumps demand are counted."""
+        protocol = self.problem.protocol
+        limits.check_problem(self.problem)
+        least = max(len(protocol.jumps) - 1, 1)
+        limits.check_mesh(protocol, steps or least)
+        limits.check_paths(protocol, len(self._watched), steps or least, self._path_every(steps or least))
 
     def __getstate__(self) -> dict[str, object]:
         """The mesh can be large, and is quick to build again."""

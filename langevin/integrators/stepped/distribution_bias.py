@@ -142,7 +142,7 @@ class DistributionBias:
         return _Probe(steps * bound, steps * max(bound / _SHARE, in_errors), steps * shifts)
 
     def _law(self, grid: Grid, schedule: Schedule) -> _Law:
-        surprises = None if self._weights is None else Surprises.on(grid, schedule, self._weights(schedule))
+        surprises = None if self._weights is None else Surprises(grid, schedule, self._weights(schedule))
         return _Law(grid, schedule, self._problem.start, surprises)
 
     def _errors(self, coarse: _Law, fine: _Law, quantity: Quantity) -> tuple[float, float]:

@@ -51,15 +51,17 @@ def tilted_with_atoms(grid: Grid, schedule: Schedule, initial: np.ndarray, surpr
     for nodes, dt in schedule.stretches():
         energies = grid.energies(schedule.rows[nodes])
         absorbing, diffused = _absorbing_faces(energies), np.array([grid.potential.surroundings.diffused(dt)])
-        for step, (before, after) in enumerate(pairwise(energies), nodes.start):
+        steps = slice(nodes.start, nodes.stop - 1)
+        expected, landed = surprises.expected(steps), surprises.landed(steps)
+        for step, (before, after) in enumerate(pairwise(energies)):
             half_charge = np.exp(0.5 * (before - after))
-            moved = np.column_stack([touched * np.exp(-surprises.expected[step]), untouched]) * half_charge[:, None]
+            moved = np.column_stack([touched * np.exp(-expected[step]), untouched]) * half_charge[:, None]
             kept = moved[:, 1:].copy()
             if dt:
                 survive(moved, after[None], grid.widths, diffused, nowhere, 0.0)
                 survive(kept, after[None], grid.widths, diffused, absorbing, 0.0)
             newly_touched = moved[:, 1] - kept[:, 0]
-            touched = (moved[:, 0] * np.exp(surprises.landed[step]) + newly_touched) * half_charge
+            touched = (moved[:, 0] * np.exp(landed[step]) + newly_touched) * half_charge
             untouched = kept[:, 0] * half_charge
     return touched + untouched
 

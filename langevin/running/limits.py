@@ -1,0 +1,56 @@
+"""Refusing a run whose records or mesh would be too large, before any is built. docs/limits.md lists the limits."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..problem import Problem
+from ..protocols.protocol import Protocol
+from ..protocols.schedule import landmarks
+
+MAX_DIVIDERS = 10_000
+MAX_LANDMARKS = 250_000
+MAX_HISTORY_COUNTS = 10_000_000
+MAX_CONTROL_VALUES = 100_000_000
+MAX_PATH_SAMPLES = 50_000_000
+
+
+def check_problem(problem: Problem) -> None:
+    dividers = len(problem.potential.dividers)
+    if dividers > MAX_DIVIDERS:
+        raise InputError(f"there are {dividers:,} dividers, and the limit is {MAX_DIVIDERS:,}; use fewer")
+    inner = len(landmarks(problem.protocol)) - 2
+    if inner > MAX_LANDMARKS:
+        raise InputError(
+            f"the protocol has {inner:,} corners and jumps, and the limit is {MAX_LANDMARKS:,}; smooth or thin it"
+        )
+    check_history(problem, inner + len(problem.protocol.jumps))
+
+
+def check_history(problem: Problem, rows: int) -> None:
+    compartments = len(problem.potential.dividers) + 1
+    if rows * compartments > MAX_HISTORY_COUNTS:
+        raise InputError(
+            f"the history would count {compartments:,} compartments at {rows:,} times, and the limit is "
+            f"{MAX_HISTORY_COUNTS:,} counts; use fewer compartments, or fewer corners, jumps or steps"
+        )
+
+
+def check_mesh(protocol: Protocol, steps: int) -> None:
+    if steps * len(protocol.names) > MAX_CONTROL_VALUES:
+        raise InputError(
+            f"the mesh would hold {len(protocol.names):,} controls at {steps:,} steps, and the limit is "
+            f"{MAX_CONTROL_VALUES:,} values; lower steps, or use fewer controls"
+        )
+
+
+def check_paths(protocol: Protocol, paths: int, steps: int, every: int) -> None:
+    """A path keeps every so many steps, and both sides of each jump."""
+    jumps = np.count_nonzero((protocol.jumps > 0) & (protocol.jumps < protocol.duration))
+    at_jumps = jumps if every == 1 else 2 * jumps
+    if paths * (steps // every + at_jumps) > MAX_PATH_SAMPLES:
+        remedy = " or raise path_every"
+        if paths * 2 * jumps > MAX_PATH_SAMPLES:
+            remedy = f", as each keeps both sides of {jumps:,} jumps"
+        raise InputError(
+            f"the paths would hold over {MAX_PATH_SAMPLES:,} positions; lower paths{remedy}"
+        )
