@@ -11,7 +11,7 @@ from .protocol import Protocol
 
 MAX_STEPS = 20_000_000
 # One kernel call takes a stretch, so this bounds the wait for Ctrl-C.
-_LONGEST_STRETCH = 1024
+LONGEST_STRETCH = 1024
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Schedule:
         reached = np.interp(marks, pace.time, pace.progress)
         counts = _apportion(steps, reached)
         # Stretches end at the landmarks, and at every so many steps between them.
-        length = int(np.clip(round(steps / stretches), 1, _LONGEST_STRETCH))
+        length = int(np.clip(round(steps / stretches), 1, LONGEST_STRETCH))
         marked = running_sum(counts)
         ends = np.round(subdivide(marked, -(-counts // length))).astype(int)
         times = np.interp(np.interp(ends, marked, reached), pace.progress, pace.time)

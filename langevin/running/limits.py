@@ -1,4 +1,4 @@
-"""Refusing a run whose records or mesh would be too large, before any is built. docs/limits.md lists the limits."""
+"""Refusing a run whose records or mesh would be too large, before any is built."""
 
 import numpy as np
 

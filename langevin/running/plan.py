@@ -11,7 +11,7 @@ from ..errors import InputError, whole
 from ..integrators import integrator_for
 from ..integrators.base import Assessment
 from ..problem import Problem
-from ..protocols.schedule import MAX_STEPS, Schedule
+from ..protocols.schedule import LONGEST_STRETCH, MAX_STEPS, Schedule
 from ..results.ensemble import Ensemble
 from . import limits
 from .job import Job
@@ -111,6 +111,7 @@ class Plan:
         limits.check_problem(self.problem)
         least = max(len(protocol.jumps) - 1, 1)
         limits.check_mesh(protocol, steps or least)
+        limits.check_history(self.problem, (steps or least) // LONGEST_STRETCH)
         limits.check_paths(protocol, len(self._watched), steps or least, self._path_every(steps or least))
 
     def __getstate__(self) -> dict[str, object]:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -88,11 +88,11 @@ def _of_means(result: str, coarse: np.ndarray, fine: np.ndarray) -> Gap:
 
 
 def _of_occupations(dividers: np.ndarray, coarse: np.ndarray, fine: np.ndarray) -> Gap:
-    differences = []
-    for divider in dividers:
+    def difference(divider: float) -> np.ndarray:
         beyond = (fine >= divider).astype(float)
-        differences.append(((coarse >= divider) - beyond) / (beyond.std() + len(fine) ** -0.5))
-    return _widest("a final occupation", "mean", differences)
+        return ((coarse >= divider) - beyond) / (beyond.std() + len(fine) ** -0.5)
+
+    return _widest("a final occupation", "mean", map(difference, dividers))  # one array at a time
 
 
 def _of_distributions(name: str, coarse: np.ndarray, fine: np.ndarray) -> tuple[Gap, Gap]:
@@ -116,7 +116,7 @@ def _of_distributions(name: str, coarse: np.ndarray, fine: np.ndarray) -> tuple[
     )
 
 
-def _widest(result: str, kind: Kind, differences: list[np.ndarray]) -> Gap:
+def _widest(result: str, kind: Kind, differences: Iterable[np.ndarray]) -> Gap:
     """Of several differences, each with an entry for every particle, the one whose mean may be largest."""
     gaps = [Gap(result, kind, abs(row.mean()), row.std() / math.sqrt(len(row))) for row in differences]
     return max(gaps, key=lambda gap: gap.size + gap.noise, default=Gap(result, kind, 0.0, 0.0))

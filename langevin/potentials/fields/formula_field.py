@@ -15,6 +15,7 @@ from ...functions.evaluation import evaluator
 from .base import Field
 from .jumps import JumpSearch, switches_of
 from .program import Program, program_for
+from .tape import taped
 
 _MODULE = """\
 import math
@@ -26,25 +27,15 @@ from langevin.compiling.jit import inline, kernel
 from langevin.potentials.fields.base import CompiledField
 from {module} import {build} as build
 
+maths = vm
+
 
 @inline
 def load(row):
     return {load}
 
 
-def feel(x, c):
-{feel}
-
-
-def energy(x, c):
-{energy}
-
-
-# Copied into every place that calls them, a long formula and its functions would take minutes to compile.
-if {is_long}:
-    maths, feel, energy = np, kernel(feel, cache=False), kernel(energy, cache=False)
-else:
-    maths, feel, energy = vm, inline(feel), inline(energy)
+{functions}
 
 advance = build(CompiledField(load, feel, energy, {is_short}), {walled})
 
@@ -52,6 +43,11 @@ advance = build(CompiledField(load, feel, energy, {is_short}), {walled})
 @kernel
 def run(state, streams, table, settings, watched, trail):
     advance(state, streams, table, settings, watched, trail)
+"""
+_FUNCTION = """\
+@inline
+def {name}(x, c):
+{body}
 """
 
 
@@ -93,10 +89,8 @@ class FormulaField(Field):
                 module=build.__module__,
                 build=build.__name__,
                 load="row" if program.is_long else f"({each_coefficient})",
-                feel=program.feel,
-                energy=program.energy,
+                functions=_functions(program),
                 is_short=program.is_short,
-                is_long=program.is_long,
                 walled=walled,
             )
             self._kernels[build, walled] = compiled_module(source).run
@@ -124,6 +118,13 @@ class FormulaField(Field):
 
 
 formula_field = functools.lru_cache(maxsize=64)(FormulaField)
+
+
+def _functions(program: Program) -> str:
+    bodies = {"feel": program.feel, "energy": program.energy}
+    if program.is_long:
+        return taped(bodies, program.count)
+    return "\n\n".join(_FUNCTION.format(name=name, body=body) for name, body in bodies.items())
 
 
 def _broadcast(function: Callable[..., Any], x: np.ndarray, rows: np.ndarray) -> np.ndarray:

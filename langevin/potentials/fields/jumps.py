@@ -29,8 +29,15 @@ def switches_of(typed: Expression) -> list[Expression]:
         if part.operation == "power" and (part.arguments[1].number or 0) < 0 and "x" in part.names:
             # As in x/abs(x), the denominator may only touch zero, where something inside it changes sign.
             inside = [p.arguments[0] for p in ex.parts_of(part) if p.operation in ("abs", "power")]
-            switches += [ex.call("sign", base) for base in inside if "x" in base.names]
+            switches += [ex.call("sign", base) for base in inside if "x" in base.names and not _is_positive(base)]
     return [switch for switch in dict.fromkeys(switches) if switch.names]
+
+
+def _is_positive(part: Expression) -> bool:
+    """Whether that is plain to see. Searching for a switch's flips takes a while, even if it has none."""
+    if part.operation in ("sum", "product"):
+        return all(map(_is_positive, part.arguments))
+    return part.operation in ("exp", "cosh") or (part.number or 0) > 0
 
 
 class JumpSearch:
@@ -56,11 +63,15 @@ class JumpSearch:
         extremes = self.row_stages[np.concatenate([self.rows.argmin(axis=0), self.rows.argmax(axis=0)])]
         few_stages = np.union1d(np.linspace(0, 1, 9), extremes)
         many_stages = np.union1d(np.linspace(0, 1, _STAGES + 1), self.row_stages[:: 1 + len(self.rows) // _STAGES])
+        grids = []
+        for cells, stages in ((PROBES, few_stages), (256, np.union1d(many_stages, extremes))):
+            places = np.linspace(0, 1, cells + 1)
+            levels = np.broadcast_to(level(places[:, None], stages), (len(places), len(stages)))
+            grids.append((levels, places, stages))
         for along_x in (True, False):
-            for cells, stages in ((PROBES, few_stages), (256, np.union1d(many_stages, extremes))):
-                places = np.linspace(0, 1, cells + 1)
-                levels = np.broadcast_to(level(places[:, None], stages), (len(places), len(stages)))
-                self.compare_sides(_flips(level, levels, places, stages, along_x), along_x)
+            for grid in grids:
+                if (flips := _flips(level, *grid, along_x)).size:
+                    self.compare_sides(flips, along_x)
 
     def compare_sides(self, flips: np.ndarray, along_x: bool) -> None:
         """A jump looks the same from near and from very near. A slope or a cusp shrinks, and a pole grows."""

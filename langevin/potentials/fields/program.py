@@ -41,6 +41,7 @@ class Program:
     coefficients: Callable[..., Any]
     count: int
     is_short: bool
+    #: Whether it would take too long to compile as it stands: see tape.py.
     is_long: bool
 
 

@@ -151,3 +151,16 @@ def test_derivatives_stay_in_proportion(text):
     potential = Smooth(text)
     assert len(potential.field._program.feel.splitlines()) < 3 * len(text)
     assert with_numpy(potential, POINTS[4]) == pytest.approx(reference(text, POINTS[4]), rel=1e-9)
+
+
+def test_a_long_formula_runs_from_a_table_with_the_same_values():
+    product = "*".join(f"cos(x/{n})" for n in range(2, 100))
+    others = "sqrt(1 + x^2)^3 + max(x, a)/(b + x^2)^2 + log(1 + exp(a*x))/cosh(b*x) + (2 + sin(x))^b + 1/sqrt(3 + x^6)"
+    text = f"a*{product} + {others}"
+    potential, points = Smooth(text), [(-1.3, 0.4, 1.2), (0.2, -0.7, 0.8), (2.1, 1.5, 2.0)]
+    assert potential.field._program.is_long
+    change = np.array([1e-6, 0])
+    for point, found in zip(points, with_kernel(potential, points, change)):
+        energy, slope, by_a, _ = reference(text, point)
+        assert found[:2] == pytest.approx([energy, -slope], rel=1e-11)
+        assert found[2] == pytest.approx(1e-6 * by_a, rel=1e-6)
