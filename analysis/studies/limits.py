@@ -1,7 +1,7 @@
 """Refusing a study that is too large, before anything spends time or memory on it."""
 
 import re
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping
 from typing import Any
 
 from langevin.errors import InputError
@@ -60,10 +60,10 @@ def checked_size(value: Any, depth: int = 0) -> int:
         raise InputError(_TOO_MANY_DIGITS)
     if isinstance(value, Mapping):
         levels = [(item, 1 + str(key).count(".")) for key, item in value.items()]
-    elif isinstance(value, list | tuple | range) or (isinstance(value, Sized) and getattr(value, "ndim", 0) == 1):
+    elif isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1:
         if len(value[: MAX_ENTRIES + 1] if isinstance(value, range) else value) > MAX_ENTRIES:
             raise InputError(_TOO_MANY)
-        levels = [(item, 1) for item in value]  # type: ignore[union-attr]
+        levels = [(item, 1) for item in value]
     else:
         return 1
     size = 0

@@ -51,6 +51,4 @@ def check_paths(protocol: Protocol, paths: int, steps: int, every: int) -> None:
         remedy = " or raise path_every"
         if paths * 2 * jumps > MAX_PATH_SAMPLES:
             remedy = f", as each keeps both sides of {jumps:,} jumps"
-        raise InputError(
-            f"the paths would hold over {MAX_PATH_SAMPLES:,} positions; lower paths{remedy}"
-        )
+        raise InputError(f"the paths would hold over {MAX_PATH_SAMPLES:,} positions; lower paths{remedy}")
