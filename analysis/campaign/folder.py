@@ -13,7 +13,7 @@ from typing import Any
 
 from langevin.errors import InputError
 from langevin.results import storage
-from langevin.results.atomic import DRAFT_MARK
+from langevin.results.atomic import DRAFT_MARK, rename
 from langevin.results.ensemble import Ensemble
 from langevin.results.release import Release
 
@@ -145,7 +145,7 @@ class Folder:
         home.mkdir(exist_ok=True)
         for path in (self.ensemble(key), self.figure(key), self.summary(key)):
             if path.exists():
-                path.replace(_unused(home / path.name))
+                rename(path, _unused(home / path.name))
         return home
 
     def stored_point(self, key: str) -> StoredPoint | None:
@@ -218,7 +218,7 @@ class Folder:
 
 def _set_aside(path: Path, fault: storage.DamagedFile, notify: Callable[[str], None]) -> None:
     aside = _unused(path.with_name(f"{path.name}.damaged"))
-    path.replace(aside)
+    rename(path, aside)
     notify(f"{fault}. It is set aside as {aside.name}, and computed again.")
 
 
