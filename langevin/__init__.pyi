@@ -2,6 +2,7 @@
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import InputError as InputError
 from .errors import SimulationError as SimulationError
+from .integrators.custom.definition import integrator as integrator
 from .potentials.catalogue import MovingTrap as MovingTrap
 from .potentials.catalogue import QuarticDoubleWell as QuarticDoubleWell
 from .potentials.catalogue import RoundedDoubleSquareWell as RoundedDoubleSquareWell

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import logsumexp
 
+from langevin.integrators import is_custom
 from langevin.problem import Problem
 from langevin.results.ensemble import Ensemble
 
@@ -15,7 +16,12 @@ _SURE = 25
 
 
 def of_simulation(ensemble: Ensemble) -> Suspects:
-    """Theory shares the potential and the protocol with the particles, which leaves the time step."""
+    """Theory shares the potential and the protocol with the particles, which leaves the method and its step."""
+    if is_custom(ensemble.integrator):
+        return Suspects(
+            f"The likely cause is the integrator {ensemble.integrator}: check its move, and compare with integrator = "
+            '"heun". If more steps shrink the gap, the cause is only the time step.'
+        )
     if ensemble.integrator == "resolvent":
         return Suspects('The likely cause is the time step: raise steps, or use integrator = "compensated".')
     return Suspects("The likely cause is the time step: raise steps, or leave it out.")

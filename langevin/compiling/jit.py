@@ -15,17 +15,17 @@ from .cache import keep_on_disk
 LANES = 256
 
 # Fusing a multiply with an add is the only liberty taken; the other fast-math flags would hide NaN.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a helper into its callers, so that their loops still vectorise. Use as `@inline`."""
-    return numba.njit(forceinline=True, **_OPTIONS)(_distinct(function))
+    return numba.njit(forceinline=True, **OPTIONS)(_distinct(function))
 
 
 def kernel(function: Callable[..., Any], cache: bool = True) -> Any:
     """Compile a serial function that releases the GIL, and keep it on disk where that is possible."""
-    compiled = numba.njit(**_OPTIONS)(_distinct(function))
+    compiled = numba.njit(**OPTIONS)(_distinct(function))
     if cache:
         keep_on_disk(compiled)
     return compiled

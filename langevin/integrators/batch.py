@@ -23,6 +23,8 @@ class Batch:
         self.streams = noise.streams_for(seed, first, blocks)
         #: The particles whose paths are kept, counted from the batch's first.
         self.watched = watched[(watched >= first) & (watched < first + count)] - first
+        #: What an integrator keeps of each particle from one stretch to the next, if anything.
+        self.carried: np.ndarray | None = None
 
     def column(self, offset: int) -> np.ndarray:
         return self.state[:, offset : offset + LANES].flatten()[: self.count]

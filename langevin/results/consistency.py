@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..integrators import INTEGRATORS
+from ..integrators import INTEGRATORS, is_custom
 from ..protocols.protocol import Protocol
 from .ensemble import COLUMNS, Ensemble
 
 
 def contradictions(ensemble: Ensemble, file: Any) -> Iterator[str]:
     """What cannot be so in an ensemble read from `file`. Each check relies on those before it, so take the first."""
-    if ensemble.start not in ("equilibrium", "point", "positions") or ensemble.integrator not in INTEGRATORS:
+    known_integrator = ensemble.integrator in INTEGRATORS or is_custom(str(ensemble.integrator))
+    if ensemble.start not in ("equilibrium", "point", "positions") or not known_integrator:
         yield "its start or its integrator is unknown"
     run = (ensemble.study or {}).get("run", {})
     for name in ("particles", "seed", "steps"):

@@ -10,6 +10,7 @@ from ..arguments import listed
 from ..errors import InputError, whole
 from ..integrators import integrator_for
 from ..integrators.base import Assessment
+from ..integrators.custom.definition import Definition
 from ..problem import Problem
 from ..protocols.schedule import LONGEST_STRETCH, MAX_STEPS, Schedule
 from ..results.ensemble import Ensemble
@@ -30,7 +31,7 @@ class Plan:
         *,
         particles: int,
         seed: int,
-        integrator: str | None = None,
+        integrator: str | Definition | None = None,
         steps: int | None = None,
         paths: int | Sequence[int] = 8,
         path_every: int | None = None,

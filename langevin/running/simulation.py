@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, finite, warn
+from ..integrators.custom.definition import Definition
 from ..potentials.base import Potential
 from ..problem import Problem
 from ..protocols.protocol import Protocol
@@ -23,7 +24,7 @@ def simulate(
     *,
     particles: int | None = None,
     seed: int | None = None,
-    integrator: str | None = None,
+    integrator: str | Definition | None = None,
     steps: int | None = None,
     start: str | ArrayLike = "equilibrium",
     paths: int | Sequence[int] = 8,
@@ -36,7 +37,7 @@ def simulate(
     particles: 100,000 by default, or as many as `start` has positions.
     seed: fixes every bit of the result, whatever `threads` is. A fresh one is drawn and recorded if none is given.
     integrator: "compensated" (default), "resolvent" or "skew" for steps;
-        "heun" (default) or "euler" for smooth potentials.
+        "heun" (default) or "euler" for smooth potentials, or your own: see `langevin.integrator`.
     steps: by default, enough to keep the time-step bias below the sampling error.
     start: "equilibrium" at the protocol's first row, a position, or a position for each particle.
     paths: how many particles' paths to keep, or which; `path_every` keeps every so many steps of them.

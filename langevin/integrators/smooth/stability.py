@@ -11,6 +11,9 @@ from ...potentials.survey import require_continuity
 from ...problem import Problem
 from ...protocols.schedule import MAX_STEPS, Pace
 
+#: As a share of the distance between the walls.
+LONGEST_KICK = 1 / 8
+
 
 def stable_steps(problem: Problem) -> int:
     """The fewest steps with which, wherever particles go, the drift changes by less than one kick over one kick."""
@@ -27,7 +30,7 @@ def stable_steps(problem: Problem) -> int:
 
     def resolves(steps: float) -> bool:
         kick = surroundings.kick(protocol.duration / steps)
-        if kick > surroundings.width / 8:
+        if kick > LONGEST_KICK * surroundings.width:
             return False
         near = x + kick * np.array([[0], [-1], [1]])
         direction = np.where(surroundings.beyond(near), -1, 1)

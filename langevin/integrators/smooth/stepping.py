@@ -29,6 +29,55 @@ def mirror(x: float, low: float, high: float) -> float:
 
 
 @inline
+def mirrored_sign(x: float, image: float) -> float:
+    return select(image == x, 1.0, -1.0)
+
+
+def mirrored_drift(field: CompiledField, walled: bool) -> Any:
+    """A helper for the drift at any point. Beyond a wall the particle feels the potential's mirror image."""
+    feel = field.feel
+
+    @inline
+    def drift_at(x: float, c: Any, low: float, high: float) -> float:
+        if walled:
+            image = mirror(x, low, high)
+            return mirrored_sign(x, image) * feel(image, c)[0]
+        return feel(x, c)[0]
+
+    return drift_at
+
+
+@inline
+def add_pairs(normals: np.ndarray) -> None:
+    """Replace the normals of two steps by that of one step twice as long."""
+    for i in range(LANES):
+        normals[i] = normals[LANES + i] = (normals[i] + normals[LANES + i]) * _ROOT_HALF
+
+
+def ledger_of(field: CompiledField) -> tuple[Any, Any]:
+    """The helpers that open and close a block's ledger for a stretch.
+
+    Only the work is summed step by step. The moves' falls in energy add up to that work less the
+    stretch's gain in energy, which gives the heat.
+    """
+    feel, energy = field.feel, field.energy
+
+    @inline
+    def open_ledger(particles: np.ndarray, first: Any) -> None:
+        for i in range(LANES):
+            particles[HEAT + i] -= particles[WORK + i] - energy(particles[POSITION + i], first)
+
+    @inline
+    def close_ledger(particles: np.ndarray, last: Any) -> None:
+        for i in range(LANES):
+            x = particles[POSITION + i]
+            particles[WORK + i] += feel(x, last)[1]
+            particles[HEAT + i] += particles[WORK + i] - energy(x, last)
+
+    return open_ledger, close_ledger
+
+
+@inline
 def _drop_round_trips(normals: np.ndarray, trip: float) -> None:
     """A kick across the box and back changes nothing. `trip` is that length, in the unit of the normals."""
     for i in range(LANES):
@@ -39,13 +88,12 @@ def stepper(field: CompiledField, walled: bool, move: Any, two_at_once: bool = F
     """The kernel that repeats `move(x, drift, kick, c, low, high)` and keeps the ledger.
 
     `drift` is D·dt·F(x), `kick` is the noise √(2D dt)·ξ, and `c` describes the field at the step's end.
-    Only the work is summed step by step. The moves' falls in energy add up to that work less the
-    stretch's gain in energy, which gives the heat.
 
     `two_at_once` keeps a particle in registers for two steps, which gives the same bits. That speeds up
     a step of a few operations, and slows down a longer one, of which the processor then overlaps fewer.
     """
-    load, feel, energy = field.load, field.feel, field.energy
+    load, feel = field.load, field.feel
+    open_ledger, close_ledger = ledger_of(field)
 
     @inline
     def step(particles: np.ndarray, i: int, kick: float, before: Any, after: Any, walls: Any) -> None:
@@ -63,8 +111,7 @@ def stepper(field: CompiledField, walled: bool, move: Any, two_at_once: bool = F
         normals = aligned_zeros(2 * LANES, np.float32)
         for block in range(len(state)):
             particles, stream, observed = state[block], streams[block], watched_in(watched, block)
-            for i in range(LANES):
-                particles[HEAT + i] -= particles[WORK + i] - energy(particles[POSITION + i], first)
+            open_ledger(particles, first)
             done = 0
             while two_at_once and done + 2 <= steps and not paired and len(observed) == 0:
                 fill_normals(stream, normals)
@@ -78,8 +125,7 @@ def stepper(field: CompiledField, walled: bool, move: Any, two_at_once: bool = F
                 if paired or n % 2 == 0:
                     fill_normals(stream, normals)
                 if paired:
-                    for i in range(LANES):
-                        normals[i] = normals[LANES + i] = (normals[i] + normals[LANES + i]) * _ROOT_HALF
+                    add_pairs(normals)
                 kicks, before, after = normals[n % 2 * LANES :], load(table[n]), load(table[n + 1])
                 if walled and _LONGEST_NORMAL * spread > walls[1] - walls[0]:
                     _drop_round_trips(kicks, 2 * (walls[1] - walls[0]) / spread)
@@ -87,9 +133,6 @@ def stepper(field: CompiledField, walled: bool, move: Any, two_at_once: bool = F
                     step(particles, i, spread * kicks[i], before, after, walls)
                 for j in observed:
                     trail[n, j] = particles[POSITION + watched[j] - block * LANES]
-            for i in range(LANES):
-                x = particles[POSITION + i]
-                particles[WORK + i] += feel(x, last)[1]
-                particles[HEAT + i] += particles[WORK + i] - energy(x, last)
+            close_ledger(particles, last)
 
     return kernel(advance, cache=False)

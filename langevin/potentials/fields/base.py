@@ -47,5 +47,9 @@ class Field(abc.ABC):
         """
 
     @abc.abstractmethod
+    def compiled(self, walled: bool) -> CompiledField:
+        """The same object each time, so that kernels can be kept by it."""
+
+    @abc.abstractmethod
     def kernel(self, build: Callable[..., Any], walled: bool) -> Any:
         """The compiled function that `build(compiled_field, walled)` returns."""

@@ -12,12 +12,12 @@ from ...functions import expression as ex
 from ...functions import formula
 from ...functions.derivatives import derivative
 from ...functions.evaluation import evaluator
-from .base import Field
+from .base import CompiledField, Field
 from .jumps import JumpSearch, switches_of
 from .program import Program, program_for
 from .tape import taped
 
-_MODULE = """\
+_FIELD = """\
 import math
 
 import numpy as np
@@ -25,7 +25,6 @@ import numpy as np
 from langevin.compiling import vectormath as vm
 from langevin.compiling.jit import inline, kernel
 from langevin.potentials.fields.base import CompiledField
-from {module} import {build} as build
 
 maths = vm
 
@@ -37,7 +36,12 @@ def load(row):
 
 {functions}
 
-advance = build(CompiledField(load, feel, energy, {is_short}), {walled})
+field = CompiledField(load, feel, energy, {is_short})
+"""
+_KERNEL = """
+from {module} import {build} as build
+
+advance = build(field, {walled})
 
 
 @kernel
@@ -81,20 +85,24 @@ class FormulaField(Field):
             table[:, index] = column
         return table
 
+    def compiled(self, walled: bool) -> CompiledField:
+        return compiled_module(self._source).field
+
     def kernel(self, build: Callable[..., Any], walled: bool) -> Any:
         if (build, walled) not in self._kernels:
-            program = self._program
-            each_coefficient = "".join(f"row[{index}], " for index in range(program.count))
-            source = _MODULE.format(
-                module=build.__module__,
-                build=build.__name__,
-                load="row" if program.is_long else f"({each_coefficient})",
-                functions=_functions(program),
-                is_short=program.is_short,
-                walled=walled,
-            )
+            source = self._source + _KERNEL.format(module=build.__module__, build=build.__name__, walled=walled)
             self._kernels[build, walled] = compiled_module(source).run
         return self._kernels[build, walled]
+
+    @functools.cached_property
+    def _source(self) -> str:
+        program = self._program
+        each_coefficient = "".join(f"row[{index}], " for index in range(program.count))
+        return _FIELD.format(
+            load="row" if program.is_long else f"({each_coefficient})",
+            functions=_functions(program),
+            is_short=program.is_short,
+        )
 
     def require_continuity(self, rows: np.ndarray, low: float, high: float) -> None:
         search = JumpSearch(self._expression, self.controls, rows, low, high)

@@ -39,7 +39,7 @@ class FrozenFunction:
             for p in parameters
             if p.default is not p.empty and p.default is not None
         }
-        self._function = _Freezer().function(plain)
+        self._function = Freezer().function(plain)
         #: In an unpickled copy, the original's `_samples`.
         self._expected: list[float] | None = None
 
@@ -89,60 +89,60 @@ class FrozenFunction:
         vars(self).update(pickle.loads(state))
 
 
-class _Freezer:
+class Freezer:
     """Copies a function with all that Numba would read through it."""
 
     def __init__(self) -> None:
-        self._helpers: dict[Any, Any] = {}  # a helper may call itself
+        self.helpers: dict[Any, Any] = {}  # a helper may call itself
 
     def function(self, original: Any) -> types.FunctionType:
-        copy = _shell(original)
-        self._fill(copy, original)
+        copy = shell(original)
+        self.fill(copy, original)
         return copy
 
-    def _fill(self, copy: Any, original: Any) -> None:
+    def fill(self, copy: Any, original: Any) -> None:
         names = names_in(original.__code__)
         for name in names & original.__globals__.keys():
-            copy.__globals__[name] = self._value(original.__globals__[name], names)
+            copy.__globals__[name] = self.value(original.__globals__[name], names)
         for new, old in zip(copy.__closure__ or (), original.__closure__ or ()):
-            new.cell_contents = self._value(old.cell_contents, names)
-        copy.__defaults__ = self._value(original.__defaults__, names)
+            new.cell_contents = self.value(old.cell_contents, names)
+        copy.__defaults__ = self.value(original.__defaults__, names)
 
-    def _value(self, value: Any, names: set[str], within: tuple[types.ModuleType, ...] = ()) -> Any:
+    def value(self, value: Any, names: set[str], within: tuple[types.ModuleType, ...] = ()) -> Any:
         """`names` are the attributes that the function may ask of a module, and `within` the modules that led here."""
         if isinstance(value, np.ndarray | np.void):
             return value.copy()
         if isinstance(value, tuple):
-            items = [self._value(item, names, within) for item in value]
+            items = [self.value(item, names, within) for item in value]
             return value._make(items) if hasattr(value, "_make") else tuple(items)
         if is_jitted(value):
             return self._helper(value)
-        if isinstance(value, types.ModuleType) and value not in within and not _is_library(value):
+        if isinstance(value, types.ModuleType) and value not in within and not is_library(value.__name__):
             module = types.ModuleType(f"frozen_{uuid.uuid4().hex}")  # a name that cannot be imported in its place
             for name in names:
                 if hasattr(value, name):
-                    setattr(module, name, self._value(getattr(value, name), names, (*within, value)))
+                    setattr(module, name, self.value(getattr(value, name), names, (*within, value)))
             return module
         return value
 
     def _helper(self, original: Any) -> Any:
-        if original not in self._helpers:
-            copy = _shell(original.py_func)
+        if original not in self.helpers:
+            copy = shell(original.py_func)
             options = original.targetoptions | {"boundscheck": True}
-            self._helpers[original] = helper = numba.jit(locals=original.locals, **options)(copy)
-            self._fill(copy, original.py_func)
+            self.helpers[original] = helper = numba.jit(locals=original.locals, **options)(copy)
+            self.fill(copy, original.py_func)
             if _has_declared_types(original):  # to which its arguments are converted
                 for signature in original.nopython_signatures:
                     helper.compile(signature)
                 helper.disable_compile()
-        return self._helpers[original]
+        return self.helpers[original]
 
 
-def _is_library(module: types.ModuleType) -> bool:
-    return module.__name__.partition(".")[0] in _LIBRARIES
+def is_library(module: str) -> bool:
+    return module.partition(".")[0] in _LIBRARIES
 
 
-def _shell(function: Any) -> types.FunctionType:
+def shell(function: Any) -> types.FunctionType:
     """The same code, with globals and closure cells of its own that are still empty."""
     cells = tuple(types.CellType() for _ in function.__closure__ or ())
     scope = {"__name__": function.__module__, "__builtins__": function.__builtins__}

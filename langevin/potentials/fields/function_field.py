@@ -43,6 +43,7 @@ class FunctionField(Field):
 
         self._energies = kernel(energies, cache=False)
         self._kernels: dict[tuple[Any, bool], Any] = {}
+        self._compiled: dict[bool, CompiledField] = {}
 
     def energy(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         shape = np.broadcast_shapes(np.shape(x), rows.shape[:-1])
@@ -81,6 +82,11 @@ class FunctionField(Field):
         return np.column_stack([*map(self._filled, (earlier, rows, later)), np.tile([h, mobility], (len(rows), 1))])
 
     def kernel(self, build: Callable[..., Any], walled: bool) -> Any:
+        if (build, walled) not in self._kernels:
+            self._kernels[build, walled] = build(self.compiled(walled), walled)
+        return self._kernels[build, walled]
+
+    def compiled(self, walled: bool) -> CompiledField:
         energy, n, half_beta = self._function, len(self._arguments), 0.5 / self._kT
         low, high = self._walls
         read = tuple_reader(n)
@@ -98,10 +104,9 @@ class FunctionField(Field):
         def energy_in_kT(x: float, c: tuple[Any, ...]) -> float:
             return energy(x, *c[1]) * (2 * half_beta)
 
-        if (build, walled) not in self._kernels:
-            compiled = CompiledField(inline(load), inline(feel), inline(energy_in_kT))
-            self._kernels[build, walled] = build(compiled, walled)
-        return self._kernels[build, walled]
+        if walled not in self._compiled:
+            self._compiled[walled] = CompiledField(inline(load), inline(feel), inline(energy_in_kT))
+        return self._compiled[walled]
 
     def _filled(self, rows: np.ndarray) -> np.ndarray:
         """The function's arguments after x: controls and constants, in its own order."""

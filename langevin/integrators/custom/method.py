@@ -1,0 +1,55 @@
+"""A user's move as an integrator like any other."""
+
+import dataclasses
+import functools
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...compiling.jit import LANES
+from ...problem import Problem
+from ...protocols.schedule import Schedule
+from ..base import Assessment
+from ..batch import Batch
+from ..smooth.gaussian import GaussianIntegrator
+from ..smooth.stability import LONGEST_KICK
+from .definition import Definition
+from .kernel import kernel_for, noise_before_the_start
+from .move import CompiledMove, compiled
+from .probe import failure, probe
+
+
+def method_of(definition: Definition) -> type["Custom"]:
+    """With the move's globals as they are at this moment."""
+    return type("Custom", (Custom,), {"name": definition.name, "order": definition.order, "move": compiled(definition)})
+
+
+class Custom(GaussianIntegrator):
+    move: ClassVar[CompiledMove]
+
+    def __init__(self, problem: Problem) -> None:
+        self._doubts = probe(self.move, problem)
+        super().__init__(problem)
+        # The built-in methods are exact in an empty box for steps of any length. This one need not be.
+        kicks_across = self.surroundings.kick(self.protocol.duration) / (LONGEST_KICK * self.surroundings.width)
+        self._stable_steps = max(self._stable_steps, math.ceil(kicks_across**2))
+
+    def assess(self, schedule: Schedule, particles: int) -> Assessment:
+        assessment = super().assess(schedule, particles)
+        return dataclasses.replace(assessment, warnings=(*self._doubts, *assessment.warnings))
+
+    def _call_kernel(self, batch: Batch, table: np.ndarray, dt: float, trail: np.ndarray, paired: bool) -> None:
+        spread = self.surroundings.kick(dt)
+        if batch.carried is None:
+            remembers = self.move.remembers
+            batch.carried = noise_before_the_start(batch.streams, spread) if remembers else np.empty((1, LANES))
+        settings = (float(dt), self.surroundings.diffusion, spread, self.surroundings.walls, paired)
+        try:
+            self._kernel(batch.state, batch.streams, batch.carried, table, settings, batch.watched, trail)
+        except Exception as error:
+            raise failure(self.move, error) from error
+
+    @functools.cached_property
+    def _kernel(self) -> Any:
+        return kernel_for(self.move, self.potential.field.compiled(self.surroundings.walled), self.surroundings.walled)
