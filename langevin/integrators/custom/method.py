@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...compiling.jit import LANES
+from ...errors import InputError
 from ...problem import Problem
 from ...protocols.schedule import Schedule
 from ..base import Assessment
@@ -34,6 +35,13 @@ class Custom(GaussianIntegrator):
         # The built-in methods are exact in an empty box for steps of any length. This one need not be.
         kicks_across = self.surroundings.kick(self.protocol.duration) / (LONGEST_KICK * self.surroundings.width)
         self._stable_steps = max(self._stable_steps, math.ceil(kicks_across**2))
+
+    def choose_steps(self, particles: int) -> int:
+        try:
+            return super().choose_steps(particles)
+        except InputError as error:
+            suspicion = self._doubts[0] if self._doubts else 'If "heun" runs, the fault lies with the move.'
+            raise InputError(f"{error}. {suspicion}") from None
 
     def assess(self, schedule: Schedule, particles: int) -> Assessment:
         assessment = super().assess(schedule, particles)

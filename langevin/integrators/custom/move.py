@@ -55,7 +55,8 @@ def _checked(name: str, function: Any, names: set[str]) -> CompiledMove:
     def displacements(x: float, dt: float, diffusion: float, force: float, noises: np.ndarray) -> np.ndarray:
         moved = np.empty(len(noises))
         for i in range(len(noises)):
-            step = Step(dt, diffusion, force, noises[i, 0], noises[i, 1], noises[i, 2], _constant_force, force)
+            noise, previous, second = noises[i, 0], noises[i, 1], noises[i, 2]
+            step = Step(dt, diffusion, force, noise, previous, second, _almost_constant, (x, force, diffusion * dt))
             moved[i] = function(x, step) - x
         return moved
 
@@ -65,12 +66,14 @@ def _checked(name: str, function: Any, names: set[str]) -> CompiledMove:
 
 
 @inline
-def _constant_force(y: float, fraction: float, force: float) -> float:
-    return force
+def _almost_constant(y: float, fraction: float, data: Any) -> float:
+    """A force with a slope too slight to matter, as some methods divide by that slope."""
+    x, force, mobility = data
+    return force - 1e-6 * (y - x) / mobility
 
 
 def _require_a_position(name: str, function: Any) -> None:
-    step = numba.typeof(Step(1.0, 1.0, 1.0, 1.0, 1.0, 1.0, _constant_force, 1.0))
+    step = numba.typeof(Step(1.0, 1.0, 1.0, 1.0, 1.0, 1.0, _almost_constant, (1.0, 1.0, 1.0)))
     try:
         returned = numba.typeof(function).get_call_type(function.typingctx, (numba.float64, step), {}).return_type
     except Exception as error:  # Numba's errors have no common base
@@ -84,10 +87,10 @@ def _reason(error: Exception) -> str:
     if unknown := re.search(r"Unknown attribute '(\w+)' of type Step", text):
         return f"a step has no {unknown[1]!r}; it has {', '.join(OFFERED)}"
     if "force_at" in text.partition("During:")[0]:
-        return "call step.force_at(y, fraction) with two numbers; fraction is 0 at the step's beginning and 1 at its end"
+        return "call step.force_at(y, fraction) with two numbers; fraction is 0 as the step begins and 1 as it ends"
     lines = [line.strip() for line in text.splitlines() if line.strip() and not line.startswith("Failed in")]
     cause = " ".join(lines[:3] if lines and lines[0].endswith(":") else lines[:1]) or repr(error)
-    return f"{cause}. Use only arithmetic, math and NumPy on single numbers; step.force_at is the step's only function"
+    return f"{cause}. Use only arithmetic, math and NumPy on single numbers"
 
 
 def _on_any_number(function: Any) -> Any:
