@@ -83,7 +83,8 @@ def _require_a_position(name: str, function: Any) -> None:
 
 
 def _reason(error: Exception) -> str:
-    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))  # colours
+    text = re.sub(r"module 'frozen_\w+'", "a module", text)
     if unknown := re.search(r"Unknown attribute '(\w+)' of type Step", text):
         return f"a step has no {unknown[1]!r}; it has {', '.join(OFFERED)}"
     if "force_at" in text.partition("During:")[0]:
