@@ -71,6 +71,20 @@ def time_to_stop(folder: str, after: float) -> float:
         return seconds(run.wait)
 
 
+def report_figures() -> Iterator[Figure]:
+    """Of 1,000 points: 25 sweeps of 40 durations."""
+    sweep = {
+        "sweep.protocol.duration": np.geomspace(10, 200, 40).tolist(),
+        "sweep.system.barrier_half_width": np.linspace(0.01, 0.2, 25).tolist(),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        analysis.run_study(analysis.load_study(None, {"run.particles": 10_000} | sweep), folder, progress=False)
+        yield Figure("report of 1,000 points, s", seconds(lambda: analysis.write_report(folder)), most=180)
+        page = Path(folder, "report.html").read_bytes()
+    yield Figure("its page, MB", len(page) / 1e6, most=10)
+    yield Figure("its points with an outline from theory", page.count(b'class="outline"'), least=1000)
+
+
 def figures() -> Iterator[Figure]:
     for particles, count, most in ((1_000_000, 2, 1.1), (100_000, 5, 1.1), (1000, 20, np.inf)):
         durations = np.linspace(10, 100, count).tolist()
@@ -86,6 +100,7 @@ def figures() -> Iterator[Figure]:
     few, many = (seconds(lambda n=n: campaign(np.linspace(10, 100, n).tolist(), 1000)) for n in (100, 1000))
     yield Figure("1,000 points of 1,000 particles, s", many)
     yield Figure("that, over 100 points", many / few, most=12)
+    yield from report_figures()
     with tempfile.TemporaryDirectory() as folder:
         counts = []
         for values in (([2], [1]), ([1, 1.5, 3, 4], [0.5, 2, 3])):

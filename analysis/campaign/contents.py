@@ -83,6 +83,7 @@ def _row(folder: Folder, manifest: Manifest, key: str, stored: StoredPoint | Non
         status, warnings = "pending", ""
     return CampaignRow(
         parameters=parameters,
+        settings=settings,
         status=status,
         summary=summary,
         provenance=stored.provenance if stored else None,

@@ -43,6 +43,8 @@ _COLUMNS = {
 class CampaignRow:
     #: The values of the study keys that tell the rows apart.
     parameters: dict[str, Any]
+    #: Every key of the point's own study, as in "protocol.duration". Empty unless finished.
+    settings: dict[str, Any]
     status: Status
     #: None unless finished.
     summary: Summary | None

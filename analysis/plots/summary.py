@@ -22,7 +22,7 @@ TIME = "time (study units)"
 # The eye cannot tell a better outline.
 _OUTLINE_TOLERANCE = 1e-2
 # The least and the most that it may cost: about a tenth of a second, and a second.
-_OUTLINE_COSTS = (2e7, 2e8)
+OUTLINE_COSTS = (2e7, 2e8)
 
 
 def plot_summary(ensemble: Ensemble) -> Figure:
@@ -41,7 +41,8 @@ def summary_figure(ensemble: Ensemble, problem: Problem, solution: FokkerPlanck)
     draw_protocol(controls, ensemble.protocol)
     _draw_occupations(occupations, ensemble, problem.potential, solution)
     draw_paths(paths, problem.potential, [(ensemble.paths.time, path) for path in ensemble.paths.position[:3]])
-    curve, mean = (None, None) if solution.doubt else (_rough_heat(ensemble, problem), solution.heat)
+    most_cost = 0.3 * ensemble.particles * ensemble.steps  # a longer run can afford a better outline
+    curve, mean = (None, None) if solution.doubt else (rough_heat(problem, most_cost), solution.heat)
     draw_histogram(heats, ensemble.heat, "heat", ensemble.history.heat[-1], mean, curve)
     titles = {
         controls: "(a) Protocol",
@@ -54,12 +55,11 @@ def summary_figure(ensemble: Ensemble, problem: Problem, solution: FokkerPlanck)
     return figure
 
 
-def _rough_heat(ensemble: Ensemble, problem: Problem) -> Distribution | None:
-    """A distribution that a run need not wait long for, if there is one. A longer run can afford a better one."""
-    if least_cost(problem) > _OUTLINE_COSTS[1]:
+def rough_heat(problem: Problem, most_cost: float) -> Distribution | None:
+    """A distribution that nobody need wait long for, if there is one."""
+    if least_cost(problem) > OUTLINE_COSTS[1]:
         return None
-    most_cost = float(np.clip(0.3 * ensemble.particles * ensemble.steps, *_OUTLINE_COSTS))
-    heat = distribution(problem, "heat", _OUTLINE_TOLERANCE, most_cost)
+    heat = distribution(problem, "heat", _OUTLINE_TOLERANCE, float(np.clip(most_cost, *OUTLINE_COSTS)))
     return heat if heat.error < 0.5 else None
 
 
@@ -93,10 +93,8 @@ def expected_density(theory: Distribution, edges: np.ndarray) -> np.ndarray:
     return np.where(is_shown, shares / np.diff(edges), np.nan)
 
 
-def draw_histogram(
-    axes: Any, values: Any, name: str, mean: float, theory: float | None, curve: Distribution | None = None
-) -> None:
-    """`values` may be on disk: they are read a slice at a time."""
+def histogram(values: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Counts and edges. `values` may be on disk: they are read a slice at a time."""
     slices = [slice(first, first + 2**20) for first in range(0, len(values), 2**20)]
     low, high = min(values[part].min() for part in slices), max(values[part].max() for part in slices)
     all_equal = high - low < 1e-9 * max(1, abs(high))
@@ -104,7 +102,13 @@ def draw_histogram(
     # Atoms are often the extremes, or midway. They belong in the middle of a bin, and never exactly on an edge.
     pad = 0.5 if all_equal else 0.5001 * (high - low) / (bins - 1)
     counts = sum(np.histogram(values[part], bins, (low - pad, high + pad))[0] for part in slices)
-    edges = np.linspace(low - pad, high + pad, bins + 1)
+    return np.asarray(counts), np.linspace(low - pad, high + pad, bins + 1)
+
+
+def draw_histogram(
+    axes: Any, values: Any, name: str, mean: float, theory: float | None, curve: Distribution | None = None
+) -> None:
+    counts, edges = histogram(values)
     axes.stairs(counts / len(values) / np.diff(edges), edges, fill=True, color=BLUE, alpha=0.5)
     axes.axvline(mean, color=BLUE, label="mean")
     if theory is not None:

@@ -1,0 +1,32 @@
+"""The words that the report has for a point."""
+
+from typing import Any
+
+from ...files.formatting import parameter_text
+from ..table import CampaignRow
+
+
+def label_of(parameters: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {parameter_text(value)}" for key, value in parameters.items())
+
+
+def verdict_of(row: CampaignRow) -> str:
+    if row.summary is None:
+        return row.status
+    return {True: "agrees", False: "disagrees", None: "cannot tell"}[row.summary.agrees]
+
+
+def reason_for(row: CampaignRow) -> str:
+    """Why the verdict is not "agrees", and whose it is if not this release's."""
+    if row.summary is None:
+        return row.warnings
+    reasons = []
+    for warning in row.summary.warnings:
+        heading, _, rest = warning.partition(": ")
+        if heading in ("DISAGREEMENT", "CANNOT TELL", "VIOLATION"):
+            reasons.append(rest[:1].upper() + rest[1:])
+    if row.summary.run.particles == 1:
+        reasons.append("One trajectory has no verdict.")
+    if row.provenance and row.provenance.has_other_judge:
+        reasons.append(f"Judged by {row.provenance.judged_by}.")
+    return " ".join(reasons)
