@@ -15,10 +15,10 @@ from ...plots.thumbnail import Thumbnail, thumbnail
 from ...theory.distribution import Distribution
 from ..table import CampaignRow
 
-# What all outlines together aim to cost: about twenty seconds.
+# Shared among the outlines. Each gets at least a tenth of a second, and at most a second.
 _TOTAL_COST = 4e9
 # Of processor time. No outline is begun after it.
-_MOST_SECONDS = 120
+_MOST_SECONDS = 150
 _UNRESOLVED = "Theory cannot resolve this distribution at the cost that a report allows."
 
 

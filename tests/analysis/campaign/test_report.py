@@ -7,7 +7,7 @@ import pytest
 import analysis
 import langevin
 from analysis.campaign.contents import read_contents
-from analysis.campaign.report import histograms
+from analysis.campaign.report import durations, histograms
 from analysis.campaign.report.durations import duration_sweeps
 from analysis.theory.slow_limit import slow_limit
 
@@ -51,12 +51,13 @@ def test_the_papers_laws_are_in_the_studys_units():
     assert values == pytest.approx([8 * 1.7943, 8 * 1.1962, 8 * 1.2034], rel=1e-4)
 
 
-def test_each_group_of_a_dragged_trap_has_its_own_fit(tmp_path):
+def test_each_group_of_a_dragged_trap_has_its_own_fit(tmp_path, monkeypatch):
     run(tmp_path, TRAP | {"sweep.system.diffusion": [1, 2], "sweep.protocol.duration": [4, 8, 16]})
     for sweep, diffusion in zip(sweeps_in(tmp_path), (1, 2), strict=True):
         assert sweep.label == f"system.diffusion = {diffusion:.1f}"
         assert sweep.limit.friction.value == pytest.approx(4 / diffusion, rel=1e-4)
         assert abs(sweep.fit.coefficient - 4 / diffusion) < 4 * sweep.fit.error < 2
+    monkeypatch.setattr(durations, "_MOST_SECONDS", -1)  # the tensors are slow, and were tested above
     page = page_of(tmp_path)
     assert page.count('class="outline"') == page.count(': <span class="agrees">') == 6
     assert "Mean heat (kT) over protocol.duration and system.diffusion" in page
