@@ -1,5 +1,5 @@
 # The public API. Every name here is a promise: see docs/development.md.
-from .benchmarking.ladders import bench as bench
+from .benchmarking.measuring import bench as bench
 from .campaign.contents import load_campaign as load_campaign
 from .campaign.report import write_report as write_report
 from .campaign.runner import run_study as run_study

@@ -154,18 +154,18 @@ def bench(
     """Error against cost for each integrator."""
     import dataclasses
 
-    from ..benchmarking import ladders
+    from ..benchmarking import built_in, measuring
     from ..plots.style import save_figure
     from ..plots.work_precision import plot_bench
 
     if study is None and not settings:
-        name, results = "built-in", list(ladders.built_in_set(accuracy, progress=True))
+        name, results = "built-in", list(built_in.built_in_set(accuracy, progress=True))
     else:
         loaded = _study(study, settings)
         name, point = loaded.path.stem, loaded.point()
         run_keys = point.run.model_dump(include={"particles", "seed", "start"})
         with point.blamed():
-            result = ladders.bench(point.potential, point.protocol, accuracy=accuracy, progress=True, **run_keys)
+            result = measuring.bench(point.potential, point.protocol, accuracy=accuracy, progress=True, **run_keys)
         results = [dataclasses.replace(result, title=name)]
     if json:
         _print_json([result.as_dict() for result in results] if len(results) > 1 else results[0].as_dict(), [])

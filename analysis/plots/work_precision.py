@@ -1,45 +1,57 @@
 """The work–precision diagram of integrators."""
 
+import itertools
+import textwrap
 from collections.abc import Sequence
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from ..benchmarking.ladders import Bench
-from .style import COLOURS, COLUMN, GREY, KT, MARKERS, literal, panels, styled
+from ..benchmarking.ladders import Bench, Ladder
+from .style import COLOURS, COLUMN, GREY, KT, MARKERS, literal, styled
+
+_LABELS = {
+    "work": f"error in mean work ({KT})",
+    "heat": f"error in mean heat ({KT})",
+    "work_distribution": "error in distribution of work",
+    "heat_distribution": "error in distribution of heat",
+}
 
 
 @styled
 def plot_bench(benches: Sequence[Bench]) -> Figure:
-    """The larger of the errors in work and heat. An open triangle is an upper bound on an error lost in noise."""
-    figure, grid = panels(1, len(benches), COLUMN * len(benches) + 0.6, 3.8, squeeze=False)
-    for axes, result in zip(grid[0], benches):
-        for ladder, colour, marker in zip(result.ladders, COLOURS, MARKERS.replace("v", "")):
-            seen = [rung for rung in ladder.rungs if rung.resolved(rung.worst)]
-            lost = [rung for rung in ladder.rungs if rung not in seen]
-            order = ladder.order()
-            worst = [rung.errors[rung.worst] for rung in seen]
-            axes.errorbar(
-                [1e6 * rung.cost for rung in seen],
-                [abs(error) for error, _ in worst],
-                [noise for _, noise in worst],
-                marker=marker,
-                color=colour,
-                label=ladder.integrator + ("" if order is None else f", order {order:.1f}"),
-            )
-            axes.plot(
-                [1e6 * rung.cost for rung in lost], [rung.bound for rung in lost], "v", color=colour, fillstyle="none"
-            )
-        axes.plot([], [], "v", color=GREY, fillstyle="none", label="bound: lost in noise")
-        axes.axhline(result.accuracy, color=GREY, linestyle=":", label="wanted")
-        axes.set(
-            xscale="log", yscale="log", xlabel="cost of a trajectory (µs)", ylabel=f"error in mean work or heat ({KT})"
-        )
-        axes.set_title(literal(result.title[:60]))
-        for axis in (axes.xaxis, axes.yaxis):
-            low, high = axis.get_view_interval()
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
-            axis.set_major_formatter("{x:g}")
-            axis.set_minor_formatter(NullFormatter())
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2)
+    """A row of panels for each benchmark. An open triangle is an upper bound on an error lost in noise."""
+    figure = Figure(figsize=(0.8 * COLUMN * len(_LABELS), 3.1 * len(benches)), layout="constrained")
+    names = dict.fromkeys(ladder.integrator for result in benches for ladder in result.ladders)
+    looks = dict(zip(names, zip(itertools.cycle(COLOURS), itertools.cycle(MARKERS.replace("v", "")))))
+    for row, result in zip(figure.subfigures(len(benches), squeeze=False)[:, 0], benches):
+        row.suptitle(literal(textwrap.shorten(result.title, 120)), x=0.005, ha="left", weight="bold")
+        for axes, (name, label) in zip(row.subplots(1, len(_LABELS), sharex=True), _LABELS.items()):
+            axes.set(xscale="log", yscale="log", xlabel="cost of a trajectory (µs)", ylabel=label)
+            for ladder in result.ladders:
+                _draw(axes, ladder, name, *looks[ladder.integrator])
+            if not all(rung.resolved(name) for ladder in result.ladders for rung in ladder.rungs):
+                axes.plot([], [], "v", color=GREY, fillstyle="none", label="upper bound")
+            if name in ("work", "heat"):
+                axes.axhline(result.accuracy, color=GREY, linestyle=":", label="wanted")
+            for axis in (axes.xaxis, axes.yaxis):
+                low, high = axis.get_view_interval()
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,)))
+                axis.set_minor_formatter(NullFormatter())
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.legend(loc="upper center", bbox_to_anchor=(0.42, -0.24), ncols=2, columnspacing=0.8, handlelength=1.2)
     return figure
+
+
+def _draw(axes: Axes, ladder: Ladder, name: str, colour: str, marker: str) -> None:
+    seen = [rung for rung in ladder.rungs if rung.resolved(name)]
+    lost = [rung for rung in ladder.rungs if not rung.resolved(name)]
+    fit = ladder.fit(name)
+    order = f", order {fit.value:.2f} ± {max(fit.uncertainty, 0.01):.2f}" if fit else ""
+    costs, sizes = [1e6 * rung.cost for rung in seen], [abs(rung.all_errors[name][0]) for rung in seen]
+    axes.plot(costs, sizes, marker=marker, color=colour, label=literal(ladder.integrator) + order)
+    axes.errorbar(costs, sizes, [rung.all_errors[name][1] for rung in seen], fmt="none", color=colour)
+    bounds = [abs(rung.all_errors[name][0]) + 2 * rung.all_errors[name][1] for rung in lost]
+    axes.plot([1e6 * rung.cost for rung in lost], bounds, "v", color=colour, fillstyle="none")

@@ -35,7 +35,7 @@ class Compensated(Resolvent):
 
     @functools.cached_property
     def _distribution(self) -> DistributionBias:
-        return DistributionBias(self.problem, self.schedule, self._weights)
+        return DistributionBias(self.problem, self.schedule, self.weights)
 
     def choose_steps(self, particles: int) -> int:
         return self._distribution.enough_steps(particles, least=self._bias.enough_steps(particles))
@@ -71,7 +71,7 @@ class Compensated(Resolvent):
         add_weights(table, widths, self.potential, schedule, nodes)
         return table
 
-    def _weights(self, schedule: Schedule) -> np.ndarray:
+    def weights(self, schedule: Schedule) -> np.ndarray:
         """ψ in each compartment, for each step of a mesh; zero for a jump."""
         weights = np.zeros((len(schedule.time) - 1, len(self.potential.levels)))
         for nodes, dt in schedule.stretches():

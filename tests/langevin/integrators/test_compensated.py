@@ -150,7 +150,7 @@ def test_the_ledger_stays_within_what_the_levels_allow(compartments, duration):
 
 def test_no_weight_exceeds_the_charges_where_a_well_is_almost_empty():
     plan = plan_of(WELL, analysis.exact_optimum(WELL, 200, final=(1e-8, 1 - 2e-8)).protocol, particles=10, seed=1)
-    weights, levels = plan.integrator._weights(plan.schedule), WELL.levels_at(plan.schedule.rows[1:-1])
+    weights, levels = plan.integrator.weights(plan.schedule), WELL.levels_at(plan.schedule.rows[1:-1])
     assert abs(weights[:, 0]).max() < 2 * abs(np.diff(levels[:, 0])).max()
 
 

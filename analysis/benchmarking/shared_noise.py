@@ -1,0 +1,134 @@
+"""The errors of integrators for smooth potentials, from pairs of runs with the same noise.
+
+Any integrator is run beside Heun's method on a mesh twice as fine. Its error is their gap, plus Heun's error there,
+which is the sum of Heun's own gaps over all further halvings. So nothing is assumed of the integrator: it may carry
+state from step to step, or converge to a wrong answer.
+"""
+
+import copy
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from langevin.compiling.jit import LANES
+from langevin.densities.resolution import steps_to_follow
+from langevin.errors import SimulationError
+from langevin.integrators.base import Integrator
+from langevin.integrators.smooth.gaussian import GaussianIntegrator
+from langevin.integrators.smooth.heun import Heun
+from langevin.problem import Problem
+from langevin.protocols.schedule import MAX_STEPS, landmarks
+
+from .sampling import sample
+from .statistics import MEAN, ROUNDING, Estimate, Statistics
+
+# A pair gets the particles that bring the noise down to these shares of the gaps, within a limit on particles × steps.
+_MEAN_PRECISION, _DISTRIBUTION_PRECISION = 0.015, 0.1
+_PARTICLE_STEPS, _FIRST_PARTICLES, _MOST_PARTICLES = 1.5e8, 2048, 1_000_000
+# Heun's meshes are halved until its gaps have fallen by this factor, or are lost in noise.
+_FALL, _MOST_HALVINGS = 400, 12
+# What is left after the last halving is extrapolated, and is uncertain by this share.
+_DOUBT = 0.3
+# The factors by which a halving can shrink Heun's error: at order ½ for an atom, 1.5 at a kink or a wall, or 2.
+_LEAST_SHRINKING, _CAUTIOUS_SHRINKING, _MOST_SHRINKING = 2**0.5, 2**1.5, 4.0
+
+
+@dataclass(frozen=True)
+class _Pair:
+    #: The coarse run less the fine one.
+    gap: Estimate
+    #: The coarse run by itself.
+    plain: Estimate
+
+
+class SharedNoise:
+    def __init__(self, problem: Problem, statistics: Statistics, particles: int, seed: int) -> None:
+        self._statistics, self._particles, self._seed = statistics, min(particles, _MOST_PARTICLES), seed
+        self._heun = Heun(problem)
+        # Meshes that skip the same corners or wiggles agree with each other, however wrong they are.
+        following = max(len(landmarks(problem.protocol)) - 1, steps_to_follow(problem.protocol) // 2)
+        self._coarsest = max(4, self._heun.fewest_steps(), following)
+        self._heun_pairs: dict[int, _Pair] = {}
+
+    def coarsest(self, integrator: Integrator) -> int:
+        return self._coarsest
+
+    def reaches(self, integrator: Integrator, steps: int) -> bool:
+        if isinstance(integrator, Heun) and self._heun_pairs:
+            return steps <= max(self._heun_pairs)
+        return 2 * steps <= MAX_STEPS and steps * LANES <= _PARTICLE_STEPS
+
+    def error(self, integrator: Integrator, steps: int) -> Estimate:
+        assert isinstance(integrator, GaussianIntegrator)
+        if not self._heun_pairs:
+            self._halve_heun()
+        if steps < min(self._heun_pairs):
+            raise SimulationError("Heun's method blew up")
+        pair = self._heun_pairs[steps] if isinstance(integrator, Heun) else self._pair(integrator, steps)
+        error = pair.gap + self._heun_error(2 * steps)
+        # Should all of Heun's meshes miss something, the Fokker–Planck equation overrules them.
+        plain = pair.plain - self._statistics.theory
+        discord = plain - error
+        return error.mended(abs(discord.value) > 5 * discord.noise + ROUNDING, plain)
+
+    def _halve_heun(self) -> None:
+        largest, lost = np.zeros(2), 0
+        for steps in (self._coarsest * 2**halvings for halvings in range(_MOST_HALVINGS)):
+            if 2 * steps > MAX_STEPS or steps * LANES > _PARTICLE_STEPS:
+                break
+            try:
+                pair = self._heun_pairs[steps] = self._pair(self._heun, steps)
+            except SimulationError:
+                self._heun_pairs.clear()  # the sum of gaps must be unbroken
+                continue
+            size, noise = abs(pair.gap.value[:, MEAN]), pair.gap.noise[:, MEAN] + ROUNDING
+            largest = np.maximum(largest, size)
+            is_settled = np.all((size < 3 * noise) | (size < largest / _FALL))
+            lost = lost + 1 if is_settled else 0
+            if lost == 2 or np.all(size < largest / _FALL):  # one small gap may be a change of sign
+                break
+        if not self._heun_pairs:
+            raise SimulationError("Heun's method blew up on every mesh")
+
+    def _heun_error(self, steps: int) -> Estimate:
+        finest = max(self._heun_pairs)
+        if steps <= finest:
+            return self._heun_pairs[steps].gap + self._heun_error(2 * steps)
+        last = self._heun_pairs[finest].gap
+        earlier = self._heun_pairs.get(finest // 2, self._heun_pairs[finest]).gap
+        is_clear = (abs(last.value) > 3 * last.noise + ROUNDING) & (earlier is not last)
+        shrinking = np.full_like(last.value, _CAUTIOUS_SHRINKING)
+        shrinking[is_clear] = (earlier.value[is_clear] / last.value[is_clear]).clip(_LEAST_SHRINKING, _MOST_SHRINKING)
+        share = shrinking ** -math.log2(steps / (2 * finest)) / (shrinking - 1)
+        # The last gap's noise enters the sum twice, and in step.
+        noise = np.sqrt(share * (share + 2 * (steps == 2 * finest))) * last.noise
+        return Estimate(share * last.value, np.hypot(noise, _DOUBT * share * last.value))
+
+    def _pair(self, integrator: GaussianIntegrator, steps: int) -> _Pair:
+        most = min(self._particles, int(_PARTICLE_STEPS / steps))
+        first = self._run_pair(integrator, steps, min(_FIRST_PARTICLES, most), self._seed ^ (2 * steps))
+        excess = max(
+            _excess_noise(first.gap.means(), _MEAN_PRECISION),
+            _excess_noise(first.gap.widest_gaps(), _DISTRIBUTION_PRECISION),
+        )
+        wanted = min(int(_FIRST_PARTICLES * excess**2), most)
+        if wanted <= _FIRST_PARTICLES:
+            return first
+        return self._run_pair(integrator, steps, wanted, self._seed ^ (2 * steps + 1))
+
+    def _run_pair(self, integrator: GaussianIntegrator, steps: int, particles: int, seed: int) -> _Pair:
+        paired = copy.copy(integrator)
+        paired.advance = integrator.advance_paired  # type: ignore[method-assign]
+        schedule = integrator.schedule(steps)
+        coarse = sample(paired, schedule, particles, seed)
+        fine = sample(self._heun, schedule.refined(integrator.protocol, 2), particles, seed)
+        plain = self._statistics.of_sample(coarse)
+        if particles < LANES:  # too few to know their own spread, and so to overrule anything
+            plain = Estimate(plain.value, np.full_like(plain.noise, np.inf))
+        return _Pair(self._statistics.of_sample(coarse, less=fine), plain)
+
+
+def _excess_noise(gaps: dict[str, tuple[float, float]], precision: float) -> float:
+    """The factor by which the noise must fall, to be this share of each gap."""
+    return max(noise / (precision * abs(gap) + 2 * ROUNDING) for gap, noise in gaps.values())

@@ -1,0 +1,74 @@
+"""A benchmark as a table, and as JSON."""
+
+from typing import TYPE_CHECKING, Any
+
+from ..files.formatting import aligned, with_error, wrapped
+
+if TYPE_CHECKING:
+    from .ladders import Bench, Ladder
+
+_HEADINGS = {
+    "work": "mean work (kT)",
+    "heat": "mean heat (kT)",
+    "work_distribution": "distribution of work",
+    "heat_distribution": "distribution of heat",
+}
+
+
+def as_dict(bench: "Bench") -> dict[str, Any]:
+    integrators = {ladder.integrator: _ladder_as_dict(ladder) for ladder in bench.ladders}
+    return {"title": bench.title, "accuracy": bench.accuracy, "integrators": integrators, "cheapest": bench.cheapest}
+
+
+def _ladder_as_dict(ladder: "Ladder") -> dict[str, Any]:
+    fits = {name: ladder.fit(name) for name in _HEADINGS}
+    return {
+        "order": {name: fit.value if fit else None for name, fit in fits.items()},
+        "order_uncertainty": {name: fit.uncertainty if fit else None for name, fit in fits.items()},
+        "fitted_steps": {name: list(fit.steps) if fit else [] for name, fit in fits.items()},
+        "fixed_seconds_per_trajectory": ladder.fixed_cost,
+        "seconds_per_step": ladder.step_cost,
+        "runs": [
+            {"steps": rung.steps, "seconds_per_trajectory": rung.cost}
+            | {
+                name: {"error": error, "noise": noise, "lost_in_noise": not rung.resolved(name)}
+                for name, (error, noise) in rung.all_errors.items()
+            }
+            for rung in ladder.rungs
+        ],
+        "remark": ladder.remark,
+    }
+
+
+def as_table(bench: "Bench") -> str:
+    rows: list[tuple[str, ...]] = [(f"{bench.title}: errors",), ("", "steps", *_HEADINGS.values(), "µs/trajectory")]
+    for ladder in bench.ladders:
+        for rung in ladder.rungs:
+            errors = [
+                with_error(*rung.all_errors[name]) if rung.resolved(name) else _bound(*rung.all_errors[name])
+                for name in _HEADINGS
+            ]
+            rows.append((ladder.integrator, f"{rung.steps:,}", *errors, f"{1e6 * rung.cost:,.2f}"))
+        orders = [with_error(fit.value, fit.uncertainty) if fit else "not shown" for fit in map(ladder.fit, _HEADINGS)]
+        rows.append((ladder.integrator, "order", *orders, ""))
+    lines = [aligned(rows)]
+    for ladder in bench.ladders:
+        if notes := f"{_costs(ladder)} {ladder.remark}".strip():
+            lines.append(wrapped(f"{ladder.integrator}: {notes}"))
+    if best := bench.cheapest:
+        caveat = "" if best["measured"] else " (extrapolated at first order)"
+        lines.append(f"Cheapest for {bench.accuracy:g} kT: {best['integrator']} with {best['steps']:,} steps{caveat}.")
+    return "\n".join(lines)
+
+
+def _bound(error: float, noise: float) -> str:
+    return f"< {abs(error) + 2 * noise:.2g} (noise)"
+
+
+def _costs(ladder: "Ladder") -> str:
+    if ladder.step_cost is None:
+        return ""
+    step = f"{1e9 * ladder.step_cost:.2f} ns a step"
+    if ladder.fixed_cost is None:
+        return f"{step}, beside which the fixed cost is too small to time."
+    return f"{1e9 * ladder.fixed_cost:,.0f} ns a trajectory, plus {step}."
