@@ -17,11 +17,12 @@ from ..theory.fokker_planck import solve
 from .ladders import Bench, Ladder, Rung
 from .own_law import OwnLaw
 from .sampling import Stopwatch
-from .shared_noise import SharedNoise
+from .smooth_errors import SmoothErrors
 from .statistics import QUANTITIES, Statistics
 
-# A ladder ends once the errors of both means have fallen by this factor, and meet the accuracy.
-_FALL = 200
+# A ladder ends once the errors of both means have fallen by this factor, show their orders to within the second
+# number, and meet the accuracy.
+_FALL, _SHARP_ORDER = 110, 0.1
 _FEWEST_RUNGS, _MOST_RUNGS = 5, 13
 
 
@@ -52,7 +53,7 @@ def bench(
     if theory.doubt:
         raise SimulationError(f"theory gives no reference to measure errors against: {theory.doubt}")
     accuracy = accuracy or float(f"{0.02 * max(theory.work_std, theory.heat_std, 1e-3):.1g}")
-    method = OwnLaw if isinstance(problem.potential, Steps) else SharedNoise
+    method = OwnLaw if isinstance(problem.potential, Steps) else SmoothErrors
     gauge = method(problem, Statistics(theory), plan.particles, plan.seed)
     ladders = []
     with progress_bar("Benchmarking", len(chosen), progress) as advance:
@@ -78,7 +79,7 @@ def _chosen(problem: Problem, integrators: Sequence[Any] | None) -> list[Any]:
 
 def _climb(
     integrator: Integrator,
-    gauge: OwnLaw | SharedNoise,
+    gauge: OwnLaw | SmoothErrors,
     stopwatch: Stopwatch,
     accuracy: float,
     advance: Callable[..., None],
@@ -89,7 +90,7 @@ def _climb(
     if not gauge.reaches(integrator, coarsest):
         remark = f"It needs at least {coarsest:,} steps, which is too many to benchmark."
     for steps in (coarsest * 2**doublings for doublings in range(_MOST_RUNGS)):
-        if not gauge.reaches(integrator, steps) or _is_complete(rungs, accuracy):
+        if not gauge.reaches(integrator, steps) or _is_complete(Ladder(integrator.name, tuple(rungs)), accuracy):
             break
         advance(0, f"{integrator.name}, {steps:,} steps")
         try:
@@ -109,8 +110,9 @@ def _climb(
     return Ladder(integrator.name, tuple(rungs), remark, *costs)
 
 
-def _is_complete(rungs: list[Rung], accuracy: float) -> bool:
+def _is_complete(ladder: Ladder, accuracy: float) -> bool:
     """Two rungs must agree on it, since one small error may be a change of sign."""
+    rungs = ladder.rungs
     if len(rungs) < 2:
         return False
     if not any(rung.resolved(name) for rung in rungs[-2:] for name in rung.all_errors):
@@ -118,6 +120,8 @@ def _is_complete(rungs: list[Rung], accuracy: float) -> bool:
     for name in QUANTITIES:
         sizes = [abs(rung.errors[name][0]) for rung in rungs]
         has_fallen = max(sizes[-1], sizes[-2] / 4) < max(sizes) / _FALL
-        if not has_fallen and any(rung.resolved(name) for rung in rungs[-2:]):
+        fit = ladder.fit(name)
+        is_known = has_fallen and fit is not None and fit.uncertainty < _SHARP_ORDER
+        if not is_known and any(rung.resolved(name) for rung in rungs[-2:]):
             return False
     return rungs[-1].bound <= accuracy and len(rungs) >= _FEWEST_RUNGS

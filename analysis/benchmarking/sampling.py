@@ -12,7 +12,7 @@ from langevin.running.records import PathChoice
 
 from .statistics import QUANTITIES
 
-_TIMED_PARTICLE_STEPS, _MOST_TIMED_PARTICLES = 2e7, 32768
+_TIMED_PARTICLE_STEPS, _MOST_TIMED_PARTICLES = 1e7, 32768
 # From so many steps on, the number of stretches is constant, and their cost is part of the fixed one.
 _FEWEST_FOR_SPLIT = 64
 # Beside more steps than this, the fixed cost is lost in the scatter of the clock.

@@ -14,10 +14,8 @@ import numpy as np
 from langevin.compiling.jit import LANES
 from langevin.densities.resolution import steps_to_follow
 from langevin.errors import SimulationError
-from langevin.integrators.base import Integrator
 from langevin.integrators.smooth.gaussian import GaussianIntegrator
 from langevin.integrators.smooth.heun import Heun
-from langevin.problem import Problem
 from langevin.protocols.schedule import MAX_STEPS, landmarks
 
 from .sampling import sample
@@ -25,7 +23,7 @@ from .statistics import MEAN, ROUNDING, Estimate, Statistics
 
 # A pair gets the particles that bring the noise down to these shares of the gaps, within a limit on particles × steps.
 _MEAN_PRECISION, _DISTRIBUTION_PRECISION = 0.015, 0.1
-_PARTICLE_STEPS, _FIRST_PARTICLES, _MOST_PARTICLES = 1.5e8, 2048, 1_000_000
+_PARTICLE_STEPS, _FIRST_PARTICLES, _MOST_PARTICLES = 5e7, 2048, 1_000_000
 # Heun's meshes are halved until its gaps have fallen by this factor, or are lost in noise.
 _FALL, _MOST_HALVINGS = 400, 12
 # What is left after the last halving is extrapolated, and is uncertain by this share.
@@ -43,29 +41,24 @@ class _Pair:
 
 
 class SharedNoise:
-    def __init__(self, problem: Problem, statistics: Statistics, particles: int, seed: int) -> None:
+    def __init__(self, heun: Heun, statistics: Statistics, particles: int, seed: int) -> None:
         self._statistics, self._particles, self._seed = statistics, min(particles, _MOST_PARTICLES), seed
-        self._heun = Heun(problem)
+        self._heun = heun
         # Meshes that skip the same corners or wiggles agree with each other, however wrong they are.
-        following = max(len(landmarks(problem.protocol)) - 1, steps_to_follow(problem.protocol) // 2)
-        self._coarsest = max(4, self._heun.fewest_steps(), following)
+        following = max(len(landmarks(heun.protocol)) - 1, steps_to_follow(heun.protocol) // 2)
+        self.coarsest = max(4, self._heun.fewest_steps(), following)
         self._heun_pairs: dict[int, _Pair] = {}
 
-    def coarsest(self, integrator: Integrator) -> int:
-        return self._coarsest
-
-    def reaches(self, integrator: Integrator, steps: int) -> bool:
-        if isinstance(integrator, Heun) and self._heun_pairs:
-            return steps <= max(self._heun_pairs)
+    def reaches(self, steps: int) -> bool:
         return 2 * steps <= MAX_STEPS and steps * LANES <= _PARTICLE_STEPS
 
-    def error(self, integrator: Integrator, steps: int) -> Estimate:
-        assert isinstance(integrator, GaussianIntegrator)
+    def error(self, integrator: GaussianIntegrator, steps: int) -> Estimate:
         if not self._heun_pairs:
             self._halve_heun()
         if steps < min(self._heun_pairs):
             raise SimulationError("Heun's method blew up")
-        pair = self._heun_pairs[steps] if isinstance(integrator, Heun) else self._pair(integrator, steps)
+        known = self._heun_pairs.get(steps) if isinstance(integrator, Heun) else None
+        pair = known or self._pair(integrator, steps)
         error = pair.gap + self._heun_error(2 * steps)
         # Should all of Heun's meshes miss something, the Fokker–Planck equation overrules them.
         plain = pair.plain - self._statistics.theory
@@ -74,8 +67,8 @@ class SharedNoise:
 
     def _halve_heun(self) -> None:
         largest, lost = np.zeros(2), 0
-        for steps in (self._coarsest * 2**halvings for halvings in range(_MOST_HALVINGS)):
-            if 2 * steps > MAX_STEPS or steps * LANES > _PARTICLE_STEPS:
+        for steps in (self.coarsest * 2**halvings for halvings in range(_MOST_HALVINGS)):
+            if not self.reaches(steps):
                 break
             try:
                 pair = self._heun_pairs[steps] = self._pair(self._heun, steps)
@@ -107,13 +100,15 @@ class SharedNoise:
 
     def _pair(self, integrator: GaussianIntegrator, steps: int) -> _Pair:
         most = min(self._particles, int(_PARTICLE_STEPS / steps))
-        first = self._run_pair(integrator, steps, min(_FIRST_PARTICLES, most), self._seed ^ (2 * steps))
+        if most <= 4 * _FIRST_PARTICLES:
+            return self._run_pair(integrator, steps, most, self._seed ^ (2 * steps))
+        first = self._run_pair(integrator, steps, _FIRST_PARTICLES, self._seed ^ (2 * steps))
         excess = max(
             _excess_noise(first.gap.means(), _MEAN_PRECISION),
             _excess_noise(first.gap.widest_gaps(), _DISTRIBUTION_PRECISION),
         )
         wanted = min(int(_FIRST_PARTICLES * excess**2), most)
-        if wanted <= _FIRST_PARTICLES:
+        if wanted <= 2 * _FIRST_PARTICLES:
             return first
         return self._run_pair(integrator, steps, wanted, self._seed ^ (2 * steps + 1))
 

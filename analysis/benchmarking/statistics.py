@@ -79,8 +79,9 @@ class Statistics:
             rows.append([(term.mean(), term.std(ddof=1)) for term in terms])
         count = len(sample["work"])
         value, noise = np.array(rows)[..., 0], np.array(rows)[..., 1] / math.sqrt(count)
-        if less is None:  # a window that no particle reached may still hold a few in so many
-            noise[:, WINDOWS] = noise[:, WINDOWS].clip(1 / count)
+        # One particle in so many may do what none of these did, such as ending in another well than its twin.
+        noise[:, WINDOWS] = noise[:, WINDOWS].clip(1 / count)
+        noise[:, MEAN] = noise[:, MEAN].clip(np.array(list(self._spreads.values())) / count)
         return Estimate(value, noise)
 
     def _terms(self, name: Quantity, values: np.ndarray) -> Iterator[np.ndarray]:

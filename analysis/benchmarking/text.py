@@ -45,7 +45,7 @@ def as_table(bench: "Bench") -> str:
     for ladder in bench.ladders:
         for rung in ladder.rungs:
             errors = [
-                with_error(*rung.all_errors[name]) if rung.resolved(name) else _bound(*rung.all_errors[name])
+                _measured(*rung.all_errors[name]) if rung.resolved(name) else _bound(*rung.all_errors[name])
                 for name in _HEADINGS
             ]
             rows.append((ladder.integrator, f"{rung.steps:,}", *errors, f"{1e6 * rung.cost:,.2f}"))
@@ -59,6 +59,11 @@ def as_table(bench: "Bench") -> str:
         caveat = "" if best["measured"] else " (extrapolated at first order)"
         lines.append(f"Cheapest for {bench.accuracy:g} kT: {best['integrator']} with {best['steps']:,} steps{caveat}.")
     return "\n".join(lines)
+
+
+def _measured(error: float, noise: float) -> str:
+    """Four digits are enough to read an order from."""
+    return with_error(error, noise) if noise > 1e-3 * abs(error) else f"{error:#.4g}"
 
 
 def _bound(error: float, noise: float) -> str:

@@ -28,12 +28,9 @@ def noise_before_the_start(streams: np.ndarray, spread: float) -> np.ndarray:
     return noise
 
 
-@functools.lru_cache(maxsize=64)
-def kernel_for(compiled: CompiledMove, field: CompiledField, walled: bool) -> Any:
-    """It is never kept on disk, where the cache could not see all that a user's code may call."""
-    move, remembers, draws_twice = compiled.function, compiled.remembers, compiled.draws_twice
-    load, feel, drift_at = field.load, field.feel, mirrored_drift(field, walled)
-    open_ledger, close_ledger = ledger_of(field)
+def force_reader(field: CompiledField, walled: bool) -> Any:
+    """What stands behind `step.force_at`."""
+    drift_at = mirrored_drift(field, walled)
 
     @inline
     def force_at(y: float, fraction: float, data: Any) -> float:
@@ -43,6 +40,16 @@ def kernel_for(compiled: CompiledMove, field: CompiledField, walled: bool) -> An
         if fraction == 1:
             return per_drift * drift_at(y, after, *walls)
         return per_drift * ((1 - fraction) * drift_at(y, before, *walls) + fraction * drift_at(y, after, *walls))
+
+    return force_at
+
+
+@functools.lru_cache(maxsize=64)
+def kernel_for(compiled: CompiledMove, field: CompiledField, walled: bool) -> Any:
+    """It is never kept on disk, where the cache could not see all that a user's code may call."""
+    move, remembers, draws_twice = compiled.function, compiled.remembers, compiled.draws_twice
+    load, feel, force_at = field.load, field.feel, force_reader(field, walled)
+    open_ledger, close_ledger = ledger_of(field)
 
     @inline
     def draw(stream: np.ndarray, normals: np.ndarray, paired: bool) -> None:

@@ -8,15 +8,20 @@ from .gaussian import GaussianIntegrator
 from .stepping import stepper
 
 
-def build(field: CompiledField, walled: bool) -> Any:
+def move_for(field: CompiledField, walled: bool) -> Any:
     @inline
     def move(x: float, drift: float, kick: float, c: Any, low: float, high: float) -> float:
         return x + kick + drift
 
-    return stepper(field, walled, move, two_at_once=field.is_short and not walled)
+    return move
+
+
+def build(field: CompiledField, walled: bool) -> Any:
+    return stepper(field, walled, move_for(field, walled), two_at_once=field.is_short and not walled)
 
 
 class Euler(GaussianIntegrator):
     name = "euler"
     order = 1
+    move_for = move_for
     build = build

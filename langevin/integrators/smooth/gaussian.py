@@ -26,6 +26,8 @@ class GaussianIntegrator(Integrator):
     order: ClassVar[int]
     #: `build(compiled_field, walled)` returns the kernel: see `stepper`.
     build: ClassVar[Callable[..., Any]]
+    #: With the same arguments, the move alone, which `bench` follows on a grid.
+    move_for: ClassVar[Callable[..., Any]]
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

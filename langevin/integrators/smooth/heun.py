@@ -8,7 +8,7 @@ from .gaussian import GaussianIntegrator
 from .stepping import mirrored_drift, stepper
 
 
-def build(field: CompiledField, walled: bool) -> Any:
+def move_for(field: CompiledField, walled: bool) -> Any:
     drift_at = mirrored_drift(field, walled)
 
     @inline
@@ -16,10 +16,15 @@ def build(field: CompiledField, walled: bool) -> Any:
         trial = x + kick + drift
         return trial + 0.5 * (drift_at(trial, c, low, high) - drift)
 
-    return stepper(field, walled, move)
+    return move
+
+
+def build(field: CompiledField, walled: bool) -> Any:
+    return stepper(field, walled, move_for(field, walled))
 
 
 class Heun(GaussianIntegrator):
     name = "heun"
     order = 2
+    move_for = move_for
     build = build

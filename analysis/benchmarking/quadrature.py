@@ -1,0 +1,157 @@
+"""The mean work and heat of a smooth integrator, by following its own law on a grid.
+
+Each node's probability is moved with each of a few Gauss–Hermite values of the noise, and shared among the nodes around
+its landing by Lagrange's weights. A move that remembers its last noise has a density for each value of that noise.
+The result is very accurate where the force is smooth; two resolutions show whether it is.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from langevin.compiling.jit import inline, kernel
+from langevin.integrators.custom.kernel import force_reader
+from langevin.integrators.custom.method import Custom
+from langevin.integrators.custom.move import CompiledMove
+from langevin.integrators.custom.step import Step
+from langevin.integrators.smooth.gaussian import GaussianIntegrator
+from langevin.potentials.fields.base import CompiledField
+from langevin.protocols.schedule import Schedule
+
+# The nodes, as a multiple of the problem's own cells, and the values of the noise: rough, and then fine.
+_RESOLUTIONS = ((1.0, 8), (1.4, 10))
+_FEWEST_NODES, _MOST_NODES = 500, 1500
+# At most so many moves on the fine grid for one mesh, which is some seconds.
+_MOST_MOVES = 4e8
+
+
+class Quadrature:
+    def __init__(self, integrator: GaussianIntegrator) -> None:
+        self._integrator, self._problem = integrator, integrator.problem
+        self._nodes = int(np.clip(4 * len(self._problem.grid.widths), _FEWEST_NODES, _MOST_NODES))
+        self._move = integrator.move if isinstance(integrator, Custom) else None
+
+    def reaches(self, steps: int) -> bool:
+        """A wall folds the move, which no polynomial follows."""
+        factor, count = _RESOLUTIONS[-1]
+        moves = steps * factor * self._nodes * math.prod(len(values) for values, _ in self._noises(count))
+        return not self._problem.surroundings.walled and moves <= _MOST_MOVES
+
+    def means(self, schedule: Schedule) -> tuple[np.ndarray, float]:
+        """Mean work and heat, and a bound on their error. That is NaN if a move was not finite."""
+        rough, fine = (self._follow(schedule, int(factor * self._nodes), count) for factor, count in _RESOLUTIONS)
+        return fine, float(abs(fine - rough).max())
+
+    def _noises(self, count: int) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
+        """The values and weights of the step's noise, the one before it, and a second one."""
+        values, weights = np.polynomial.hermite_e.hermegauss(count)
+        used, unused = (values, weights / weights.sum()), (np.zeros(1), np.ones(1))
+        move = self._move
+        return used, used if move and move.remembers else unused, used if move and move.draws_twice else unused
+
+    def _follow(self, schedule: Schedule, count: int, noise_values: int) -> np.ndarray:
+        potential, surroundings = self._problem.potential, self._problem.surroundings
+        x, noises = np.linspace(*self._problem.grid.faces[[0, -1]], count), self._noises(noise_values)
+        first = self._initial(x, schedule.rows[0])
+        density, work = np.outer(noises[1][1], first), 0.0
+        field = self._integrator.potential.field.compiled(False)
+        follow = _kernel_for(self._move or type(self._integrator).move_for, field)
+        for nodes, dt in schedule.stretches():
+            if dt:
+                settings = (dt, surroundings.diffusion, surroundings.kick(dt), surroundings.walls)
+                work += follow(density, x, self._integrator.prepare(schedule, nodes, dt), settings, noises)
+            else:
+                before, after = (potential.energy_at(x, row) for row in schedule.rows[nodes])
+                work += density.sum(axis=0) @ (after - before)
+        gain = density.sum(axis=0) @ potential.energy_at(x, schedule.rows[-1])
+        gain -= first @ potential.energy_at(x, schedule.rows[0])
+        return np.array([work, work - gain])
+
+    def _initial(self, x: np.ndarray, row: np.ndarray) -> np.ndarray:
+        start = self._problem.start
+        if start.equilibrium:
+            energy = self._problem.potential.energy_at(x, row)
+            weights = np.exp(energy.min() - energy)
+        else:
+            weights = np.zeros_like(x)
+            _share(weights, (start.positions - x[0]) / (x[1] - x[0]), np.ones(len(start.positions)), 1.0)
+        return weights / weights.sum()
+
+
+@kernel
+def _share(density: np.ndarray, places: np.ndarray, masses: np.ndarray, weight: float) -> None:
+    """Add each mass to the six nodes around its place, which is counted in nodes. The grid's ends hold it back."""
+    for i in range(len(places)):
+        mass = weight * masses[i]
+        if abs(mass) < 1e-18:
+            continue
+        if not math.isfinite(places[i]):
+            density[0] = np.nan
+            continue
+        place = min(max(places[i], 2.0), len(density) - 4.0)
+        node = int(place)
+        t = place - node
+        left, middle, right = (t + 2) * (t + 1), t * (t - 1), (t - 2) * (t - 3)
+        outer_left, inner, outer_right = mass * middle * right, mass * left * right, mass * left * middle
+        density[node - 2] -= outer_left * (t + 1) * (1 / 120)
+        density[node - 1] += outer_left * (t + 2) * (1 / 24)
+        density[node] -= inner * (t - 1) * (1 / 12)
+        density[node + 1] += inner * t * (1 / 12)
+        density[node + 2] -= outer_right * (t - 3) * (1 / 24)
+        density[node + 3] += outer_right * (t - 2) * (1 / 120)
+
+
+def _landing(method: Any, field: CompiledField) -> Any:
+    """One form for a user's `CompiledMove` and a built-in integrator's `move_for`."""
+    is_custom = isinstance(method, CompiledMove)
+    move, force_at = method.function if is_custom else method(field, False), force_reader(field, False)
+
+    @inline
+    def built_in(x: float, drift: float, kicks: Any, before: Any, after: Any, settings: Any) -> float:
+        return move(x, drift, kicks[0], after, *settings[3])
+
+    @inline
+    def custom(x: float, drift: float, kicks: Any, before: Any, after: Any, settings: Any) -> float:
+        dt, diffusion, _, walls = settings
+        per_drift = 1 / (diffusion * dt)
+        data = (before, after, walls, per_drift)
+        return move(x, Step(dt, diffusion, per_drift * drift, kicks[0], kicks[1], kicks[2], force_at, data))
+
+    return custom if is_custom else built_in
+
+
+@functools.lru_cache(maxsize=16)
+def _kernel_for(method: Any, field: CompiledField) -> Any:
+    load, feel, land = field.load, field.feel, _landing(method, field)
+
+    def follow(density: np.ndarray, x: np.ndarray, table: np.ndarray, settings: Any, noises: Any) -> float:
+        """Take `density` through a stretch, and return the mean work."""
+        (values, weights), (earlier, _), (seconds, second_weights) = noises
+        spread, per_length, work = settings[2], (len(x) - 1) / (x[-1] - x[0]), 0.0
+        drifts, charges, places, old = np.empty(len(x)), np.empty(len(x)), np.empty(len(x)), np.empty_like(density)
+        for n in range(len(table)):
+            before = load(table[n])
+            for i in range(len(x)):
+                drifts[i], charges[i] = feel(x[i], before)
+            for memory in range(len(earlier)):
+                for i in range(len(x)):
+                    work += density[memory, i] * charges[i]
+            if n == len(table) - 1:
+                break
+            for memory in range(len(earlier)):
+                for i in range(len(x)):
+                    old[memory, i], density[memory, i] = density[memory, i], 0.0
+            after, low = load(table[n + 1]), x[0]
+            for memory in range(len(earlier)):
+                for q in range(len(values)):
+                    for r in range(len(seconds)):
+                        kicks = (spread * values[q], spread * earlier[memory], spread * seconds[r])
+                        for i in range(len(x)):
+                            places[i] = (land(x[i], drifts[i], kicks, before, after, settings) - low) * per_length
+                        remembered = q if len(earlier) > 1 else 0
+                        _share(density[remembered], places, old[memory], weights[q] * second_weights[r])
+        return work
+
+    return kernel(follow, cache=False)
