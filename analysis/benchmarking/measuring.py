@@ -23,6 +23,8 @@ from .statistics import QUANTITIES, Statistics
 # A ladder ends once the errors of both means have fallen by this factor, show their orders to within the second
 # number, and meet the accuracy.
 _FALL, _SHARP_ORDER = 110, 0.1
+# It also ends where a finer mesh can only be measured so many times more vaguely, as beyond the reach of a grid.
+_BLURRED = 10
 _FEWEST_RUNGS, _MOST_RUNGS = 5, 13
 
 
@@ -100,7 +102,10 @@ def _climb(
             rungs.clear()  # coarser meshes were only lucky
             continue
         gaps = {f"{name}_distribution": gap for name, gap in error.widest_gaps().items()}
-        rungs.append(Rung(steps, error.means(), cost, gaps))
+        rung = Rung(steps, error.means(), cost, gaps)
+        if rungs and not any(map(rung.resolved, rung.all_errors)) and rung.bound > _BLURRED * rungs[-1].bound:
+            break
+        rungs.append(rung)
     if not rungs:
         return Ladder(integrator.name, (), remark)
     try:
@@ -121,7 +126,8 @@ def _is_complete(ladder: Ladder, accuracy: float) -> bool:
         sizes = [abs(rung.errors[name][0]) for rung in rungs]
         has_fallen = max(sizes[-1], sizes[-2] / 4) < max(sizes) / _FALL
         fit = ladder.fit(name)
-        is_known = has_fallen and fit is not None and fit.uncertainty < _SHARP_ORDER
+        is_sharp = fit is not None and fit.uncertainty < _SHARP_ORDER
+        is_known = has_fallen and (is_sharp or not rungs[-1].resolved(name))
         if not is_known and any(rung.resolved(name) for rung in rungs[-2:]):
             return False
     return rungs[-1].bound <= accuracy and len(rungs) >= _FEWEST_RUNGS
