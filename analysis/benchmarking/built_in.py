@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from langevin.potentials.catalogue import QuarticDoubleWell, RoundedDoubleSquareWell
-from langevin.potentials.catalogue import MovingTrap
+from langevin.potentials.catalogue import MovingTrap, QuarticDoubleWell, RoundedDoubleSquareWell
 from langevin.potentials.steps import DoubleSquareWell
 from langevin.protocols.protocol import Protocol
 
