@@ -9,8 +9,8 @@ from langevin.potentials.steps import DoubleSquareWell
 from langevin.protocols.protocol import Protocol
 
 from ..theory.fokker_planck import fokker_planck
-from .ladders import Bench
 from .measuring import bench
+from .result import Bench
 
 
 def built_in_set(accuracy: float | None, progress: bool | None) -> Iterator[Bench]:

@@ -1,10 +1,9 @@
-"""The results of a benchmark: each integrator's errors and costs at doubling step counts."""
+"""Each integrator's errors and costs at doubling step counts."""
 
 import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from . import text
 from .fitting import Order, fit_order
 
 # An error counts as measured beyond this many standard errors. That of a distribution is the largest of many.
@@ -82,22 +81,3 @@ class Ladder:
         steps = math.ceil(base.steps * max(base.bound / accuracy, 1))
         cost = steps * self.rungs[-1].cost / self.rungs[-1].steps
         return {"integrator": self.integrator, "steps": steps, "cost": cost, "measured": False}
-
-
-@dataclass(frozen=True, repr=False)
-class Bench:
-    title: str
-    accuracy: float
-    ladders: tuple[Ladder, ...]
-
-    @property
-    def cheapest(self) -> dict[str, Any] | None:
-        """The integrator, steps and cost that reach `accuracy` soonest, and whether that was measured."""
-        offers = filter(None, (ladder.offer(self.accuracy) for ladder in self.ladders))
-        return min(offers, key=lambda offer: offer["cost"], default=None)
-
-    def as_dict(self) -> dict[str, Any]:
-        return text.as_dict(self)
-
-    def __repr__(self) -> str:
-        return text.as_table(self)

@@ -14,8 +14,9 @@ from langevin.running.plan import Plan
 from langevin.running.progress import progress_bar
 
 from ..theory.fokker_planck import solve
-from .ladders import Bench, Ladder, Rung
+from .ladders import Ladder, Rung
 from .own_law import OwnLaw
+from .result import Bench
 from .sampling import Stopwatch
 from .smooth_errors import SmoothErrors
 from .statistics import QUANTITIES, Statistics

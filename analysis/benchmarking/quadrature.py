@@ -53,7 +53,8 @@ class Quadrature:
 
     def _follow(self, schedule: Schedule, count: int, noise_values: int) -> np.ndarray:
         potential, surroundings = self._problem.potential, self._problem.surroundings
-        x, noises = np.linspace(*self._problem.grid.faces[[0, -1]], count), self._noises(noise_values)
+        faces = self._problem.grid.faces
+        x, noises = np.linspace(faces[0], faces[-1], count), self._noises(noise_values)
         first = self._initial(x, schedule.rows[0])
         density, work = np.outer(noises[1][1], first), 0.0
         field = self._integrator.potential.field.compiled(False)

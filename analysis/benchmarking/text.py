@@ -1,11 +1,10 @@
-"""A benchmark as a table, and as JSON."""
+"""Ladders as a table, and as JSON."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 from ..files.formatting import aligned, with_error, wrapped
-
-if TYPE_CHECKING:
-    from .ladders import Bench, Ladder
+from .ladders import Ladder
 
 _HEADINGS = {
     "work": "mean work (kT)",
@@ -15,12 +14,7 @@ _HEADINGS = {
 }
 
 
-def as_dict(bench: "Bench") -> dict[str, Any]:
-    integrators = {ladder.integrator: _ladder_as_dict(ladder) for ladder in bench.ladders}
-    return {"title": bench.title, "accuracy": bench.accuracy, "integrators": integrators, "cheapest": bench.cheapest}
-
-
-def _ladder_as_dict(ladder: "Ladder") -> dict[str, Any]:
+def as_dict(ladder: Ladder) -> dict[str, Any]:
     fits = {name: ladder.fit(name) for name in _HEADINGS}
     return {
         "order": {name: fit.value if fit else None for name, fit in fits.items()},
@@ -40,9 +34,9 @@ def _ladder_as_dict(ladder: "Ladder") -> dict[str, Any]:
     }
 
 
-def as_table(bench: "Bench") -> str:
-    rows: list[tuple[str, ...]] = [(f"{bench.title}: errors",), ("", "steps", *_HEADINGS.values(), "µs/trajectory")]
-    for ladder in bench.ladders:
+def as_table(title: str, ladders: Sequence[Ladder]) -> str:
+    rows: list[tuple[str, ...]] = [(f"{title}: errors",), ("", "steps", *_HEADINGS.values(), "µs/trajectory")]
+    for ladder in ladders:
         for rung in ladder.rungs:
             errors = [
                 _measured(*rung.all_errors[name]) if rung.resolved(name) else _bound(*rung.all_errors[name])
@@ -52,12 +46,9 @@ def as_table(bench: "Bench") -> str:
         orders = [with_error(fit.value, fit.uncertainty) if fit else "not shown" for fit in map(ladder.fit, _HEADINGS)]
         rows.append((ladder.integrator, "order", *orders, ""))
     lines = [aligned(rows)]
-    for ladder in bench.ladders:
+    for ladder in ladders:
         if notes := f"{_costs(ladder)} {ladder.remark}".strip():
             lines.append(wrapped(f"{ladder.integrator}: {notes}"))
-    if best := bench.cheapest:
-        caveat = "" if best["measured"] else " (extrapolated at first order)"
-        lines.append(f"Cheapest for {bench.accuracy:g} kT: {best['integrator']} with {best['steps']:,} steps{caveat}.")
     return "\n".join(lines)
 
 
@@ -70,7 +61,7 @@ def _bound(error: float, noise: float) -> str:
     return f"< {abs(error) + 2 * noise:.2g} (noise)"
 
 
-def _costs(ladder: "Ladder") -> str:
+def _costs(ladder: Ladder) -> str:
     if ladder.step_cost is None:
         return ""
     step = f"{1e9 * ladder.step_cost:.2f} ns a step"

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from ..benchmarking.ladders import Bench, Ladder
+from ..benchmarking.ladders import Ladder
+from ..benchmarking.result import Bench
 from .style import COLOURS, COLUMN, GREY, KT, MARKERS, literal, styled
 
 _LABELS = {

@@ -1,0 +1,33 @@
+"""What a benchmark returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from . import text
+from .ladders import Ladder
+
+
+@dataclass(frozen=True, repr=False)
+class Bench:
+    title: str
+    accuracy: float
+    ladders: tuple[Ladder, ...]
+
+    @property
+    def cheapest(self) -> dict[str, Any] | None:
+        """The integrator, steps and cost that reach `accuracy` soonest, and whether that was measured."""
+        offers = filter(None, (ladder.offer(self.accuracy) for ladder in self.ladders))
+        return min(offers, key=lambda offer: offer["cost"], default=None)
+
+    def as_dict(self) -> dict[str, Any]:
+        integrators = {ladder.integrator: text.as_dict(ladder) for ladder in self.ladders}
+        return {"title": self.title, "accuracy": self.accuracy, "integrators": integrators, "cheapest": self.cheapest}
+
+    def __repr__(self) -> str:
+        lines = [text.as_table(self.title, self.ladders)]
+        if best := self.cheapest:
+            caveat = "" if best["measured"] else " (extrapolated at first order)"
+            lines.append(
+                f"Cheapest for {self.accuracy:g} kT: {best['integrator']} with {best['steps']:,} steps{caveat}."
+            )
+        return "\n".join(lines)
