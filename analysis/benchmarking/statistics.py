@@ -11,9 +11,10 @@ from langevin.densities.phases import Quantity
 from ..theory.fokker_planck import FokkerPlanck
 
 QUANTITIES: tuple[Quantity, ...] = ("work", "heat")
-# A distribution function is averaged over windows with these edges, in spreads from the mean. Every particle in a
-# window then adds a little to a difference between meshes, which is less noisy than counting the few that pass a value.
-_EDGES = np.linspace(-4, 4, 33)
+# A distribution function is averaged over logistic windows, whose centres and scale are in spreads from the mean.
+# Every particle near one adds a little to a difference between meshes, which is less noisy than counting the few that
+# pass a value. And few wavenumbers describe such a window, even where it holds an atom.
+_CENTRES, _SCALE = np.linspace(-4, 4, 33), 0.1
 # In inverse spreads. The inversion repeats every 24 spreads, and sees detail of a thirtieth of one.
 _WAVENUMBERS = (np.arange(128) + 0.5) * 2 * math.pi / 24
 _LEAST_SPREAD = 1e-6
@@ -63,8 +64,8 @@ class Statistics:
 
     def __init__(self, theory: FokkerPlanck) -> None:
         self._spreads = {name: max(getattr(theory, f"{name}_std"), _LEAST_SPREAD) for name in QUANTITIES}
-        self._edges = {name: getattr(theory, name) + self._spreads[name] * _EDGES for name in QUANTITIES}
-        value, noise = np.zeros((2, len(_EDGES))), np.full((2, len(_EDGES)), np.inf)
+        self._centres = {name: getattr(theory, name) + self._spreads[name] * _CENTRES for name in QUANTITIES}
+        value, noise = np.zeros((2, 1 + len(_CENTRES))), np.full((2, 1 + len(_CENTRES)), np.inf)
         value[:, MEAN], noise[:, MEAN] = [theory.work, theory.heat], [theory.error[name] for name in QUANTITIES]
         #: The Fokker–Planck equation gives the means only.
         self.theory = Estimate(value, noise)
@@ -86,15 +87,15 @@ class Statistics:
 
     def _terms(self, name: Quantity, values: np.ndarray) -> Iterator[np.ndarray]:
         yield values
-        for low, high in zip(self._edges[name], self._edges[name][1:]):
-            yield (high - values.clip(low, high)) / (high - low)
+        for centre in self._centres[name]:
+            yield 0.5 + 0.5 * np.tanh((centre - values) / (2 * _SCALE * self._spreads[name]))
 
     def wavenumbers(self, name: Quantity) -> np.ndarray:
         return _WAVENUMBERS / self._spreads[name]
 
     def of_phases(self, name: Quantity, phases: np.ndarray) -> np.ndarray:
         """The windows, from ⟨e^(ikX)⟩ at `wavenumbers`, by Gil-Pelaez's inversion."""
-        k, edges = self.wavenumbers(name), self._edges[name]
-        centres, width = 0.5 * (edges[1:] + edges[:-1]), edges[1] - edges[0]
-        averaged = phases * np.sinc(k * width / (2 * math.pi))
+        k, centres = self.wavenumbers(name), self._centres[name]
+        fading = math.pi * _SCALE * _WAVENUMBERS
+        averaged = phases * fading / np.sinh(fading)
         return 0.5 - (np.exp(-1j * np.outer(centres, k)) * averaged).imag @ ((k[1] - k[0]) / k) / math.pi

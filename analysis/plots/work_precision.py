@@ -1,6 +1,7 @@
 """The work–precision diagram of integrators."""
 
 import itertools
+import math
 import textwrap
 from collections.abc import Sequence
 
@@ -23,10 +24,11 @@ _LABELS = {
 @styled
 def plot_bench(benches: Sequence[Bench]) -> Figure:
     """A row of panels for each benchmark. An open triangle is an upper bound on an error lost in noise."""
-    figure = Figure(figsize=(0.8 * COLUMN * len(_LABELS), 3.1 * len(benches)), layout="constrained")
+    heights = [2.8 + 0.13 * len(result.ladders) for result in benches]  # the legends grow
+    figure = Figure(figsize=(0.7 * COLUMN * len(_LABELS), sum(heights)), layout="constrained")
     names = dict.fromkeys(ladder.integrator for result in benches for ladder in result.ladders)
     looks = dict(zip(names, zip(itertools.cycle(COLOURS), itertools.cycle(MARKERS.replace("v", "")))))
-    for row, result in zip(figure.subfigures(len(benches), squeeze=False)[:, 0], benches):
+    for row, result in zip(figure.subfigures(len(benches), squeeze=False, height_ratios=heights)[:, 0], benches):
         row.suptitle(literal(textwrap.shorten(result.title, 120)), x=0.005, ha="left", weight="bold")
         for axes, (name, label) in zip(row.subplots(1, len(_LABELS), sharex=True), _LABELS.items()):
             axes.set(xscale="log", yscale="log", xlabel="cost of a trajectory (µs)", ylabel=label)
@@ -42,17 +44,21 @@ def plot_bench(benches: Sequence[Bench]) -> Figure:
                 axis.set_minor_formatter(NullFormatter())
             axes.xaxis.set_major_formatter("{x:g}")
             axes.yaxis.set_major_formatter("{x:g}")
-            axes.legend(loc="upper center", bbox_to_anchor=(0.42, -0.24), ncols=2, columnspacing=0.8, handlelength=1.2)
+            axes.legend(loc="upper left", bbox_to_anchor=(0, -0.22), labelspacing=0.25)
     return figure
 
 
 def _draw(axes: Axes, ladder: Ladder, name: str, colour: str, marker: str) -> None:
     seen = [rung for rung in ladder.rungs if rung.resolved(name)]
-    lost = [rung for rung in ladder.rungs if not rung.resolved(name)]
     fit = ladder.fit(name)
     order = f", order {fit.value:.2f} ± {max(fit.uncertainty, 0.01):.2f}" if fit else ""
     costs, sizes = [1e6 * rung.cost for rung in seen], [abs(rung.all_errors[name][0]) for rung in seen]
     axes.plot(costs, sizes, marker=marker, color=colour, label=literal(ladder.integrator) + order)
     axes.errorbar(costs, sizes, [rung.all_errors[name][1] for rung in seen], fmt="none", color=colour)
-    bounds = [abs(rung.all_errors[name][0]) + 2 * rung.all_errors[name][1] for rung in lost]
-    axes.plot([1e6 * rung.cost for rung in lost], bounds, "v", color=colour, fillstyle="none")
+    tightest = math.inf
+    for rung in ladder.rungs:
+        error, noise = rung.all_errors[name]
+        bound = abs(error) + 2 * noise
+        if not rung.resolved(name) and bound < 0.7 * tightest:  # any other bound says nothing new
+            axes.plot(1e6 * rung.cost, bound, "v", color=colour, fillstyle="none")
+            tightest = bound

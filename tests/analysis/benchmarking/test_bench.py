@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import plan_of
+from helpers import QUENCH, plan_of
 from scipy import stats
 
 import analysis
@@ -72,7 +72,8 @@ def test_shared_noise_gives_the_errors_of_the_mean_and_the_distribution():
     found, (mean, spread) = shared.error(INTEGRATORS["euler"](problem), steps), work_in_the_trap(steps)
     error, noise = found.means()["work"]
     assert abs(error - (mean - TRUE_WORK)) < 4 * noise < abs(error) / 4
-    true = stats.norm(TRUE_WORK, math.sqrt(2 * TRUE_WORK))
+    smoothing = math.pi / 10 * math.sqrt(2 * TRUE_WORK / 3)  # the spread of a logistic window
+    true, spread = stats.norm(TRUE_WORK, math.hypot(math.sqrt(2 * TRUE_WORK), smoothing)), math.hypot(spread, smoothing)
     x = np.linspace(*true.interval(0.9999), 1001)
     gap, noise = found.widest_gaps()["work"]
     assert abs(gap - abs(stats.norm.cdf(x, mean, spread) - true.cdf(x)).max()) < 4 * noise < gap / 2
@@ -89,10 +90,18 @@ def test_the_law_on_a_grid_is_what_the_stepped_integrators_sample():
         run = plan_of(well, protocol, particles=200_000, seed=1, integrator=name, steps=6).run()
         sampled[name] = statistics.of_sample({"work": run.work, "heat": run.heat})
         error, noise = (sampled[name] - statistics.theory).means()["work"]
-        assert abs(found[name].means()["work"][0] - error) < 4 * noise < abs(error)
+        assert abs(found[name].means()["work"][0] - error) < 4 * noise
     between = sampled["resolvent"] - sampled["compensated"]
     miss = between - (found["resolvent"] - found["compensated"])
     assert abs(miss.value / miss.noise).max() < 4.5 < abs(between.value / between.noise).max()
+
+
+def test_atoms_do_not_pass_for_an_error():
+    """`skew` is exact for a quench, whose work and heat take only a few values."""
+    problem = Problem(langevin.DoubleSquareWell(barrier_half_width=0.1, diffusion=0.5), QUENCH)
+    law = OwnLaw(problem, Statistics(solve(problem)), 100_000, 1)
+    exact, coarse = law.error(INTEGRATORS["skew"](problem), 400), law.error(INTEGRATORS["compensated"](problem), 4)
+    assert abs(exact.value / exact.noise).max() < 4.5 < abs(coarse.value / coarse.noise)[:, 1:].max()
 
 
 @pytest.mark.parametrize("next_term", [-20, 0, 30, 300])

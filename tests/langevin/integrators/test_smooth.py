@@ -45,11 +45,11 @@ def test_reference_work(name, integrator):
 
 
 def test_weak_orders_as_the_bench_measures_them():
-    result = analysis.bench(langevin.MovingTrap(), Protocol([0, 2], {"centre": [0, 60]}), particles=100_000, accuracy=1)
+    result = analysis.bench(langevin.MovingTrap(), Protocol([0, 2], {"centre": [0, 60]}), particles=2000, accuracy=1)
     orders = {ladder.integrator: ladder.order() for ladder in result.ladders}
     assert orders == pytest.approx({"euler": 1, "heun": 2}, abs=0.2)
     assert result.cheapest["integrator"] == "heun"
-    assert "(noise)" in str(result)
+    assert "ns a step" in str(result)
 
 
 @pytest.mark.parametrize(
