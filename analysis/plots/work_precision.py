@@ -25,7 +25,7 @@ _LABELS = {
 def plot_bench(benches: Sequence[Bench]) -> Figure:
     """A row of panels for each benchmark. An open triangle is an upper bound on an error lost in noise."""
     heights = [2.8 + 0.13 * len(result.ladders) for result in benches]  # the legends grow
-    figure = Figure(figsize=(0.7 * COLUMN * len(_LABELS), sum(heights)), layout="constrained")
+    figure = Figure(figsize=(0.75 * COLUMN * len(_LABELS), sum(heights)), layout="constrained")
     names = dict.fromkeys(ladder.integrator for result in benches for ladder in result.ladders)
     looks = dict(zip(names, zip(itertools.cycle(COLOURS), itertools.cycle(MARKERS.replace("v", "")))))
     for row, result in zip(figure.subfigures(len(benches), squeeze=False, height_ratios=heights)[:, 0], benches):
@@ -44,7 +44,7 @@ def plot_bench(benches: Sequence[Bench]) -> Figure:
                 axis.set_minor_formatter(NullFormatter())
             axes.xaxis.set_major_formatter("{x:g}")
             axes.yaxis.set_major_formatter("{x:g}")
-            axes.legend(loc="upper left", bbox_to_anchor=(0, -0.22), labelspacing=0.25)
+            axes.legend(loc="upper center", bbox_to_anchor=(0.4, -0.22), labelspacing=0.25, handlelength=1.2)
     return figure
 
 
