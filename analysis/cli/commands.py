@@ -262,7 +262,9 @@ def analyze(
 
     point = _study(study, settings).point()
     protocol = point.protocol if point.has_protocol else None
-    options: Any = {"columns": columns and [name.strip() for name in columns.split(",")], "start": point.run.start}
+    options: dict[str, Any] = point.recording.model_dump() | {"start": point.run.start, "units": point.units}
+    if columns:
+        options["columns"] = [name.strip() for name in columns.split(",")]
     recording = read(files, point.potential, protocol, **options)
     backward = read(reverse, point.potential, protocol and protocol.reversed(), **options) if reverse else None
     comparison = compare(recording, backward)

@@ -14,9 +14,11 @@ from langevin.errors import InputError
 from langevin.potentials.base import Potential
 from langevin.protocols.protocol import Protocol
 
+from ..files.units import Units
 from . import coarseness
 from .accounting import Ledger, ledger_of
 from .driving import Driven, drive
+from .reading import Reading
 from .sources import read_samples
 
 FilePath = str | os.PathLike[str]
@@ -65,12 +67,19 @@ def analyze(
     potential: Potential,
     protocol: Protocol | None = None,
     *,
-    columns: Sequence[str] | None = None,
+    columns: Sequence[str] | Mapping[str, str] | None = None,
     start: str | float = "equilibrium",
+    rate: float | None = None,
+    scale: float | None = None,
+    cycle: float | None = None,
+    hold: bool = False,
+    units: Units | None = None,
 ) -> Recording:
     """The work and heat of recorded positions. Controls in the files take precedence over `protocol`."""
     paths = _distinct_paths(files)
-    columns = None if columns is None else listed("columns", columns)
+    if columns is not None and not isinstance(columns, Mapping):
+        columns = listed("columns", columns)
+    reading = Reading(columns, rate, scale, units)
     start = start if isinstance(start, str) else copy.copy(start)  # theory reads it later
     notes: list[str] = []
     if protocol:
@@ -83,7 +92,7 @@ def analyze(
     candidates: list[Protocol] | None = None  # the protocols that every trajectory so far has followed
     samples = 0
     for path in paths:
-        for source in read_samples(path, potential.controls, columns):
+        for source in read_samples(path, potential, reading):
             try:
                 driven = drive(source, potential, protocol)
                 notes += driven.notes

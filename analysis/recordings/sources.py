@@ -1,5 +1,6 @@
 """Reading recorded positions from text, NumPy and HDF5 files into one flat form."""
 
+import contextlib
 import dataclasses
 import os
 import zipfile
@@ -12,19 +13,35 @@ import h5py
 import numpy as np
 
 from langevin.errors import InputError
+from langevin.potentials.base import Potential
 from langevin.results import storage
 
 from ..files.headers import Wanted
 from ..files.read_delimited import Table, read_table
 from .arrays import check_size, from_array, from_named
+from .conversion import in_study_units
+from .reading import Reading
 from .trajectories import Samples, find_trajectories
 
 
-def read_samples(path: Path, controls: Sequence[str], columns: Sequence[str] | None) -> Iterator[Samples]:
-    wanted = Wanted(("time", "x"), (*controls, "trajectory"))
+def read_samples(path: Path, potential: Potential, reading: Reading) -> Iterator[Samples]:
+    """The trajectories in a file of any format, in the study's units."""
+    with _blamed(path):
+        for table in read_tables(path, Wanted(("time", "x"), (*potential.controls, "trajectory")), reading):
+            yield find_trajectories(in_study_units(table, potential, reading), potential.controls, path)
+
+
+def read_tables(path: Path, wanted: Wanted, reading: Reading) -> Iterator[Table]:
+    """Any quantities from a file of any format, in the file's own units."""
+    with _blamed(path):
+        yield from _tables(path, wanted, reading.columns)  # type: ignore[arg-type]
+
+
+@contextlib.contextmanager
+def _blamed(path: Path) -> Iterator[None]:
+    """Turns any failure to read into one error that names the file."""
     try:
-        for table in _tables(path, wanted, columns):
-            yield find_trajectories(table, controls, path)
+        yield
     except InputError as error:
         message = str(error)
         if not message.startswith(str(path)):

@@ -20,6 +20,7 @@ from langevin.running.plan import MAX_SEED, Plan
 from ..files.encodings import open_text
 from ..files.formatting import parameter_text
 from ..files.protocol_file import read_protocol
+from ..files.units import Units
 from . import building, schema
 
 # These share a digest, so that a study which leaves the integrator out has one key and one seed in every release.
@@ -35,12 +36,16 @@ class Point:
         self.parameters = parameters
         self._sections, self._path, self._tables = sections, path, tables
         with self.blamed():
+            self.units = None
+            if "units" in sections:
+                self.units = Units(**schema.checked(schema.Units, "units", sections["units"]).model_dump())
             system = schema.checked(schema.System, "system", sections.get("system", {}))
             self.potential = building.potential_of(system)
             self._recipe = schema.checked_recipe(sections["protocol"]) if "protocol" in sections else None
             self.potential = self.potential.controlled_by(self._names_given())
             self.run = schema.checked(schema.Run, "run", sections.get("run", {}))
             self.optimize = schema.checked(schema.Optimize, "optimize", sections.get("optimize", {}))
+            self.recording = schema.checked(schema.Recording, "recording", sections.get("recording", {}))
 
     @property
     def label(self) -> str:

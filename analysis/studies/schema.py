@@ -99,11 +99,27 @@ class Optimize(Section):
     knots: Whole | None = None
 
 
+class Units(Section):
+    length: str
+    time: str
+    energy: str
+
+
+class Recording(Section):
+    rate: Positive | None = None
+    scale: Positive | None = None
+    columns: dict[str, str] | None = None
+    cycle: Positive | None = None
+    hold: bool = False
+
+
 SECTIONS: dict[str, list[str]] = {
     "system": list(System.model_fields),
     "protocol": list(dict.fromkeys(key for kind in PROTOCOLS.values() for key in kind.model_fields)),
     "run": list(Run.model_fields),
     "optimize": list(Optimize.model_fields),
+    "units": list(Units.model_fields),
+    "recording": list(Recording.model_fields),
     "sweep": [],
 }
 
