@@ -1,8 +1,9 @@
 """How a laboratory's files are to be read."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from ..files.column_units import NamedUnit
 from ..files.units import Units
 
 
@@ -15,3 +16,5 @@ class Reading:
     #: The length of one unit of the position column, such as a pixel.
     scale: float | None = None
     units: Units | None = None
+    #: Without `units`: the units that columns have named so far, and where.
+    units_met: dict[NamedUnit, str] = field(default_factory=dict)
