@@ -10,6 +10,7 @@ from typing import Any
 from langevin.errors import InputError
 from langevin.results.storage import DamagedFile
 
+from ..studies.dimensions import unit_of_key
 from .folder import Folder, Manifest, StoredPoint
 from .table import CampaignRow, Status, flat_table
 
@@ -23,6 +24,8 @@ class Contents:
     #: Those of them that the last study sweeps.
     swept: list[str]
     rows: list[CampaignRow]
+    #: The unit of each key whose numbers have the same one in every finished row.
+    units: dict[str, str]
 
 
 def load_campaign(folder: str | os.PathLike[str]) -> list[dict[str, Any]]:
@@ -51,7 +54,16 @@ def read_contents(path: Path) -> Contents:
         keys += [name for name in _differing(list(finished.values())) if name not in swept]
     every_point = dict.fromkeys([*manifest.points, *finished])
     rows = [_row(folder, manifest, key, finished.get(key), keys) for key in every_point]
-    return Contents(manifest.study, keys, swept, rows)
+    return Contents(manifest.study, keys, swept, rows, _common_units(keys, list(finished.values())))
+
+
+def _common_units(keys: list[str], points: list[StoredPoint]) -> dict[str, str]:
+    common = {}
+    for key in keys:
+        units = {unit_of_key(key, point.study) for point in points}
+        if len(units) == 1 and (unit := units.pop()):
+            common[key] = unit
+    return common
 
 
 def _differing(points: list[StoredPoint]) -> list[str]:
@@ -91,6 +103,7 @@ def _row(folder: Folder, manifest: Manifest, key: str, stored: StoredPoint | Non
         warnings=warnings,
         current=key in manifest.points,
         file=folder.ensemble(key).name if stored else None,
+        units=stored.study.get("units") if stored else None,
     )
 
 

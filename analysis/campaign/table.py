@@ -57,6 +57,8 @@ class CampaignRow:
     current: bool
     #: The name of the ensemble's file; None unless finished.
     file: str | None
+    #: The units of length, time and energy, if the point is finished and its study had them.
+    units: dict[str, str] | None = None
 
 
 def flat_table(keys: Sequence[str], rows: Sequence[CampaignRow]) -> list[dict[str, Any]]:
@@ -76,6 +78,8 @@ def _flat_row(row: CampaignRow) -> dict[str, Any]:
     if row.summary:
         for number, share in enumerate(row.summary.occupation, start=1):
             cells[f"occupation_{number}"] = share
+    for base, unit in (row.units or {}).items():
+        cells[f"units.{base}"] = unit
     if row.provenance:
         cells |= row.provenance.columns()
     return cells | {"warnings": row.warnings, "current": row.current, "file": row.file}

@@ -225,7 +225,8 @@ def optimize(
     if not design.converged:
         out = out.with_suffix(".unconverged.csv")
     write_protocol(design.protocol, out)
-    save_figure(plot_design(design, guess), out.with_suffix(".png"))
+    units = point.units.names if point.units else None
+    save_figure(plot_design(design, guess, point.potential, units), out.with_suffix(".png"))
     ensemble = point.plan(design.protocol).run(threads=threads) if design.converged else None
     summary = design_summary(design, ensemble)
     if json:

@@ -9,6 +9,7 @@ from langevin.results.ensemble import Ensemble
 
 from ..estimates.free_energy import crooks
 from ..estimates.two_directions import CONTRADICTION
+from ..files.column_units import refuse_conflicts
 from ..recordings.recording import Recording
 from .checks import verdict
 from .recorded import compare_recording
@@ -28,6 +29,8 @@ def compare(trajectories: Ensemble | Recording, reverse: Ensemble | Recording | 
     result = compare_recording(trajectories) if isinstance(trajectories, Recording) else compare_ensemble(trajectories)
     if reverse is None:
         return result
+    if isinstance(trajectories, Recording) and isinstance(reverse, Recording):
+        refuse_conflicts(list(trajectories.column_units), dict.fromkeys(reverse.column_units, "the reverse"))
     checks = result.summary.checks
     if not checks or not _is_reverse(trajectories, reverse):
         needs = "both sets must start in equilibrium, and the second must follow the first one's protocol backwards"

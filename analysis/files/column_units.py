@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 from langevin.errors import InputError
 from langevin.potentials.base import Potential
-from langevin.potentials.steps import Steps
 
-from .quantities import PIXELS, known_unit, parts_of
+from .quantities import PIXELS, known_unit, parts_of, rounded
 from .read_delimited import Table
 from .units import Units
 
-_CONTROLS = {
+#: By the potential's name. The controls of any other may have any dimension.
+CONTROL_DIMENSIONS = {
+    "steps": "energy",
+    "double-square-well": "energy",
     "moving-trap": "length",
     "stiffening-trap": "stiffness",
     "quartic-double-well": "pure number",
@@ -32,11 +34,10 @@ class NamedUnit(NamedTuple):
 
 
 def control_dimension(potential: Potential) -> str | None:
-    """The dimension of a potential's controls. Those of a formula may have any."""
-    if isinstance(potential, Steps):
-        return "energy"
-    kind = next((name for name, known in Potential.named.items() if type(potential) is known), "")
-    return _CONTROLS.get(kind)
+    for name, kind in Potential.named.items():
+        if name in CONTROL_DIMENSIONS and isinstance(potential, kind):
+            return CONTROL_DIMENSIONS[name]
+    return None
 
 
 def dimensions_of_columns(potential: Potential | None) -> dict[str, str | None]:
@@ -54,7 +55,10 @@ def converted(table: Table, dimensions: Mapping[str, str | None], units: Units) 
     values = dict(table.values)
     for column in named_units(table.units, dimensions):
         factor = units.factor(column.unit, column.dimension, f"the column {column.quantity}")
-        if factor != 1:
+        divisor = rounded(1 / factor)
+        if factor < 1 and divisor.is_integer():  # 300/1000 is 0.3 to the last bit, as if the file had said so
+            values[column.quantity] = values[column.quantity] / divisor
+        elif factor != 1:
             values[column.quantity] = values[column.quantity] * factor
     return dataclasses.replace(table, values=values, units={})
 

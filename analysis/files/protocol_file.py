@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +12,10 @@ from langevin.errors import InputError
 from langevin.protocols.protocol import Protocol
 from langevin.results.atomic import write_text
 
+from .column_units import converted, named_units, refuse_conflicts
 from .headers import Wanted
 from .read_delimited import read_table
+from .units import Units
 
 FORMAT_VERSION = 1
 # A column rather than a comment, so that any CSV reader takes the file as it is.
@@ -24,16 +26,28 @@ def read_protocol(
     path: str | os.PathLike[str], controls: Sequence[str], columns: Sequence[str] | None = None
 ) -> Protocol:
     """Read the `time` column and one for each of `controls`."""
-    path = Path(path)
     columns = None if columns is None else listed("columns", columns)
+    return protocol_in_units(Path(path), dict.fromkeys(controls), columns, None)
+
+
+def protocol_in_units(
+    path: Path, controls: Mapping[str, str | None], columns: Sequence[str] | None, units: Units | None
+) -> Protocol:
+    """The same in a study's units, if it has any. `controls` gives the dimension of each, where that is known."""
     table = read_table(path, Wanted(("time", *controls), (_VERSION,)), columns)
     if (version := table.values.get(_VERSION, np.zeros(1)).max()) > FORMAT_VERSION:
         raise InputError(f"{path} has format version {version:g}, which needs a newer langevin; please upgrade")
+    dimensions = {"time": "time", **controls}
     try:
+        if units:
+            table = converted(table, dimensions, units)
+        refuse_conflicts(named_units(table.units, dimensions), {})
         protocol = Protocol(table.values["time"][:, 0], {name: table.values[name][:, 0] for name in controls})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     protocol.origin = {"kind": "table", "first_time": float(table.values["time"][0, 0]), "notes": table.remarks(path)}
+    if table.units:
+        protocol.origin["column_units"] = table.units  # a recording's must agree with them
     return protocol
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -98,6 +99,25 @@ def units_of(given: Units | Mapping[str, str] | None, kT: float) -> Units | None
     if not math.isclose(kT, expected, rel_tol=1e-3):
         raise InputError(f"at {temperature}, kT is {expected:g} {units.energy}, but the potential's kT is {kT:g}")
     return units
+
+
+def unit_text(dimension: str | None, units: Mapping[str, str]) -> str:
+    """Such as um²/s. It is empty for a pure number. Where the dimension is not known, it names all three."""
+    if dimension is None:
+        return f"units of {', '.join(units.values())}"
+    powers = {base: power for base, power in DIMENSIONS[dimension]._asdict().items() if power}
+    if list(powers.values()) == [1]:
+        return units[next(iter(powers))]
+    above, below = "", ""
+    for base, power in powers.items():
+        unit = units[base] if re.fullmatch(r"\w+", units[base]) else f"({units[base]})"
+        if abs(power) == 2:
+            unit += "²"
+        if power > 0:
+            above += unit
+        else:
+            below += f"/{unit}"
+    return f"{above or 1}{below}" if powers else ""
 
 
 def _check(found: Dimension, dimension: str | None, text: str, what: str) -> None:

@@ -9,13 +9,14 @@ from ..comparison.summary import Summary
 from ..estimates.slow_driving import Excess, SlowFit
 from ..files.formatting import with_error
 from ..theory.slow_limit import SlowLimit
+from .labels import UnitNames, axis_label
 from .style import BLUE, COLUMN, GREEN, GREY, KT, ORANGE, RED, panels, styled
 
 _SIZE = (COLUMN + 0.3, 3.4)
 
 
 @styled
-def plot_heat_and_bound(durations: list[float], summaries: list[Summary]) -> Figure:
+def plot_heat_and_bound(durations: list[float], summaries: list[Summary], units: UnitNames) -> Figure:
     figure, axes = panels(1, 1, *_SIZE)
     means, errors = np.array([(summary.heat.mean, summary.heat.error) for summary in summaries], float).T
     axes.errorbar(durations, means, errors, fmt="o", color=BLUE, capsize=2, label="ensemble")
@@ -28,7 +29,7 @@ def plot_heat_and_bound(durations: list[float], summaries: list[Summary]) -> Fig
     ):
         if np.isfinite(values).any():
             axes.plot(durations, values, dashes, color=colour, linewidth=0.9, label=label)
-    axes.set(xlabel="duration (study units)", ylabel=f"mean heat ({KT})", xscale="log")
+    axes.set(xlabel=axis_label("duration", "time", units), ylabel=f"mean heat ({KT})", xscale="log")
     figure.legend(loc="outside lower center", ncols=2)
     return figure
 
@@ -43,7 +44,7 @@ def _theory(summary: Summary) -> list[float | None]:
 
 
 @styled
-def plot_excess(excess: Excess, fit: SlowFit | None, limit: SlowLimit, *, scaled: bool) -> Figure:
+def plot_excess(excess: Excess, fit: SlowFit | None, limit: SlowLimit, units: UnitNames, *, scaled: bool) -> Figure:
     """Excess heat against 1/duration. If `scaled`, times the duration: the coefficient is then the intercept."""
     figure, axes = panels(1, 1, *_SIZE)
     rate = 1 / excess.duration
@@ -60,7 +61,7 @@ def plot_excess(excess: Excess, fit: SlowFit | None, limit: SlowLimit, *, scaled
         axes.plot(rates, fit.curve(rates) / (rates if scaled else 1), color=BLUE, label=label)
     _draw_laws(axes, limit, np.array([0, rate.max()]), float((excess.mean * factor).max()), scaled)
     name = f"excess heat × duration ({KT} × time)" if scaled else f"excess heat ({KT})"
-    axes.set(xlabel="1/duration (study units)", ylabel=name)
+    axes.set(xlabel=axis_label("1/duration", "rate", units), ylabel=name)
     axes.set_xlim(left=0)
     axes.locator_params(axis="x", nbins=5)
     if not scaled and excess.mean.min() > 0:

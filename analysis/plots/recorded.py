@@ -18,11 +18,11 @@ def plot_recording(recording: Recording, solution: FokkerPlanck | None, reverse:
     rows = 3 if reverse else 2
     figure, grid = panels(rows, 2, PAGE, 2.4 * rows)
     if recording.protocol:
-        draw_protocol(grid[0, 0], recording.protocol)
+        draw_protocol(grid[0, 0], recording.potential, recording.protocol, recording.units)
     else:
         grid[0, 0].text(0.5, 0.5, "no common protocol", ha="center")
         grid[0, 0].set_axis_off()
-    draw_paths(grid[0, 1], recording.potential, recording.paths)
+    draw_paths(grid[0, 1], recording.potential, recording.paths, recording.units)
     for axes, name in zip(grid[1], ("work", "heat")):
         values = getattr(recording, name)
         draw_histogram(axes, values, name, values.mean(), getattr(solution, name, None))

@@ -12,13 +12,14 @@ from langevin.protocols.protocol import Protocol
 from langevin.results.ensemble import Ensemble
 
 from ..comparison.simulated import problem_of
+from ..files.column_units import control_dimension
 from ..theory.distribution import Distribution, distribution
 from ..theory.fokker_planck import FokkerPlanck, solve
 from ..theory.inversion import least_cost
 from ..theory.three_state import Well
+from .labels import UnitNames, axis_label
 from .style import BLUE, COLOURS, GREY, KT, MARKERS, PAGE, RED, literal, styled
 
-TIME = "time (study units)"
 # The eye cannot tell a better outline.
 _OUTLINE_TOLERANCE = 1e-2
 # The least and the most that it may cost: about a tenth of a second, and a second.
@@ -38,9 +39,11 @@ def summary_figure(ensemble: Ensemble, problem: Problem, solution: FokkerPlanck)
     figure = Figure(figsize=(PAGE, 5))
     margins = {"left": 0.1, "right": 0.98, "bottom": 0.09, "top": 0.94, "wspace": 0.38, "hspace": 0.46}
     (controls, occupations), (paths, heats) = figure.subplots(2, 2, gridspec_kw=margins)
-    draw_protocol(controls, ensemble.protocol)
+    units = (ensemble.study or {}).get("units")
+    draw_protocol(controls, problem.potential, ensemble.protocol, units)
     _draw_occupations(occupations, ensemble, problem.potential, solution)
-    draw_paths(paths, problem.potential, [(ensemble.paths.time, path) for path in ensemble.paths.position[:3]])
+    occupations.set_xlabel(axis_label("time", "time", units))
+    draw_paths(paths, problem.potential, [(ensemble.paths.time, path) for path in ensemble.paths.position[:3]], units)
     most_cost = 0.3 * ensemble.particles * ensemble.steps  # a longer run can afford a better outline
     curve, mean = (None, None) if solution.doubt else (rough_heat(problem, most_cost), solution.heat)
     draw_histogram(heats, ensemble.heat, "heat", ensemble.history.heat[-1], mean, curve)
@@ -63,21 +66,25 @@ def rough_heat(problem: Problem, most_cost: float) -> Distribution | None:
     return heat if heat.error < 0.5 else None
 
 
-def draw_protocol(axes: Any, protocol: Protocol) -> None:
+def draw_protocol(axes: Any, potential: Potential, protocol: Protocol, units: UnitNames) -> None:
     for (name, values), dashes in zip(protocol.controls.items(), ("-", "--", "-.", ":") * len(protocol.names)):
         axes.plot(protocol.time, values, dashes, label=literal(name))
-    axes.set(xlabel=TIME, ylabel="control (study units)")
+    axes.set(
+        xlabel=axis_label("time", "time", units), ylabel=axis_label("control", control_dimension(potential), units)
+    )
     if protocol.names:
         axes.legend()
 
 
-def draw_paths(axes: Any, potential: Potential, paths: Iterable[tuple[np.ndarray, np.ndarray]]) -> None:
+def draw_paths(
+    axes: Any, potential: Potential, paths: Iterable[tuple[np.ndarray, np.ndarray]], units: UnitNames
+) -> None:
     for time, x in paths:
         every = 1 + len(time) // 5000
         axes.plot(time[::every], x[::every], linewidth=0.5, alpha=0.8)
     for divider in potential.dividers[:20]:
         axes.axhline(divider, color=GREY, linewidth=0.4)
-    axes.set(xlabel=TIME, ylabel="position (study units)")
+    axes.set(xlabel=axis_label("time", "time", units), ylabel=axis_label("position", "length", units))
 
 
 def expected_density(theory: Distribution, edges: np.ndarray) -> np.ndarray:
@@ -142,5 +149,5 @@ def _draw_occupations(axes: Any, ensemble: Ensemble, potential: Potential, solut
         axes.plot(
             history.time[::every], history.occupation[::every, k], marker, color=colour, markersize=2.5, label=names[k]
         )
-    axes.set(xlabel=TIME, ylabel="probability")
+    axes.set(ylabel="probability")
     axes.legend()

@@ -1,5 +1,6 @@
 """A campaign's heat and work against one of its keys."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,14 +31,14 @@ class _Energy:
 
 
 @styled
-def plot_sweep(points: list[SweepPoint], key: str, others: list[str]) -> Figure:
-    """One curve for each combination of the `others` keys."""
+def plot_sweep(points: list[SweepPoint], key: str, others: list[str], units: Mapping[str, str]) -> Figure:
+    """One curve for each combination of the `others` keys. `units` has the unit of each key that has one."""
     figure, (heats, works) = panels(1, 2, PAGE + 1.5, 3.4)
     values = [point.parameters[key] for point in points]
     numeric = all(isinstance(value, int | float) for value in values)
     if numeric:
         points = sorted(points, key=lambda point: point.parameters[key])
-    curves = _curves(points, others)
+    curves = _curves(points, others, units)
     shown = list(curves.items())[:_MOST_CURVES]
     theory_line = "-" if numeric else "_"
     model_line = ":" if numeric else "x"
@@ -56,7 +57,10 @@ def plot_sweep(points: list[SweepPoint], key: str, others: list[str]) -> Figure:
             axes.plot(x, model, model_line, color=colour)
         if numeric and min(values) > 0 and max(values) >= 20 * min(values):
             axes.set_xscale("log")
-        axes.set(xlabel=literal(key), ylabel=f"mean {quantity} ({KT}), ± 1 standard error")
+        axes.set(
+            xlabel=literal(f"{key} ({units[key]})" if key in units else key),
+            ylabel=f"mean {quantity} ({KT}), ± 1 standard error",
+        )
     heats.plot([], [], theory_line, color="grey", label="Fokker–Planck")
     if any(_heat(point.summary).three_state is not None for point in points):
         heats.plot([], [], model_line, color="grey", label="three-state model")
@@ -65,14 +69,16 @@ def plot_sweep(points: list[SweepPoint], key: str, others: list[str]) -> Figure:
     return figure
 
 
-def _curves(points: list[SweepPoint], others: list[str]) -> dict[str, list[SweepPoint]]:
+def _curves(points: list[SweepPoint], others: list[str], units: Mapping[str, str]) -> dict[str, list[SweepPoint]]:
     """The points of each curve, by its label."""
     curves: dict[str, list[SweepPoint]] = {}
     for point in points:
         settings = []
         for name in others:
             short_name = name.split(".")[-1]
-            settings.append(f"{short_name} = {parameter_text(point.parameters[name])[:30]}")
+            settings.append(
+                f"{short_name} = {parameter_text(point.parameters[name])[:30]} {units.get(name, '')}".rstrip()
+            )
         curves.setdefault(", ".join(settings), []).append(point)
     return curves
 

@@ -1,6 +1,8 @@
 """Bringing a file's columns to the study's units."""
 
+from langevin.errors import InputError
 from langevin.potentials.base import Potential
+from langevin.protocols.protocol import Protocol
 
 from ..files.column_units import converted, dimensions_of_columns, named_units, refuse_conflicts
 from ..files.read_delimited import Table
@@ -17,3 +19,15 @@ def in_study_units(table: Table, potential: Potential | None, reading: Reading) 
     for column in columns:
         reading.units_met.setdefault(column, "an earlier file")
     return table
+
+
+def meet_protocol(protocol: Protocol, potential: Potential, reading: Reading) -> None:
+    """The units that a protocol's table named, and that were not converted, bind the recordings too."""
+    columns = named_units(protocol.origin.get("column_units", {}), dimensions_of_columns(potential))
+    for column in columns:
+        reading.units_met[column] = "the protocol's table"
+        if reading.units and reading.units.factor(column.unit, column.dimension, column.quantity) != 1:
+            raise InputError(
+                f"the protocol's table has {column.quantity} in {column.unit}, and was read without units; "
+                "take the protocol from a study with [units]"
+            )

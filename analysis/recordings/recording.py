@@ -14,9 +14,11 @@ from langevin.errors import InputError
 from langevin.potentials.base import Potential
 from langevin.protocols.protocol import Protocol
 
-from ..files.units import Units
+from ..files.column_units import NamedUnit
+from ..files.units import Units, units_of
 from . import coarseness
 from .accounting import Ledger, ledger_of
+from .conversion import meet_protocol
 from .driving import Driven, drive
 from .reading import Reading
 from .sources import read_samples
@@ -50,6 +52,10 @@ class Recording:
     #: The first few trajectories, as (time, position).
     paths: tuple[tuple[np.ndarray, np.ndarray], ...]
     warnings: tuple[str, ...]
+    #: The units of length, time and energy, if they were given.
+    units: dict[str, str] | None = None
+    #: If they were not, those that the columns named.
+    column_units: tuple[NamedUnit, ...] = ()
 
     def rows(self) -> list[dict[str, Any]]:
         """A table with a row for each trajectory."""
@@ -73,19 +79,20 @@ def analyze(
     scale: float | None = None,
     cycle: float | None = None,
     hold: bool = False,
-    units: Units | None = None,
+    units: Units | Mapping[str, str] | None = None,
 ) -> Recording:
     """The work and heat of recorded positions. Controls in the files take precedence over `protocol`."""
     paths = _distinct_paths(files)
     if columns is not None and not isinstance(columns, Mapping):
         columns = listed("columns", columns)
-    reading = Reading(columns, rate, scale, units)
+    reading = Reading(columns, rate, scale, units_of(units, potential.kT))
     start = start if isinstance(start, str) else copy.copy(start)  # theory reads it later
     notes: list[str] = []
     if protocol:
         potential = potential.controlled_by(protocol.names)
         protocol = protocol.ordered(potential.controls)
         notes += protocol.origin.get("notes", ())
+        meet_protocol(protocol, potential, reading)
     ledgers: list[Ledger] = []
     file_names: list[np.ndarray] = []
     kept: list[tuple[np.ndarray, np.ndarray]] = []
@@ -123,6 +130,8 @@ def analyze(
         potential=potential,
         protocol=common,
         start=start,
+        units=reading.units.names if reading.units else None,
+        column_units=tuple(reading.units_met),
         samples=samples,
         file=np.concatenate(file_names),
         work=ledger.work,

@@ -17,11 +17,13 @@ from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 from langevin.running.plan import MAX_SEED, Plan
 
+from ..files.column_units import control_dimension
 from ..files.encodings import open_text
 from ..files.formatting import parameter_text
-from ..files.protocol_file import read_protocol
-from ..files.units import Units
-from . import building, schema
+from ..files.protocol_file import protocol_in_units
+from ..files.quantities import kelvin
+from ..theory.three_state import Well
+from . import building, dimensions, schema
 
 # These share a digest, so that a study which leaves the integrator out has one key and one seed in every release.
 _RESOLVENT_STEPS = ("compensated", "resolvent")
@@ -36,16 +38,14 @@ class Point:
         self.parameters = parameters
         self._sections, self._path, self._tables = sections, path, tables
         with self.blamed():
-            self.units = None
-            if "units" in sections:
-                self.units = Units(**schema.checked(schema.Units, "units", sections["units"]).model_dump())
-            system = schema.checked(schema.System, "system", sections.get("system", {}))
+            self.units = dimensions.units_of_study(sections)
+            system = dimensions.checked_system(sections.get("system", {}), self.units)
             self.potential = building.potential_of(system)
-            self._recipe = schema.checked_recipe(sections["protocol"]) if "protocol" in sections else None
+            self._recipe = schema.checked_recipe(self._bare("protocol")) if "protocol" in sections else None
             self.potential = self.potential.controlled_by(self._names_given())
-            self.run = schema.checked(schema.Run, "run", sections.get("run", {}))
-            self.optimize = schema.checked(schema.Optimize, "optimize", sections.get("optimize", {}))
-            self.recording = schema.checked(schema.Recording, "recording", sections.get("recording", {}))
+            self.run = schema.checked(schema.Run, "run", self._bare("run"))
+            self.optimize = schema.checked(schema.Optimize, "optimize", self._bare("optimize"))
+            self.recording = schema.checked(schema.Recording, "recording", self._bare("recording"))
 
     @property
     def label(self) -> str:
@@ -94,6 +94,8 @@ class Point:
         system = self.potential.description()
         if system["potential"] == "formula":
             system["potential"] = system.pop("energy")
+        if temperature := self._sections["system"].get("temperature"):
+            system["temperature"] = kelvin(temperature, "system.temperature")
         recipe = self._required_recipe()
         protocol = recipe.model_dump()
         if isinstance(recipe, schema.Designed):
@@ -106,7 +108,10 @@ class Point:
         run = self.run.model_dump()
         with self.blamed("run"):
             run["integrator"] = integrator_for(self.potential, self.run.integrator, self.run.path_every).name
-        return {"system": _given(system), "protocol": _given(protocol), "run": _given(run)}
+        resolved = {"system": _given(system), "protocol": _given(protocol), "run": _given(run)}
+        if self.units:
+            resolved["units"] = self.units.names
+        return resolved
 
     @functools.cached_property
     def _digest(self) -> str:
@@ -114,7 +119,7 @@ class Point:
         run = self.resolved["run"]
         if run["integrator"] in _RESOLVENT_STEPS:
             run = run | {"integrator": "resolvent"}
-        text = json.dumps(self.resolved | {"protocol": protocol, "run": run}, sort_keys=True)
+        text = json.dumps({"system": self.resolved["system"], "protocol": protocol, "run": run}, sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
     @property
@@ -128,6 +133,8 @@ class Point:
         identity = f"{self._digest} {self.seed}"
         if self._has_other_ledger:
             identity += f" {self.run.integrator}"
+        if self.units:  # they are stored with the result, but naming them changes no seed
+            identity += f" {json.dumps(self.units.names)}"
         return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
     @property
@@ -148,6 +155,12 @@ class Point:
         with self.blamed("run"):
             problem = Problem(self.potential, protocol, self.run.start)
             return Plan(problem, seed=self.seed, **self.run.model_dump(exclude={"seed", "start"}))
+
+    def _bare(self, section: str) -> dict[str, Any]:
+        control = control_dimension(self.potential)
+        ends = "pure number" if isinstance(self.potential, Well) else control  # a well's ends are probabilities
+        keys = self._sections.get(section, {})
+        return dimensions.bare_numbers(section, keys, dimensions.key_dimensions(control, ends), self.units)
 
     def _names_given(self) -> Collection[str]:
         """The names to which the protocol gives values, as far as they bear on how a formula is read."""
@@ -171,10 +184,11 @@ class Point:
         return self._path.parent / Path(recipe.file).expanduser()
 
     def _table(self, recipe: schema.Tabled) -> Protocol:
-        controls, columns = self.potential.controls, tuple(recipe.columns or ())
-        request = (recipe.file, controls, columns)
+        controls = dict.fromkeys(self.potential.controls, control_dimension(self.potential))
+        columns = tuple(recipe.columns or ())
+        request = (recipe.file, tuple(controls.items()), columns, self.units)
         if request not in self._tables:
-            self._tables[request] = read_protocol(self._locate(recipe), controls, columns)
+            self._tables[request] = protocol_in_units(self._locate(recipe), controls, columns, self.units)
         return self._tables[request]
 
 

@@ -30,6 +30,8 @@ class System(Section):
     potential: str
     diffusion: Positive | None = None
     kT: Positive | None = None
+    #: Such as "295 K". It becomes kT before the potential is built.
+    temperature: str | None = None
     well_width: Positive | None = None
     barrier_half_width: Positive | None = None
     step_width: Positive | None = None

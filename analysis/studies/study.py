@@ -16,6 +16,7 @@ from langevin.error_state import default_error_state
 from langevin.errors import InputError, suggest
 
 from ..files.encodings import open_text
+from ..files.quantities import is_quantity
 from . import limits
 from .examples import example_path
 from .point import Point
@@ -141,7 +142,7 @@ def _known_keys(sections: dict[str, Any]) -> dict[str, Any]:
             key = _spelt(key, SECTIONS[name])
             if key in section:
                 raise InputError(f"{name}.{key} is given twice, in different letter case; remove one")
-            named = key in ("kind", "integrator", "start") and isinstance(value, str)
+            named = key in ("kind", "integrator", "start") and isinstance(value, str) and not is_quantity(value)
             section[key] = value.lower() if named else value
     return tidy
 
@@ -152,7 +153,7 @@ def _swept(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, list[
             yield from _swept(values, f"{prefix}{name}.")
             continue
         key = _known_key(prefix + name)
-        if key.split(".")[0] in ("sweep", "optimize"):
+        if key.split(".")[0] in ("sweep", "optimize", "units"):
             raise InputError(f"sweep: {key} cannot be swept; sweep keys of system, protocol or run")
         if not isinstance(values, list) or not values:
             raise InputError(f"sweep: {key} must be a list of one or more values, not {values!r}")

@@ -35,20 +35,21 @@ def against_each_key(contents: Contents) -> dict[str, Image]:
     images = {}
     for key in contents.swept or contents.keys[:_MOST_PLOTS_WITHOUT_SWEEP] or ["file"]:
         others = [other for other in contents.keys if other != key]
-        images[key] = _image(f"Mean heat and work against {key}, with theory", plot_sweep(points, key, others))
+        images[key] = _image(f"Mean heat and work against {key}, with theory", plot_sweep(points, key, others, contents.units))
     return images
 
 
 def of_durations(sweep: DurationSweep) -> list[Image]:
+    units = sweep.rows[0].units
     durations = [row.settings[DURATION] for row in sweep.rows]
     summaries = [row.summary for row in sweep.rows if row.summary]
-    images = [_image("Mean heat and Landauer's bound against duration", plot_heat_and_bound(durations, summaries))]
+    images = [_image("Mean heat and Landauer's bound against duration", plot_heat_and_bound(durations, summaries, units))]
     if len(sweep.excess.duration):
         fit = sweep.fit if isinstance(sweep.fit, SlowFit) else None
-        plain = plot_excess(sweep.excess, fit, sweep.limit, scaled=False)
+        plain = plot_excess(sweep.excess, fit, sweep.limit, units, scaled=False)
         images.append(_image("Excess heat against 1/duration", plain))
         if not sweep.limit.has_constant:
-            scaled = plot_excess(sweep.excess, fit, sweep.limit, scaled=True)
+            scaled = plot_excess(sweep.excess, fit, sweep.limit, units, scaled=True)
             images.append(_image("Excess heat times duration, against 1/duration", scaled))
     return images
 
