@@ -3,15 +3,15 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 from langevin.errors import InputError
 from langevin.potentials.base import Potential
 
 from .quantities import PIXELS, known_unit, parts_of, rounded
 from .read_delimited import Table
-from .units import Units
+from .units import UNKNOWN_DIMENSION, Units, unit_text
 
 #: By the potential's name. The controls of any other may have any dimension.
 CONTROL_DIMENSIONS = {
@@ -50,10 +50,25 @@ def named_units(units: Mapping[str, str], dimensions: Mapping[str, str | None]) 
     return [NamedUnit(name, unit, dimensions[name]) for name, unit in units.items() if name in dimensions]
 
 
+def units_of_stored_paths(study: Mapping[str, Any] | None, controls: Iterable[str]) -> dict[str, str]:
+    """Those of the resolved study that a result came from, if it had any."""
+    if not study or "units" not in study:
+        return {}
+    dimensions = dict.fromkeys(controls, CONTROL_DIMENSIONS.get(study["system"]["potential"]))
+    dimensions |= {"time": "time", "x": "length"}
+    return {name: unit for name, dimension in dimensions.items() if (unit := unit_text(dimension, study["units"]))}
+
+
 def converted(table: Table, dimensions: Mapping[str, str | None], units: Units) -> Table:
     """A column that names no unit is in the study's already."""
     values = dict(table.values)
     for column in named_units(table.units, dimensions):
+        if column.unit == unit_text(None, units.names):
+            continue
+        if column.unit.startswith(UNKNOWN_DIMENSION):
+            raise InputError(
+                f"{column.quantity} is in {column.unit}, and its dimension is not known; give the study those [units]"
+            )
         factor = units.factor(column.unit, column.dimension, f"the column {column.quantity}")
         divisor = rounded(1 / factor)
         if factor < 1 and divisor.is_integer():  # 300/1000 is 0.3 to the last bit, as if the file had said so

@@ -48,6 +48,8 @@ _POWER = r"\^(?:-?\d(?:\.\d+)?|\(-?\d(?:[./]\d+)?\))(?![\d.^])"
 _PRODUCT = re.compile(rf"(?:1(?![\d.]))?(?:(?:[^\W\d]++|[%)])(?:{_POWER})?|[*/( ])*+")
 #: Pint takes px for 1/96 of an inch.
 PIXELS = re.compile(r"\b(px|pix|pixels?)\b", re.I)
+#: And these for the astronomical unit.
+_ARBITRARY = re.compile(r"\ba[.*]?u\b", re.I)
 
 
 def is_quantity(text: str) -> bool:
@@ -122,7 +124,7 @@ def _split(text: Any, what: str, example: str) -> tuple[float, str]:
 def _parsed(text: str) -> Any:
     """Pint's unit, or None."""
     text = _spelt_for_pint(text)
-    if len(text) > 100 or PIXELS.search(text) or not _PRODUCT.fullmatch(text):
+    if len(text) > 100 or PIXELS.search(text) or _ARBITRARY.search(text) or not _PRODUCT.fullmatch(text):
         return None
     registry = _registry()
     try:
@@ -143,6 +145,7 @@ def _spelt_for_pint(text: str) -> str:
         (r"\b([fpn]N)([nuμ]m)\b", r"\1*\2"),
         (r"°\s*", "deg"),
         (r"^/", "1/"),
+        (r"^-$", "1"),
         (r"\bfps\b", "Hz"),
     ):
         text = re.sub(pattern, replacement, text)

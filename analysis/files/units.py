@@ -12,6 +12,8 @@ from langevin.errors import InputError
 from .quantities import DIMENSIONS, Dimension, kelvin, read_quantity, read_unit, rounded
 
 BOLTZMANN = 1.380649e-23  # J/K, exact in the SI
+#: Begins the unit of a formula's control, which is some product of the three.
+UNKNOWN_DIMENSION = "units of "
 _BASES = ("length", "time", "energy")
 
 
@@ -104,7 +106,7 @@ def units_of(given: Units | Mapping[str, str] | None, kT: float) -> Units | None
 def unit_text(dimension: str | None, units: Mapping[str, str]) -> str:
     """Such as um²/s. It is empty for a pure number. Where the dimension is not known, it names all three."""
     if dimension is None:
-        return f"units of {', '.join(units.values())}"
+        return UNKNOWN_DIMENSION + ", ".join(units.values())
     powers = {base: power for base, power in DIMENSIONS[dimension]._asdict().items() if power}
     if list(powers.values()) == [1]:
         return units[next(iter(powers))]

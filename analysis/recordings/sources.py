@@ -16,6 +16,7 @@ from langevin.errors import InputError
 from langevin.potentials.base import Potential
 from langevin.results import storage
 
+from ..files.column_units import units_of_stored_paths
 from ..files.headers import Wanted
 from ..files.read_delimited import Table, read_table
 from .arrays import check_size, from_array, from_named
@@ -79,10 +80,11 @@ def _from_hdf5(path: Path, wanted: Wanted, columns: Sequence[str] | None) -> Ite
     if storage.holds_ensemble(path):
         with storage.opened(path) as ensemble:
             paths = ensemble.paths
+            units = units_of_stored_paths(ensemble.study, paths.controls)
         if not len(paths.particle):
             raise InputError("this result kept no paths; run it with run.paths and run.path_every = 1")
         values = {"time": paths.time, **paths.controls}
-        yield Table({"x": paths.position.T, **{name: column[:, None] for name, column in values.items()}}, {})
+        yield Table({"x": paths.position.T, **{name: column[:, None] for name, column in values.items()}}, units)
         return
     with path.open("rb") as raw, h5py.File(raw, "r") as file:  # takes no lock, and minds none
         passed_over: list[str] = []

@@ -1,6 +1,7 @@
 """Quantities in studies and units in columns, against conversions done by hand."""
 
 import copy
+import dataclasses
 import json
 import subprocess
 import sys
@@ -86,7 +87,7 @@ def test_every_section_takes_quantities():
         optimize={"bounds": {"centre": ["-1 mm", 2]}, "max_rate": {"centre": "3 nm/ms"}},
     )
     assert point.potential.kT == pytest.approx(KT, rel=1e-12)
-    assert list(point.resolved["system"]["walls"]) == [-0.5, float("inf")]
+    assert point.resolved["system"]["walls"] == [-0.5, "inf"]
     assert (point.protocol.duration, point.protocol.values[[0, -1], 0].tolist()) == (0.1, [1e-4, 0.08])
     assert (point.run.start, point.recording.rate, point.recording.scale, point.recording.cycle) == (
         1e-4,
@@ -188,7 +189,12 @@ def test_columns_are_converted(tmp_path):
     assert plot_recording(recording, None).axes[1].get_ylabel() == "position (um)"
     with pytest.raises(InputError, match="the potential's kT is"):
         analysis.analyze(mixed, TRAP, units=MICRONS | {"temperature": "310 K"})
-    for unit, message in (("pN", "needs a unit of length"), ("V", "has the unit 'V'"), ("px", "pixels")):
+    for unit, message in (
+        ("pN", "needs a unit of length"),
+        ("V", "has the unit 'V'"),
+        ("au", "has the unit"),
+        ("px", "pixels"),
+    ):
         with pytest.raises(InputError, match=f"c.csv: .*{message}"):
             analysis.analyze(drag(tmp_path / "c.csv", f"time,x ({unit}),centre"), TRAP, units=MICRONS)
 
@@ -208,6 +214,21 @@ def test_without_units_conflicts_are_refused(tmp_path):
         analysis.analyze(nanometres, TRAP, analysis.read_protocol(microns, ["centre"]))
     with pytest.raises(InputError, match="in the reverse is in nm"):
         analysis.compare(analysis.analyze(microns, TRAP), analysis.analyze(nanometres, TRAP))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("potential", ["moving-trap", "1.15*(x - centre)^2/2"])
+def test_a_stored_result_is_read_in_its_own_units(tmp_path, potential):
+    point = bead(system={"potential": potential, "stiffness": 1.15 if potential == "moving-trap" else None})
+    langevin.save(dataclasses.replace(point.plan().run(), study=point.resolved), file := tmp_path / "run.h5")
+    expected = analysis.analyze(file, point.potential).work
+    assert np.array_equal(analysis.analyze(file, point.potential, units=point.units).work, expected)
+    other = bead(units={"length": "nm", "time": "ms", "energy": "kT"})
+    if potential == "moving-trap":
+        assert analysis.analyze(file, other.potential, units=other.units).work == pytest.approx(expected)
+    else:
+        with pytest.raises(InputError, match="centre is in units of um, s, pN.um, and its dimension is not known"):
+            analysis.analyze(file, other.potential, units=other.units)
 
 
 def test_a_protocol_table_is_converted(tmp_path):
