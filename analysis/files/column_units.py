@@ -42,7 +42,7 @@ def control_dimension(potential: Potential) -> str | None:
 
 def dimensions_of_columns(potential: Potential | None) -> dict[str, str | None]:
     controls = dict.fromkeys(potential.controls, control_dimension(potential)) if potential else {}
-    return _QUANTITIES | controls
+    return {**_QUANTITIES, **controls}
 
 
 def named_units(units: Mapping[str, str], dimensions: Mapping[str, str | None]) -> list[NamedUnit]:
@@ -95,6 +95,8 @@ def _conflict(one: NamedUnit, other: NamedUnit) -> bool:
     alike = one.quantity == other.quantity or (one.dimension is not None and one.dimension == other.dimension)
     if not alike and "time" in (one.dimension, other.dimension) and None not in (one.dimension, other.dimension):
         return False  # no other known dimension holds a time, so the usual file is read without Pint
+    if one.unit.startswith(UNKNOWN_DIMENSION) and other.unit.startswith(UNKNOWN_DIMENSION):
+        return True  # stored results of studies with different [units]
     first, second = known_unit(one.unit), known_unit(other.unit)
     if first is None or second is None:  # a label such as "x (bead)" names no unit at all
         in_pixels = PIXELS.search(one.unit) or PIXELS.search(other.unit)

@@ -61,7 +61,7 @@ def plot_excess(excess: Excess, fit: SlowFit | None, limit: SlowLimit, units: Un
         axes.plot(rates, fit.curve(rates) / (rates if scaled else 1), color=BLUE, label=label)
     _draw_laws(axes, limit, np.array([0, rate.max()]), float((excess.mean * factor).max()), scaled)
     name = f"excess heat × duration ({KT} × time)" if scaled else f"excess heat ({KT})"
-    axes.set(xlabel=axis_label("1/duration", "rate", units), ylabel=name)
+    axes.set(xlabel=axis_label("1/duration", "frequency", units), ylabel=name)
     axes.set_xlim(left=0)
     axes.locator_params(axis="x", nbins=5)
     if not scaled and excess.mean.min() > 0:

@@ -35,7 +35,9 @@ def against_each_key(contents: Contents) -> dict[str, Image]:
     images = {}
     for key in contents.swept or contents.keys[:_MOST_PLOTS_WITHOUT_SWEEP] or ["file"]:
         others = [other for other in contents.keys if other != key]
-        images[key] = _image(f"Mean heat and work against {key}, with theory", plot_sweep(points, key, others, contents.units))
+        images[key] = _image(
+            f"Mean heat and work against {key}, with theory", plot_sweep(points, key, others, contents.units)
+        )
     return images
 
 
@@ -43,7 +45,9 @@ def of_durations(sweep: DurationSweep) -> list[Image]:
     units = sweep.rows[0].units
     durations = [row.settings[DURATION] for row in sweep.rows]
     summaries = [row.summary for row in sweep.rows if row.summary]
-    images = [_image("Mean heat and Landauer's bound against duration", plot_heat_and_bound(durations, summaries, units))]
+    images = [
+        _image("Mean heat and Landauer's bound against duration", plot_heat_and_bound(durations, summaries, units))
+    ]
     if len(sweep.excess.duration):
         fit = sweep.fit if isinstance(sweep.fit, SlowFit) else None
         plain = plot_excess(sweep.excess, fit, sweep.limit, units, scaled=False)

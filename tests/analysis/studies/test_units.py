@@ -227,7 +227,7 @@ def test_a_stored_result_is_read_in_its_own_units(tmp_path, potential):
     if potential == "moving-trap":
         assert analysis.analyze(file, other.potential, units=other.units).work == pytest.approx(expected)
     else:
-        with pytest.raises(InputError, match="centre is in units of um, s, pN.um, and its dimension is not known"):
+        with pytest.raises(InputError, match=r"centre is in units of um, s, pN\*um, and its dimension is not known"):
             analysis.analyze(file, other.potential, units=other.units)
 
 
