@@ -39,6 +39,12 @@ def entropy_production(trajectories: Any) -> np.ndarray:
         raise InputError(
             "entropy production needs an ensemble or recording with a potential, one protocol and an equilibrium start"
         )
+    if unsettled := getattr(trajectories, "unsettled", None):
+        raise InputError(f"entropy production needs an equilibrium start, but {unsettled}")
+    if repeats := getattr(trajectories, "repeats", None):
+        if not repeats.is_whole.all():
+            raise InputError("entropy production needs one protocol, but the trajectories differ in duration")
+        trajectories = repeats.followed
     problem = Problem(potential, protocol)
     solution = solve(problem)
     if solution.doubt:
@@ -76,8 +82,10 @@ class Checks:
         problem: Problem | None,
         prediction: Prediction | None,
         bias: Sequence[float | None] = (),
+        error_factor: float = 1.0,
     ) -> None:
-        self._potential, self._bias = potential, bias
+        """`error_factor` widens the errors of trajectories that are correlated."""
+        self._potential, self._bias, self._error_factor = potential, bias, error_factor
         self._ends = problem.equilibria if problem else None
         self._rarity = prediction.rarity if prediction else None
         self._occupation = prediction.fokker_planck.occupation if prediction else np.empty(0)
@@ -111,7 +119,7 @@ class Checks:
         production = integral_theorem = None
         if self._entropy:
             produced = self._produced.result()
-            production = EntropyProduction(mean=produced.mean, error=produced.error)
+            production = EntropyProduction(mean=produced.mean, error=produced.error and produced.error * self._error_factor)
             integral_theorem = self._judge(_ENTROPY, 0.0)
         return Theorems(
             free_energy_change=change,
@@ -147,7 +155,7 @@ class Checks:
                 estimate = Estimate(estimate.value, math.inf, doubt)
         bias = self._bias[which] if self._bias else None
         # The floor is the quadrature's accuracy.
-        error = math.sqrt(max(variance, 0)) + 1e-6 if estimate.reliable else math.inf
+        error = self._error_factor * math.sqrt(max(variance, 0)) + 1e-6 if estimate.reliable else math.inf
         corrected = Estimate(estimate.value + (bias or 0), error, estimate.doubt)
         # A computed shift is good to first order; an unknown one may be as large as the sampling error.
         unknown_shift = error if bias is None else 0.25 * abs(bias)

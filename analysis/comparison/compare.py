@@ -37,13 +37,20 @@ def compare(trajectories: Ensemble | Recording, reverse: Ensemble | Recording | 
         if not isinstance(trajectories, Recording):
             raise InputError(needs)
         return _amended(result, checks, [f"The reverse is not used: {needs}."])
-    line = crooks(trajectories, reverse)
+    line = crooks(_work(trajectories), _work(reverse))
     bennett = verdict(line.free_energy_change, checks.free_energy_change, line.free_energy_change.error)
     slope = verdict(line.slope, 1.0, _SLOPE_SHIFT)
     warnings = [f"In reverse: {message}" for message in reverse.warnings]
     if bennett.holds is False or slope.holds is False or CONTRADICTION in (bennett.doubt or ""):
         warnings.append("VIOLATION: the two directions break Crooks' theorem. Check kT and the potential.")
     return _amended(result, dataclasses.replace(checks, bennett=bennett, crooks_slope=slope), warnings)
+
+
+def _work(trajectories: Ensemble | Recording) -> np.ndarray:
+    """Of those that follow the protocol."""
+    if isinstance(trajectories, Recording) and trajectories.repeats:
+        return trajectories.repeats.followed.work
+    return trajectories.work
 
 
 def _amended(result: Comparison, checks: Theorems | None, more_warnings: list[str]) -> Comparison:
@@ -53,6 +60,8 @@ def _amended(result: Comparison, checks: Theorems | None, more_warnings: list[st
 
 def _is_reverse(forward: Ensemble | Recording, reverse: Ensemble | Recording) -> bool:
     if forward.protocol is None or reverse.protocol is None or reverse.start != "equilibrium":
+        return False
+    if any(isinstance(each, Recording) and each.unsettled for each in (forward, reverse)):
         return False
     expected, found = forward.protocol.reversed(), reverse.protocol.ordered(forward.protocol.names)
     fractions = np.array([0, *np.linspace(0.013, 0.987, 11)])

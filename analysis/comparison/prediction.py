@@ -38,7 +38,7 @@ def predict(problem: Problem, particles: int) -> Prediction:
     if problem.start.equilibrium and isinstance(problem.potential, Well):
         three_state = _three_state(problem.potential, problem.protocol)
     solution = solve(problem)
-    if solution.doubt:
+    if solution.doubt or particles == 1:  # one trajectory has no shape or average to test
         return Prediction(problem, solution, three_state, None, {})
     spreads: dict[Quantity, float] = {"work": solution.work_std, "heat": solution.heat_std}
     shapes: dict[str, Shape] = {}

@@ -1,52 +1,162 @@
 """Recorded trajectories against theory."""
 
+import dataclasses
+import math
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from langevin.errors import InputError, SimulationError
 from langevin.problem import Problem
 from langevin.protocols.schedule import landmarks
 
+from ..estimates.correlated import correlated_mean, error_factor
 from ..estimates.free_energy import mean
+from ..estimates.means import Mean
 from ..recordings.recording import Recording
+from ..recordings.repeats import Repeats
+from ..theory.fokker_planck import solve
 from . import suspects
-from .agreement import Judge
+from .agreement import Agreement, Judge
 from .assemble import assemble
 from .checks import Checks
 from .ledger import LEDGER, LedgerMeans
-from .prediction import predict
+from .own_free_energy import own_jarzynski
+from .prediction import Prediction, predict
 from .result import Comparison
-from .summary import RunDetails
+from .summary import RunDetails, Theorems
 
-# Noisy controls have a corner at every sample, and the solver would have to land on each.
-_MOST_CORNERS = 5000
+# The solver has to land on each corner. One trajectory gets no verdict, so it is not worth as long a wait.
+_MOST_CORNERS, _MOST_CORNERS_FOR_ONE = 5000, 1000
 _TOO_ROUGH = (
-    "The recorded controls are too rough for a Fokker–Planck solution. To compare with one, give the study a "
-    "[protocol] and leave their columns out."
+    "The controls have too many corners or jumps for a Fokker–Planck solution. If they repeat, cut the record with "
+    "recording.cycle; if they are noisy, give the study a [protocol]."
 )
+_FEWEST_CYCLES = 30
 
 
 def compare_recording(recording: Recording) -> Comparison:
-    potential, protocol = recording.potential, recording.protocol
     warnings = list(recording.warnings)
-    problem = prediction = None
-    if protocol:
+    means = _means(recording, warnings)
+    repeats = recording.repeats
+    prediction = agreement = theorems = None
+    final_position = recording.final_position
+    if repeats:
+        problem, prediction = _theory(recording, repeats, warnings)
+        if prediction:
+            agreement = _agreement(recording, repeats, prediction)
+        if recording.unsettled:
+            theorems = _theorems_if_settled(recording, repeats, prediction, warnings)
+        else:
+            theorems = _theorems(recording, repeats, problem, prediction)
+        final_position = repeats.followed.final_position
+    elif recording.unsettled:
+        warnings.append(_no_theorems(recording))
+    elif isinstance(recording.start, str) and recording.start == "equilibrium":
         try:
-            problem = Problem(potential, protocol, recording.start)
-            if len(landmarks(protocol)) > _MOST_CORNERS:
-                warnings.append(_TOO_ROUGH)
-            else:
-                prediction = predict(problem, len(recording.work))
-        except (InputError, SimulationError) as error:
-            warnings.append(f"There is no Fokker–Planck solution to compare, as {error}.")
-    checks = Checks(potential, problem, prediction)
-    checks.add(recording.work, recording.heat, recording.initial_position, recording.final_position)
-    means = LedgerMeans(**{name: mean(getattr(recording, name)) for name in LEDGER})
-    counts = np.bincount(potential.compartment(recording.final_position), minlength=len(potential.dividers) + 1)
+            theorems, notes = own_jarzynski(recording)
+            warnings += notes
+        except InputError as error:
+            warnings.append(f"Jarzynski's equality is not checked, as {error}.")
     run = RunDetails(particles=len(recording.work), samples=recording.samples)
-    agreement = None
-    if prediction:
-        judge = Judge(prediction)
-        judge.add(recording.work, recording.heat)
-        causes = suspects.of_recording(prediction.problem, recording.initial_position)
-        agreement = judge.verdict(means.work, means.heat, counts, causes)
-    return assemble(potential, means, counts, prediction, agreement, checks.results(), run, warnings)
+    counts = _counts(recording, final_position)
+    return assemble(recording.potential, means, counts, prediction, agreement, theorems, run, warnings)
+
+
+def _counts(recording: Recording, positions: np.ndarray) -> np.ndarray:
+    return np.bincount(recording.potential.compartment(positions), minlength=len(recording.potential.dividers) + 1)
+
+
+def _mean(recording: Recording, values: np.ndarray) -> Mean:
+    return correlated_mean(values) if recording.continues.any() else mean(values)
+
+
+def _means(recording: Recording, warnings: list[str]) -> LedgerMeans:
+    means = LedgerMeans(**{name: _mean(recording, getattr(recording, name)) for name in LEDGER})
+    if not recording.continues.any() or means.work.error is None:
+        return means
+    count, runs = len(recording.work), np.count_nonzero(~recording.continues)
+    if (worth := count / error_factor(recording.work) ** 2) < _FEWEST_CYCLES:
+        warnings.append(
+            f"The {count:,} cycles are worth about {worth:.0f} independent ones, which are too few to judge their "
+            "correlation well. The errors may be too small."
+        )
+    # Over a run of cycles the heat is the work less one change of energy, so its mean is nearly as sure as the work's.
+    energy = np.cumsum(recording.work - recording.heat)
+    heat_error = means.work.error + energy.std() * math.sqrt(2 * runs) / count
+    if count >= _FEWEST_CYCLES * runs and heat_error < (means.heat.error or 0):
+        return dataclasses.replace(means, heat=dataclasses.replace(means.heat, error=heat_error))
+    return means
+
+
+def _theory(recording: Recording, repeats: Repeats, warnings: list[str]) -> tuple[Problem | None, Prediction | None]:
+    first_positions = repeats.followed.initial_position
+    start: ArrayLike = recording.start
+    if recording.unsettled:
+        start = recording.potential.surroundings.clipped(first_positions)
+    problem = None
+    try:
+        problem = Problem(recording.potential, repeats.protocol, start)
+        if len(landmarks(repeats.protocol)) > (_MOST_CORNERS if len(first_positions) > 1 else _MOST_CORNERS_FOR_ONE):
+            warnings.append(_TOO_ROUGH)
+            return problem, None
+        prediction = predict(problem, len(first_positions))
+    except (InputError, SimulationError) as error:
+        warnings.append(f"There is no Fokker–Planck solution to compare, as {error}.")
+        return problem, None
+    if recording.unsettled:
+        warnings.append("Fokker–Planck starts from the recorded first positions.")
+    return problem, prediction
+
+
+def _agreement(recording: Recording, repeats: Repeats, prediction: Prediction) -> Agreement:
+    """Given where each cycle starts, what it does is independent of those before, so the tests of shape still hold."""
+    followed = repeats.followed
+    judge = Judge(prediction)
+    judge.add(followed.work, followed.heat)
+    causes = suspects.of_recording(prediction.problem, followed.initial_position)
+    work, heat = _mean(recording, followed.work), _mean(recording, followed.heat)
+    return judge.verdict(work, heat, _counts(recording, followed.final_position), causes)
+
+
+def _theorems(
+    recording: Recording, repeats: Repeats, problem: Problem | None, prediction: Prediction | None
+) -> Theorems | None:
+    followed = repeats.followed
+    factor = 1.0
+    if recording.continues.any():
+        weights = np.exp(followed.work.min() - followed.work)
+        homes = recording.potential.compartment(followed.final_position).astype(float)
+        factor = max(error_factor(weights), error_factor(homes))
+    checks = Checks(recording.potential, problem, prediction, error_factor=factor)
+    checks.add(followed.work, followed.heat, followed.initial_position, followed.final_position)
+    return checks.results()
+
+
+def _theorems_if_settled(
+    recording: Recording, repeats: Repeats, prediction: Prediction | None, warnings: list[str]
+) -> Theorems | None:
+    """Cycles start in equilibrium if the first does, and one cycle from equilibrium leads back to it."""
+    count = len(repeats.followed.work)
+    if prediction and recording.continues.any() and isinstance(recording.start, str):
+        try:
+            problem = Problem(recording.potential, repeats.protocol, recording.start)
+        except InputError:  # there is no equilibrium to start in
+            problem = None
+        if problem and _misplaced_share(problem) < 0.1 / math.sqrt(count):
+            warnings.append("By theory each cycle ends in equilibrium, so the fluctuation theorems apply.")
+            return _theorems(recording, repeats, problem, predict(problem, count))
+    warnings.append(_no_theorems(recording))
+    return None
+
+
+def _misplaced_share(problem: Problem) -> float:
+    """The share of the final density that would have to move to give the first."""
+    solution = solve(problem, tolerance=1e-3)
+    if solution.doubt:
+        return 1.0
+    return 0.5 * float(abs(solution.density[-1] - solution.density[0]) @ np.diff(solution.faces))
+
+
+def _no_theorems(recording: Recording) -> str:
+    return f"The fluctuation theorems are not checked: they need a start in equilibrium, and {recording.unsettled}."

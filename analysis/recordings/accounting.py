@@ -30,6 +30,8 @@ class Ledger:
     first_law_residual: np.ndarray
     initial_position: np.ndarray
     final_position: np.ndarray
+    initial_controls: np.ndarray
+    final_controls: np.ndarray
     #: The work and the heat once more, from every other sample.
     thinned_work: np.ndarray
     thinned_heat: np.ndarray
@@ -93,11 +95,18 @@ def ledger_of(potential: Potential, driven: Driven) -> Ledger:
         first_law_residual=work - heat - energy_change,
         initial_position=x[starts],
         final_position=x[ends],
+        initial_controls=rows[starts],
+        final_controls=rows[ends],
         thinned_work=np.add.reduceat(thinned.work, thinned_starts),
         thinned_heat=np.add.reduceat(thinned.heat, thinned_starts),
         unknown_work=unknown_work,
         trapezoid_error=trapezoid_error,
     )
+
+
+def work_and_heat(potential: Potential, driven: Driven) -> tuple[np.ndarray, np.ndarray]:
+    steps = _steps(potential, driven.rows, driven.x, driven.starts)
+    return np.add.reduceat(steps.work, driven.starts), np.add.reduceat(steps.heat, driven.starts)
 
 
 def _steps(potential: Potential, rows: np.ndarray, x: np.ndarray, starts: np.ndarray) -> _Steps:

@@ -20,33 +20,33 @@ def too_coarse(ledger: Ledger, samples: int) -> list[str]:
         ("heat", ledger.heat, ledger.thinned_heat),
     ):
         change = thinned - values
-        if _matters(change, _spread(values)):
+        if _matters(change, spread(values)):
             return [_ADVICE.format(f"dropping every other sample changes the {name} by {_rms(change):.2g} kT (rms)")]
     # Thinning hardly changes a step that is much longer than its neighbours.
     unknown = _rms(ledger.unknown_work)
-    if unknown > max(0.25 * _spread(ledger.work), 0.02):
+    if unknown > max(0.25 * spread(ledger.work), 0.02):
         return [_ADVICE.format(f"what happens between the samples leaves the work open by {unknown:.2g} kT (rms)")]
     # Samples that skip over the potential's shape may hide excursions. Those matter only while the controls move.
     missed = _rms(ledger.trapezoid_error)
-    if unknown > 0.02 and missed > 0.25 * max(_spread(ledger.heat), 0.4):
+    if unknown > 0.02 and missed > 0.25 * max(spread(ledger.heat), 0.4):
         return [_ADVICE.format(f"the force at the samples misses the heat by {missed:.2g} kT (rms)")]
     return []
 
 
-def _spread(values: np.ndarray) -> float:
+def spread(values: np.ndarray) -> float:
     """The standard deviation. A few trajectories cannot show it, so for them it is at least √|mean|."""
     if len(values) >= _MANY:
         return values.std()
     return max(values.std(), abs(values.mean()) ** 0.5)
 
 
-def _matters(change: np.ndarray, spread: float) -> bool:
+def _matters(change: np.ndarray, width: float) -> bool:
     """Whether a change is large for single trajectories, or surely shifts the mean by more than its error."""
-    if _rms(change) > max(0.25 * spread, 0.02):
+    if _rms(change) > max(0.25 * width, 0.02):
         return True
     count = len(change)
     sure_shift = abs(change.mean()) - 3 * change.std() / count**0.5
-    return count >= _MANY and sure_shift > max(spread / count**0.5, 1e-3)
+    return count >= _MANY and sure_shift > max(width / count**0.5, 1e-3)
 
 
 def gaps(driven: Driven) -> list[str]:

@@ -1,6 +1,7 @@
 """The controls at each recorded sample: from the file's own columns, or from the study's protocol."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,34 +21,50 @@ class Driven:
     rows: np.ndarray
     starts: np.ndarray
     notes: list[str]
+    #: Whether some begin after the protocol has moved the controls.
+    begins_late: bool = False
+
+    @classmethod
+    def joined(cls, parts: Sequence["Driven"]) -> "Driven":
+        if len(parts) == 1:
+            return parts[0]
+        lengths = np.concatenate([part.lengths for part in parts])
+        time, x, rows = (np.concatenate([getattr(part, name) for part in parts]) for name in ("time", "x", "rows"))
+        return cls(time, x, rows, np.cumsum(lengths) - lengths, [note for part in parts for note in part.notes])
 
     @property
     def ends(self) -> np.ndarray:
         return np.append(self.starts[1:], len(self.x)) - 1
 
+    @property
+    def lengths(self) -> np.ndarray:
+        return np.diff(self.starts, append=len(self.x))
+
+    @property
+    def durations(self) -> np.ndarray:
+        return self.time[self.ends] - self.time[self.starts]
+
     def own_time(self) -> np.ndarray:
         """Time since each trajectory's start."""
-        return self.time - np.repeat(self.time[self.starts], self.ends - self.starts + 1)
+        return self.time - np.repeat(self.time[self.starts], self.lengths)
 
-    def follows(self, protocol: Protocol) -> bool:
-        """Whether every trajectory goes through the whole of this protocol, to a hundredth of each control's range."""
-        time = self.own_time()
-        slack = 0.01 * np.ptp(protocol.values, axis=0) + 1e-6 * abs(protocol.values).max(axis=0)
-        if np.any(abs(time[self.ends] - protocol.duration) > 1e-4 * protocol.duration):
-            return False
-        # The ends fix ΔF, so there a control may be noisy, but must be right on average.
-        for miss in (self.rows[self.starts] - protocol.values[0], self.rows[self.ends] - protocol.values[-1]):
-            noise = 5 * miss.std(axis=0) / len(miss) ** 0.5
-            if np.any(abs(miss) > slack) or np.any(abs(miss.mean(axis=0)) > 0.01 * slack + noise):
-                return False
-        for first in range(0, len(time), 2**18):
-            t, rows = time[first : first + 2**18], self.rows[first : first + 2**18]
-            # Times are rounded when they are saved, so look a little to either side.
-            later = np.minimum(t * (1 + 1e-5), protocol.duration)
-            near = protocol.rows_at(np.minimum(t * (1 - 1e-5), later), "left"), protocol.rows_at(later, "right")
-            if np.any((rows < np.minimum(*near) - slack) | (rows > np.maximum(*near) + slack)):
-                return False
-        return True
+    def only(self, chosen: np.ndarray) -> "Driven":
+        """The trajectories for which `chosen` is true."""
+        if chosen.all():
+            return self
+        kept, lengths = np.repeat(chosen, self.lengths), self.lengths[chosen]
+        starts = np.cumsum(lengths) - lengths
+        return replace(self, time=self.time[kept], x=self.x[kept], rows=self.rows[kept], starts=starts)
+
+    def held(self) -> "Driven":
+        """The same, with controls that jump at each sample and hold until the next."""
+        is_reached = np.append(False, np.diff(self.time) > 0)  # from an earlier sample
+        is_reached[self.starts] = False
+        source = np.repeat(np.arange(len(self.x)), 1 + is_reached)
+        # The first of each pair still has the controls of the sample before.
+        rows = self.rows[source - np.append(source[1:] == source[:-1], False)]
+        starts = np.searchsorted(source, self.starts)
+        return replace(self, time=self.time[source], x=self.x[source], rows=rows, starts=starts)
 
 
 def drive(samples: Samples, potential: Potential, protocol: Protocol | None) -> Driven:
@@ -72,7 +89,10 @@ def drive(samples: Samples, potential: Potential, protocol: Protocol | None) -> 
     rows[after] = protocol.rows_at(time[after], "right")
     for name, column in samples.controls.items():
         rows[:, protocol.names.index(name)] = column[source]
-    return Driven(time, samples.x[source], rows, np.searchsorted(source, samples.starts), samples.notes + notes)
+    starts = np.searchsorted(source, samples.starts)
+    has_moved = np.any(protocol.values != protocol.values[0], axis=1)
+    begins_late = bool(has_moved.any() and time[starts].max() > protocol.time[has_moved.argmax() - 1])
+    return Driven(time, samples.x[source], rows, starts, samples.notes + notes, begins_late)
 
 
 def _on_the_protocols_clock(samples: Samples, protocol: Protocol) -> tuple[np.ndarray, list[str]]:
@@ -92,9 +112,10 @@ def _on_the_protocols_clock(samples: Samples, protocol: Protocol) -> tuple[np.nd
         time = time - np.repeat(first, samples.lengths)
         notes.append("Each trajectory's first sample is taken as the protocol's start.")
     elif np.any((first > rounding) | (last < duration - rounding)):
+        shortest = np.argmin(last - first)
         notes.append(
-            f"Some trajectories cover only part of the protocol (from {first.max():g} to {last.min():g} of "
-            f"{duration:g}). Nothing outside is counted, not even a jump at either end."
+            f"Some trajectories cover only part of the protocol, which lasts {duration:g}: the shortest runs from "
+            f"{first[shortest]:g} to {last[shortest]:g}. Nothing outside is counted, not even a jump at either end."
         )
     time = time.clip(0, duration)
     marks = np.union1d(protocol.jumps, [0, duration])

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from langevin.arguments import listed
-from langevin.errors import InputError
+from langevin.errors import InputError, positive
 from langevin.potentials.base import Potential
 from langevin.protocols.protocol import Protocol
 
@@ -19,15 +19,16 @@ from ..files.units import Units, units_of
 from . import coarseness
 from .accounting import Ledger, ledger_of
 from .conversion import meet_protocol
+from .cycles import closed, drive_cycles
+from .diffusion_check import DiffusionCheck
 from .driving import Driven, drive
 from .reading import Reading
+from .repeats import Repeats, Search
 from .sources import read_samples
 
 FilePath = str | os.PathLike[str]
 _PATHS_KEPT = 3
 _POINTS_IN_A_PATH = 5000
-# A protocol taken from the columns of a longer trajectory than this is not worth a Fokker–Planck solution.
-_LONGEST_PROTOCOL = 1_000_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,7 +36,7 @@ class Recording:
     """One entry for each trajectory, in the order of the files. Energies are in kT."""
 
     potential: Potential
-    #: The protocol that all of them followed from end to end, if there is one.
+    #: The protocol that they have in common, if there is one.
     protocol: Protocol | None
     #: What theory may assume: "equilibrium", or a position.
     start: str | float
@@ -52,6 +53,16 @@ class Recording:
     #: The first few trajectories, as (time, position).
     paths: tuple[tuple[np.ndarray, np.ndarray], ...]
     warnings: tuple[str, ...]
+    #: A row for each trajectory, in the order of the potential's controls.
+    initial_controls: np.ndarray
+    final_controls: np.ndarray
+    #: Whether each is a cycle that carries on from the one before.
+    continues: np.ndarray
+    hold: bool
+    #: Why the trajectories need not start as `start` says, if that is so.
+    unsettled: str | None
+    #: Those that follow `protocol`, as theory sees them.
+    repeats: Repeats | None
     #: The units of length, time and energy, if they were given.
     units: dict[str, str] | None = None
     #: If they were not, those that the columns named.
@@ -87,48 +98,60 @@ def analyze(
         columns = listed("columns", columns)
     reading = Reading(columns, rate, scale, units_of(units, potential.kT))
     start = start if isinstance(start, str) else copy.copy(start)  # theory reads it later
+    if cycle is not None:
+        cycle = positive("cycle", cycle)
+    if not isinstance(hold, bool | np.bool_):
+        raise InputError(f"hold must be True or False, not {hold!r}")
     notes: list[str] = []
     if protocol:
         potential = potential.controlled_by(protocol.names)
         protocol = protocol.ordered(potential.controls)
         notes += protocol.origin.get("notes", ())
         meet_protocol(protocol, potential, reading)
+        protocol = closed(protocol, cycle) if cycle else protocol
     ledgers: list[Ledger] = []
     file_names: list[np.ndarray] = []
     kept: list[tuple[np.ndarray, np.ndarray]] = []
-    candidates: list[Protocol] | None = None  # the protocols that every trajectory so far has followed
+    continues: list[np.ndarray] = []
+    search, diffusion = Search(potential, protocol, hold), DiffusionCheck(potential)
+    begins_late = False
     samples = 0
     for path in paths:
         for source in read_samples(path, potential, reading):
             try:
-                driven = drive(source, potential, protocol)
+                if cycle:
+                    driven, is_first = drive_cycles(source, potential, protocol, cycle, hold)
+                else:
+                    driven, is_first = drive(source, potential, protocol), np.ones(len(source.starts), bool)
                 notes += driven.notes
                 notes += _check_positions(potential, driven)
                 notes += coarseness.gaps(driven)
-                if protocol and len(source.controls) < len(potential.controls):
+                if protocol and not hold and len(source.controls) < len(potential.controls):
                     notes += coarseness.missed_pulses(driven, protocol)
-                ledgers.append(ledger_of(potential, driven))
+                ledgers.append(ledger_of(potential, driven.held() if hold else driven))
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
             file_names.append(np.full(len(driven.starts), str(path), object))
-            if candidates is None:
-                candidates = [protocol] if protocol else []
-                candidates += _recorded_protocol(potential, driven, source.controls)
-            candidates = [candidate for candidate in candidates if driven.follows(candidate)]
+            continues.append(~is_first)
+            begins_late |= driven.begins_late
+            search.add(driven, ledgers[-1])
+            diffusion.add(driven, hold, skip_ends=bool(cycle))
             kept += _first_paths(driven, _PATHS_KEPT - len(kept))
             samples += len(source.x)
-    common = candidates[0] if candidates else None
-    if common is None:
-        notes.append(
-            "The trajectories do not all follow one known protocol from end to end, so there is no theory to compare."
-        )
-    elif protocol and common is not protocol:
-        notes.append("The recorded controls differ from the study's protocol; the recorded ones are used.")
+    repeats, assumptions = search.result()
     ledger = Ledger.joined(ledgers)
-    notes += coarseness.too_coarse(ledger, samples)
+    notes += assumptions
+    if not hold:  # held controls give the exact work, however rare the samples
+        notes += coarseness.too_coarse(ledger, samples)
+    notes += diffusion.notes()
+    unsettled = None
+    if any(part.any() for part in continues):
+        unsettled = "each cycle starts where the one before ended"
+    elif begins_late:
+        unsettled = "some trajectories begin after the controls have moved"
     return Recording(
         potential=potential,
-        protocol=common,
+        protocol=repeats.protocol if repeats else None,
         start=start,
         units=reading.units.names if reading.units else None,
         column_units=tuple(reading.units_met),
@@ -144,6 +167,12 @@ def analyze(
         final_position=ledger.final_position,
         paths=tuple(kept),
         warnings=tuple(dict.fromkeys(notes)),  # each once, in order
+        initial_controls=ledger.initial_controls,
+        final_controls=ledger.final_controls,
+        continues=np.concatenate(continues),
+        hold=bool(hold),
+        unsettled=unsettled,
+        repeats=repeats,
     )
 
 
@@ -164,19 +193,6 @@ def _first_paths(driven: Driven, count: int) -> list[tuple[np.ndarray, np.ndarra
         shown = slice(first, last + 1, stride)
         paths.append((driven.time[shown] - driven.time[first], driven.x[shown].copy()))
     return paths
-
-
-def _recorded_protocol(potential: Potential, driven: Driven, columns: dict[str, np.ndarray]) -> list[Protocol]:
-    """The protocol in the longest trajectory's own columns, if they hold every control."""
-    longest = np.argmax(driven.ends - driven.starts)
-    span = slice(driven.starts[longest], driven.ends[longest] + 1)
-    if span.stop - span.start > _LONGEST_PROTOCOL or len(columns) < len(potential.controls):
-        return []
-    rows = driven.rows[span].copy()
-    # The ends fix ΔF, so they are averaged over all the trajectories.
-    rows[0] = driven.rows[driven.starts].mean(axis=0)
-    rows[-1] = driven.rows[driven.ends].mean(axis=0)
-    return [Protocol(driven.time[span], dict(zip(potential.controls, rows.T)))]
 
 
 def _check_positions(potential: Potential, driven: Driven) -> list[str]:

@@ -1,0 +1,113 @@
+"""Whether trajectories follow a given protocol, but for noise on the controls or another origin."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from langevin.potentials.base import Potential
+from langevin.protocols.protocol import Protocol
+
+from .accounting import work_and_heat
+from .coarseness import spread
+from .driving import Driven
+
+_SLAB = 2**18
+# The longest correlation, in samples, of what still counts as noise.
+_LONGEST_NOISE = 30
+_QUARTERS = 4
+
+
+@dataclass(frozen=True)
+class Followed:
+    """Trajectories as theory sees them: on the protocol's own controls and from its origin."""
+
+    work: np.ndarray
+    heat: np.ndarray
+    initial_position: np.ndarray
+    final_position: np.ndarray
+    #: What the recorded controls' departures from the protocol add to each work.
+    added_work: np.ndarray
+
+
+@dataclass(frozen=True)
+class Candidate:
+    protocol: Protocol
+    #: The column of a control, such as a trap's centre, whose origin may differ between trajectories.
+    movable: int | None = None
+    #: A fit to the recorded controls need not pass through their ends.
+    is_fit: bool = False
+
+
+def follow(
+    candidate: Candidate, potential: Potential, driven: Driven, work: np.ndarray, heat: np.ndarray, hold: bool
+) -> Followed | None:
+    """None if the trajectories, which last as long as the protocol, really differ from it."""
+    protocol = candidate.protocol
+    time = driven.own_time().clip(max=protocol.duration)
+    if candidate.movable is not None:
+        driven = _moved(driven, time, protocol, candidate.movable)
+    miss = _miss(driven, time, protocol)
+    positions = driven.x[driven.starts], driven.x[driven.ends]
+    slack = 0.01 * np.ptp(protocol.values, axis=0) + 1e-6 * abs(protocol.values).max(axis=0)
+    if np.all(abs(miss) <= 0.01 * slack):
+        return Followed(work, heat, *positions, np.zeros(len(work)))
+    if not all(_is_noise(column, driven, room, candidate.is_fit) for column, room in zip(miss.T, slack)):
+        return None
+
+    exact = replace(driven, rows=driven.rows - miss)
+    exact_work, exact_heat = work_and_heat(potential, exact.held() if hold else exact)
+    added = work - exact_work
+    # Feedback can look like noise, but it changes the mean work.
+    sure_shift = abs(added.mean()) - 4 * spread(added) / len(added) ** 0.5
+    if np.mean(added**2) ** 0.5 > 0.5 * max(spread(work), 1) or sure_shift > 0.1 * spread(work):
+        return None
+    return Followed(exact_work, exact_heat, *positions, added)
+
+
+def _moved(driven: Driven, time: np.ndarray, protocol: Protocol, column: int) -> Driven:
+    """Each trajectory, moved along x to the protocol's origin."""
+    rows = driven.rows.copy()
+    expected = np.interp(time, protocol.time, protocol.values[:, column])
+    is_clear = ~np.isin(time, protocol.jumps)  # at a jump there are two values
+    counts = np.add.reduceat(is_clear, driven.starts, dtype=int)
+    offsets = np.add.reduceat((rows[:, column] - expected) * is_clear, driven.starts) / counts.clip(1)
+    shift = np.repeat(offsets, driven.lengths)
+    rows[:, column] -= shift
+    return replace(driven, x=driven.x - shift, rows=rows)
+
+
+def _miss(driven: Driven, time: np.ndarray, protocol: Protocol) -> np.ndarray:
+    """The recorded controls less the protocol's."""
+    miss = np.empty(driven.rows.shape)
+    for first in range(0, len(time), _SLAB):
+        span = slice(first, first + _SLAB)
+        # Times are rounded when they are saved, so look a little to either side.
+        later = np.minimum(time[span] * (1 + 1e-5), protocol.duration)
+        near = protocol.rows_at(time[span] * (1 - 1e-5), "left"), protocol.rows_at(later, "right")
+        miss[span] = driven.rows[span] - driven.rows[span].clip(np.minimum(*near), np.maximum(*near))
+    miss[driven.starts] = driven.rows[driven.starts] - protocol.values[0]
+    miss[driven.ends] = driven.rows[driven.ends] - protocol.values[-1]
+    return miss
+
+
+def _is_noise(miss: np.ndarray, driven: Driven, slack: float, is_fit: bool) -> bool:
+    """Whether one control's departures, beyond the slack, are quick and average out."""
+    lengths, count = driven.lengths, len(driven.starts)
+    variance = np.mean(miss**2)
+    correlation_time = max(4 * variance / max(np.mean(np.diff(miss) ** 2), 1e-300) - 1, 1)  # in samples
+    is_quick = lengths.min() >= 2 * _QUARTERS and correlation_time <= max(lengths.min() / 10, 2)
+    noise = variance**0.5 if is_quick else 0.0
+    if abs(miss).max() > slack + 6.5 * noise:
+        return False
+    if is_quick:
+        quarters = (driven.starts[:, None] + lengths[:, None] * np.arange(_QUARTERS) // _QUARTERS).ravel()
+        sizes = np.diff(quarters, append=len(miss))
+        means = (np.add.reduceat(miss, quarters) / sizes).reshape(count, _QUARTERS)
+        error = noise * (min(correlation_time, _LONGEST_NOISE) / sizes.min()) ** 0.5
+        if abs(means).max() > slack + 5 * error or abs(means.mean(axis=0)).max() > slack + 5 * error / count**0.5:
+            return False
+    # The ends fix ΔF, so there a control must be right on average.
+    return is_fit or all(
+        abs(end.mean()) <= 0.01 * slack + 5 * max(end.std(), noise) / count**0.5
+        for end in (miss[driven.starts], miss[driven.ends])
+    )

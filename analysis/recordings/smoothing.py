@@ -1,0 +1,58 @@
+"""The few straight pieces that a measured control follows within its noise."""
+
+import numpy as np
+
+from langevin.protocols.protocol import Protocol
+
+# Of a control's range: a departure from a line that is not worth a corner.
+_NEGLIGIBLE = 2e-3
+
+
+def smoothed(protocol: Protocol) -> Protocol:
+    """The least-squares polygon through the rows, with corners only where they show above the noise. Jumps stay."""
+    from scipy.interpolate import make_lsq_spline
+
+    noise, negligible = _noise(protocol.values), _NEGLIGIBLE * np.ptp(protocol.values, axis=0)
+    breaks = np.flatnonzero(np.diff(protocol.time) == 0) + 1
+    times, values = [], []
+    for time, rows in zip(np.split(protocol.time, breaks), np.split(protocol.values, breaks)):
+        if len(time) > 2:
+            knots = time[_corners(time, rows, noise, negligible)]
+            time, rows = knots, make_lsq_spline(time, rows, np.pad(knots, 1, "edge"), k=1)(knots)
+        times.append(time)
+        values.append(rows)
+    return Protocol(np.concatenate(times), dict(zip(protocol.names, np.concatenate(values).T)))
+
+
+def _noise(rows: np.ndarray) -> np.ndarray:
+    """Each control's noise, from second differences. The largest tenth, which holds true corners, is left out."""
+    lag = 4  # a detector's filter ties neighbouring samples together
+    bends = np.sort(abs(rows[2 * lag :] - 2 * rows[lag:-lag] + rows[: -2 * lag]), axis=0)
+    # White noise of variance 1 gives bends of variance 6, and 0.62 of that without the largest tenth.
+    return np.sqrt(np.mean(bends[: int(0.9 * len(bends))] ** 2, axis=0) / (6 * 0.62))
+
+
+def _corners(time: np.ndarray, rows: np.ndarray, noise: np.ndarray, negligible: np.ndarray) -> np.ndarray:
+    """Splits each piece until a line fits it."""
+    corners = [0, len(time) - 1]
+    pieces = [(0, len(time) - 1)]
+    while pieces:
+        first, last = pieces.pop()
+        if last - first < 2:
+            continue
+        t, y = time[first : last + 1], rows[first : last + 1]
+        t, y = t - t.mean(), y - y.mean(axis=0)
+        miss = y - np.outer(t, t @ y / (t @ t))
+        # A slight bend hides in the noise of single samples, but shows in their running sum.
+        is_noise = (abs(miss).max(axis=0) <= 5 * noise) & (
+            abs(miss.cumsum(axis=0)).max(axis=0) <= 2 * noise * len(t) ** 0.5
+        )
+        is_bent = ~is_noise & (abs(miss).max(axis=0) > negligible + 1e-12 * abs(rows[first]))
+        if not is_bent.any():
+            continue
+        y = y[:, is_bent.argmax()]
+        from_chord = y - np.interp(t, t[[0, -1]], y[[0, -1]])
+        corner = first + 1 + int(abs(from_chord[1:-1]).argmax())
+        corners.append(corner)
+        pieces += [(first, corner), (corner, last)]
+    return np.sort(corners)
