@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+import analysis
 import langevin
 
-from .measuring import COMMAND, Figure, process
+from .measuring import COMMAND, Figure, process, side_by_side
 
 SAMPLES = 1000
 
@@ -26,9 +27,26 @@ def write_recording(path: Path, rows: int) -> None:
             )
 
 
+def one_noisy_trajectory(folder: str) -> Iterator[Figure]:
+    """A trap that is dragged to and fro, with noise on its measured centre."""
+    trap = langevin.MovingTrap()
+    protocol = langevin.Protocol.from_function({"centre": "3*sin(2*pi*t/20)"}, 80)
+    options = {"particles": 1, "paths": 1, "steps": 7999, "path_every": 1}
+    paths = langevin.simulate(trap, protocol, seed=1, progress=False, **options).paths
+    centre = np.random.default_rng(1).normal(paths.controls["centre"], 0.02)
+    path = Path(folder, "one.csv")
+    table = np.column_stack([paths.time, centre, paths.position[0]])
+    np.savetxt(path, table, "%.8g", ",", header="time,centre,x", comments="")
+    taken = side_by_side({"one": lambda: analysis.compare(analysis.analyze(path, trap))}, rounds=2)["one"]
+    yield Figure("8,000 samples with a noisy control, analyze and compare, s", taken, most=3)
+    whole = min(process([*COMMAND, "analyze", "one.csv", "--study", "s.toml"], folder)[0] for _ in range(2))
+    yield Figure("The same, as a command with its figure, s", whole, most=3)
+
+
 def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "s.toml").write_text('[system]\npotential = "moving-trap"\n')
+        yield from one_noisy_trajectory(folder)
         costs = {}
         for rows in (10**6, 10**7):
             write_recording(Path(folder, "x.csv"), rows)

@@ -28,6 +28,7 @@ def assemble(
     theorems: Theorems | None,
     run: RunDetails,
     warnings: Sequence[str],
+    may_have_feedback: bool = False,
 ) -> Comparison:
     """`counts` holds the particles that end in each compartment."""
     occupation = counts / counts.sum()
@@ -38,7 +39,7 @@ def assemble(
     if agreement:
         warnings += agreement.warnings
     if theorems:
-        warnings += violations(theorems)
+        warnings += violations(theorems, may_have_feedback)
     summary = Summary(
         work=_measured(means.work),
         heat=_measured(means.heat),

@@ -195,7 +195,7 @@ def verdict(estimate: Estimate, expected: float, unknown_shift: float) -> Theore
     )
 
 
-def violations(theorems: Theorems) -> list[str]:
+def violations(theorems: Theorems, may_have_feedback: bool) -> list[str]:
     """One warning that names every exponential average that fails, or none."""
     named = {"Jarzynski's equality": theorems.jarzynski, "The integral fluctuation theorem": theorems.integral_theorem}
     for number, check in enumerate(theorems.by_final_compartment, start=1):
@@ -207,4 +207,6 @@ def violations(theorems: Theorems) -> list[str]:
     if not failed:
         return []
     advice = "Check kT, the potential, the time step, and that the particles start in equilibrium."
+    if may_have_feedback:
+        advice = f"That is no fault if the controls respond to the position, as feedback breaks it. If not: {advice}"
     return [f"VIOLATION: {' '.join(failed)} {advice}"]

@@ -27,13 +27,13 @@ def own_jarzynski(recording: Recording) -> tuple[Theorems, list[str]]:
     estimate = dataclasses.replace(estimate, error=estimate.error + 1e-6)  # the quadrature's accuracy
     check = verdict(estimate, change, unknown_shift=estimate.error)
     notes = ["Jarzynski's equality is checked with each trajectory's own ΔF; the ΔF shown is their mean."]
-    if check.holds is False:
-        check = dataclasses.replace(check, holds=None, doubt="feedback would break it") if recording.hold else check
+    if recording.hold:
         notes.append(
-            f"Jarzynski's equality misses by {abs(check.distance or 0):.1f} standard errors, but it need not hold if "
-            "the controls respond to the position: feedback breaks it. With no feedback, check kT, the potential and "
-            "the start."
+            "The held controls differ between trajectories, as in a feedback trap. Feedback breaks Jarzynski's "
+            "equality, so a miss says nothing against the record."
         )
+        if check.holds is False:
+            check = dataclasses.replace(check, holds=None, doubt="it misses, but feedback breaks it")
     return Theorems(free_energy_change=change, jarzynski=check, by_final_compartment=()), notes
 
 

@@ -60,7 +60,9 @@ def compare_recording(recording: Recording) -> Comparison:
             warnings.append(f"Jarzynski's equality is not checked, as {error}.")
     run = RunDetails(particles=len(recording.work), samples=recording.samples)
     counts = _counts(recording, final_position)
-    return assemble(recording.potential, means, counts, prediction, agreement, theorems, run, warnings)
+    may_have_feedback = repeats is None
+    potential = recording.potential
+    return assemble(potential, means, counts, prediction, agreement, theorems, run, warnings, may_have_feedback)
 
 
 def _counts(recording: Recording, positions: np.ndarray) -> np.ndarray:

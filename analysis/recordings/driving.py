@@ -21,8 +21,8 @@ class Driven:
     rows: np.ndarray
     starts: np.ndarray
     notes: list[str]
-    #: Whether some begin after the protocol has moved the controls.
-    begins_late: bool = False
+    #: For each trajectory, or for all: whether it begins after the study's protocol has moved the controls.
+    begins_late: np.ndarray | bool = False
 
     @classmethod
     def joined(cls, parts: Sequence["Driven"]) -> "Driven":
@@ -91,7 +91,7 @@ def drive(samples: Samples, potential: Potential, protocol: Protocol | None) -> 
         rows[:, protocol.names.index(name)] = column[source]
     starts = np.searchsorted(source, samples.starts)
     has_moved = np.any(protocol.values != protocol.values[0], axis=1)
-    begins_late = bool(has_moved.any() and time[starts].max() > protocol.time[has_moved.argmax() - 1])
+    begins_late = has_moved.any() & (time[starts] > protocol.time[has_moved.argmax() - 1])
     return Driven(time, samples.x[source], rows, starts, samples.notes + notes, begins_late)
 
 

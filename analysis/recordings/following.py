@@ -93,17 +93,18 @@ def _miss(driven: Driven, time: np.ndarray, protocol: Protocol) -> np.ndarray:
 def _is_noise(miss: np.ndarray, driven: Driven, slack: float, is_fit: bool) -> bool:
     """Whether one control's departures, beyond the slack, are quick and average out."""
     lengths, count = driven.lengths, len(driven.starts)
-    variance = np.mean(miss**2)
-    correlation_time = max(4 * variance / max(np.mean(np.diff(miss) ** 2), 1e-300) - 1, 1)  # in samples
-    is_quick = lengths.min() >= 2 * _QUARTERS and correlation_time <= max(lengths.min() / 10, 2)
-    noise = variance**0.5 if is_quick else 0.0
-    if abs(miss).max() > slack + 6.5 * noise:
+    # Noise loses its memory within this many samples, over which a true difference hardly changes.
+    lag = int(np.clip(lengths.min() // 16, 1, _LONGEST_NOISE))
+    has_room = lengths.min() >= 2 * _QUARTERS
+    noise = _scatter(miss, driven, lag) if has_room else 0.0
+    if abs(miss).max() > slack + 7 * noise or np.mean(miss**2) > slack**2 + 2 * noise**2:
         return False
-    if is_quick:
+    if noise:
+        correlation_time = np.clip(2 * (noise / _scatter(miss, driven, 1)) ** 2 - 1, 1, 2 * lag)  # in samples
         quarters = (driven.starts[:, None] + lengths[:, None] * np.arange(_QUARTERS) // _QUARTERS).ravel()
         sizes = np.diff(quarters, append=len(miss))
         means = (np.add.reduceat(miss, quarters) / sizes).reshape(count, _QUARTERS)
-        error = noise * (min(correlation_time, _LONGEST_NOISE) / sizes.min()) ** 0.5
+        error = noise * (correlation_time / sizes.min()) ** 0.5
         if abs(means).max() > slack + 5 * error or abs(means.mean(axis=0)).max() > slack + 5 * error / count**0.5:
             return False
     # The ends fix ΔF, so there a control must be right on average.
@@ -111,3 +112,10 @@ def _is_noise(miss: np.ndarray, driven: Driven, slack: float, is_fit: bool) -> b
         abs(end.mean()) <= 0.01 * slack + 5 * max(end.std(), noise) / count**0.5
         for end in (miss[driven.starts], miss[driven.ends])
     )
+
+
+def _scatter(miss: np.ndarray, driven: Driven, lag: int) -> float:
+    """The standard deviation of the part that changes within `lag` samples."""
+    changes = miss[lag:] - miss[:-lag]
+    changes[(driven.starts[1:, None] - 1 - np.arange(lag)).ravel()] = 0  # from one trajectory to the next
+    return float(0.5 * changes @ changes / (len(miss) - lag * len(driven.starts))) ** 0.5

@@ -113,8 +113,8 @@ def analyze(
     file_names: list[np.ndarray] = []
     kept: list[tuple[np.ndarray, np.ndarray]] = []
     continues: list[np.ndarray] = []
+    begins_late: list[np.ndarray] = []
     search, diffusion = Search(potential, protocol, hold), DiffusionCheck(potential)
-    begins_late = False
     samples = 0
     for path in paths:
         for source in read_samples(path, potential, reading):
@@ -133,7 +133,7 @@ def analyze(
                 raise InputError(f"{path}: {error}") from None
             file_names.append(np.full(len(driven.starts), str(path), object))
             continues.append(~is_first)
-            begins_late |= driven.begins_late
+            begins_late.append(np.broadcast_to(driven.begins_late, len(is_first)))
             search.add(driven, ledgers[-1])
             diffusion.add(driven, hold, skip_ends=bool(cycle))
             kept += _first_paths(driven, _PATHS_KEPT - len(kept))
@@ -144,11 +144,6 @@ def analyze(
     if not hold:  # held controls give the exact work, however rare the samples
         notes += coarseness.too_coarse(ledger, samples)
     notes += diffusion.notes()
-    unsettled = None
-    if any(part.any() for part in continues):
-        unsettled = "each cycle starts where the one before ended"
-    elif begins_late:
-        unsettled = "some trajectories begin after the controls have moved"
     return Recording(
         potential=potential,
         protocol=repeats.protocol if repeats else None,
@@ -171,9 +166,17 @@ def analyze(
         final_controls=ledger.final_controls,
         continues=np.concatenate(continues),
         hold=bool(hold),
-        unsettled=unsettled,
+        unsettled=_unsettled(np.concatenate(continues), np.concatenate(begins_late), repeats),
         repeats=repeats,
     )
+
+
+def _unsettled(continues: np.ndarray, begins_late: np.ndarray, repeats: Repeats | None) -> str | None:
+    if continues.any():
+        return "each cycle starts where the one before ended"
+    if np.any(begins_late[repeats.is_whole] if repeats else begins_late):
+        return "some trajectories begin after the controls have moved"
+    return None
 
 
 def _distinct_paths(files: FilePath | Sequence[FilePath]) -> list[Path]:

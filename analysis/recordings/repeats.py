@@ -18,7 +18,10 @@ from .symmetry import position_control
 _BATCH = 1_000_000
 # A protocol taken from the columns of a longer trajectory than this is not worth a Fokker–Planck solution.
 _LONGEST_PROTOCOL = 1_000_000
-_FEW_CORNERS = 100
+# A recorded protocol with more corners is smoothed. If the trajectories agree on it exactly, it may have more.
+_FEW_CORNERS, _FEW_EXACT_CORNERS = 100, 1000
+# The share of the trajectories whose duration may be off by more than a few samples.
+_FEW_STRAYS = 0.1
 _SAME_DURATION = 1e-4
 
 
@@ -41,6 +44,7 @@ class Search:
         self._waiting_samples = 0
         self._candidates: list[tuple[Candidate, list[Followed]]] = []
         self._is_whole: list[np.ndarray] = []
+        self._strays = 0
         self._usual_times = np.empty(0)  # those of a typical trajectory
         self._planned: Protocol | None = None  # as much of the study's protocol as it covers
 
@@ -54,7 +58,8 @@ class Search:
         """The repeats, and notes on what was assumed."""
         if self._waiting:
             self._try_waiting()
-        if not self._candidates:
+        is_whole = np.concatenate(self._is_whole)
+        if not self._candidates or self._strays > _FEW_STRAYS * len(is_whole):
             return None, [
                 "The trajectories do not all follow one known protocol from end to end, so there is no Fokker–Planck "
                 "solution to compare."
@@ -63,7 +68,7 @@ class Search:
         names = [field.name for field in dataclasses.fields(Followed)]
         followed = Followed(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
         protocol = _staircase(candidate.protocol, self._usual_times) if self._hold else candidate.protocol
-        repeats = Repeats(protocol, followed, np.concatenate(self._is_whole))
+        repeats = Repeats(protocol, followed, is_whole)
         return repeats, self._notes(candidate, repeats)
 
     def _try_waiting(self) -> None:
@@ -78,9 +83,7 @@ class Search:
         is_whole = difference <= _SAME_DURATION * duration
         self._is_whole.append(is_whole)
         a_few_samples = min(2.5 / len(self._usual_times), 0.2)
-        if difference.max() > max(a_few_samples, 0.02) * duration:
-            self._candidates = []
-            return
+        self._strays += np.count_nonzero(difference > max(a_few_samples, 0.02) * duration)
         if not is_whole.any():
             return
         driven, work, heat = driven.only(is_whole), ledger.work[is_whole], ledger.heat[is_whole]
@@ -104,7 +107,7 @@ class Search:
             if self._planned:
                 proposals.append(Candidate(self._planned, column))
             if recorded := _mean_protocol(self._potential, driven, column):
-                if len(recorded.corners) > _FEW_CORNERS:
+                if len(recorded.corners) > (_FEW_EXACT_CORNERS if _are_identical(driven) else _FEW_CORNERS):
                     proposals.append(Candidate(smoothed(recorded), column, is_fit=True))
                 proposals.append(Candidate(recorded, column))
         return proposals
@@ -128,7 +131,7 @@ class Search:
             )
         if others := np.count_nonzero(~repeats.is_whole):
             notes.append(
-                f"The duration of {others:,} of the {len(repeats.is_whole):,} trajectories is not quite the usual "
+                f"The duration of {others:,} of the {len(repeats.is_whole):,} trajectories is not the usual "
                 f"{self._usual_times[-1]:g}. They count in the means, but only the others are held against theory."
             )
         return notes
@@ -144,6 +147,14 @@ def _usual_times(driven: Driven) -> np.ndarray:
     chosen = np.argmax(driven.lengths * (abs(durations - usual) <= 0.5 * _SAME_DURATION * usual))
     time = driven.time[driven.starts[chosen] : driven.ends[chosen] + 1]
     return time - time[0]
+
+
+def _are_identical(driven: Driven) -> bool:
+    """Whether there are several trajectories, all with the very same controls."""
+    count, length = len(driven.starts), driven.lengths[0]
+    if count == 1 or np.any(driven.lengths != length):
+        return False
+    return bool(np.all(driven.rows.reshape(count, length, -1) == driven.rows[:length]))
 
 
 def _beginning(protocol: Protocol, duration: float) -> Protocol | None:
