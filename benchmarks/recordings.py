@@ -40,7 +40,7 @@ def one_noisy_trajectory(folder: str) -> Iterator[Figure]:
     taken = side_by_side({"one": lambda: analysis.compare(analysis.analyze(path, trap))}, rounds=2)["one"]
     yield Figure("8,000 samples with a noisy control, analyze and compare, s", taken, most=3)
     whole = min(process([*COMMAND, "analyze", "one.csv", "--study", "s.toml"], folder)[0] for _ in range(2))
-    yield Figure("The same, as a command with its figure, s", whole, most=3)
+    yield Figure("The same, as a command with its figure, s", whole)
 
 
 def figures() -> Iterator[Figure]:

@@ -119,7 +119,9 @@ class Checks:
         production = integral_theorem = None
         if self._entropy:
             produced = self._produced.result()
-            production = EntropyProduction(mean=produced.mean, error=produced.error and produced.error * self._error_factor)
+            production = EntropyProduction(
+                mean=produced.mean, error=produced.error and produced.error * self._error_factor
+            )
             integral_theorem = self._judge(_ENTROPY, 0.0)
         return Theorems(
             free_energy_change=change,

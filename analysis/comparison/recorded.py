@@ -10,7 +10,7 @@ from langevin.errors import InputError, SimulationError
 from langevin.problem import Problem
 from langevin.protocols.schedule import landmarks
 
-from ..estimates.correlated import correlated_mean, error_factor
+from ..estimates.correlated import FEWEST_CYCLES, correlated_mean, error_factor, mean_heat
 from ..estimates.free_energy import mean
 from ..estimates.means import Mean
 from ..recordings.recording import Recording
@@ -32,7 +32,6 @@ _TOO_ROUGH = (
     "The controls have too many corners or jumps for a Fokker–Planck solution. If they repeat, cut the record with "
     "recording.cycle; if they are noisy, give the study a [protocol]."
 )
-_FEWEST_CYCLES = 30
 
 
 def compare_recording(recording: Recording) -> Comparison:
@@ -77,18 +76,13 @@ def _means(recording: Recording, warnings: list[str]) -> LedgerMeans:
     means = LedgerMeans(**{name: _mean(recording, getattr(recording, name)) for name in LEDGER})
     if not recording.continues.any() or means.work.error is None:
         return means
-    count, runs = len(recording.work), np.count_nonzero(~recording.continues)
-    if (worth := count / error_factor(recording.work) ** 2) < _FEWEST_CYCLES:
+    count, runs = len(recording.work), int(np.sum(~recording.continues))
+    if (worth := count / error_factor(recording.work) ** 2) < FEWEST_CYCLES:
         warnings.append(
             f"The {count:,} cycles are worth about {worth:.0f} independent ones, which are too few to judge their "
             "correlation well. The errors may be too small."
         )
-    # Over a run of cycles the heat is the work less one change of energy, so its mean is nearly as sure as the work's.
-    energy = np.cumsum(recording.work - recording.heat)
-    heat_error = means.work.error + energy.std() * math.sqrt(2 * runs) / count
-    if count >= _FEWEST_CYCLES * runs and heat_error < (means.heat.error or 0):
-        return dataclasses.replace(means, heat=dataclasses.replace(means.heat, error=heat_error))
-    return means
+    return dataclasses.replace(means, heat=mean_heat(recording.work, recording.heat, runs))
 
 
 def _theory(recording: Recording, repeats: Repeats, warnings: list[str]) -> tuple[Problem | None, Prediction | None]:

@@ -7,6 +7,9 @@ import numpy as np
 
 from .means import Mean, Moments, reach
 
+#: Fewer independent cycles than this say little about their own correlation.
+FEWEST_CYCLES = 30
+
 
 def correlated_mean(values: np.ndarray) -> Mean:
     """The mean of a series, with an error that allows for its correlation."""
@@ -14,6 +17,16 @@ def correlated_mean(values: np.ndarray) -> Mean:
     if mean.error is None:
         return mean
     return dataclasses.replace(mean, error=mean.error * error_factor(values))
+
+
+def mean_heat(work: np.ndarray, heat: np.ndarray, runs: int) -> Mean:
+    """Over a run of cycles the heat is the work less one change of energy, so its mean is about as sure."""
+    mean = correlated_mean(heat)
+    if mean.error is None or len(heat) < FEWEST_CYCLES * runs:
+        return mean
+    energy = np.cumsum(work - heat)
+    error = (correlated_mean(work).error or 0) + float(energy.std()) * math.sqrt(2 * runs) / len(heat)
+    return dataclasses.replace(mean, error=error)
 
 
 def error_factor(values: np.ndarray) -> float:

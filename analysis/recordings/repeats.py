@@ -80,10 +80,10 @@ class Search:
             self._usual_times = _usual_times(driven)
         duration = self._usual_times[-1]
         difference = abs(driven.durations - duration)
-        is_whole = difference <= _SAME_DURATION * duration
+        is_whole = difference <= _clock_jitter(len(self._usual_times)) * duration
         self._is_whole.append(is_whole)
         a_few_samples = min(2.5 / len(self._usual_times), 0.2)
-        self._strays += np.count_nonzero(difference > max(a_few_samples, 0.02) * duration)
+        self._strays += int(np.sum(difference > max(a_few_samples, 0.02) * duration))
         if not is_whole.any():
             return
         driven, work, heat = driven.only(is_whole), ledger.work[is_whole], ledger.heat[is_whole]
@@ -137,14 +137,21 @@ class Search:
         return notes
 
 
+def _clock_jitter(samples: float) -> float:
+    """The share by which equal durations may seem to differ: a third of a sampling interval, within limits."""
+    return float(np.clip(1 / (3 * samples), _SAME_DURATION, 0.01))
+
+
 def _usual_times(driven: Driven) -> np.ndarray:
-    """The times of the best-sampled trajectory among those of the commonest duration; the longer one in a tie."""
-    durations = driven.durations
+    """The times of a trajectory of the commonest duration, or of the longer one in a tie."""
+    durations, jitter = driven.durations, _clock_jitter(float(np.median(driven.lengths)))
     ordered = np.sort(durations)
-    room = 0.5 * _SAME_DURATION * ordered
-    company = np.searchsorted(ordered, ordered + room, "right") - np.searchsorted(ordered, ordered - room)
-    usual = ordered[company == company.max()][-1]
-    chosen = np.argmax(driven.lengths * (abs(durations - usual) <= 0.5 * _SAME_DURATION * usual))
+    company = np.searchsorted(ordered, ordered * (1 + jitter), "right") - np.searchsorted(
+        ordered, ordered * (1 - jitter)
+    )
+    commonest = ordered[company == company.max()][-1]
+    usual = np.median(durations[abs(durations - commonest) <= jitter * commonest])
+    chosen = np.argmin(abs(durations - usual))
     time = driven.time[driven.starts[chosen] : driven.ends[chosen] + 1]
     return time - time[0]
 
@@ -175,12 +182,12 @@ def _mean_protocol(potential: Potential, driven: Driven, movable: int | None) ->
         return None
     samples = driven.starts[driven.lengths == length][: 1 + _BATCH // length, None] + np.arange(length)
     times = driven.time[samples] - driven.time[samples[:, :1]]
-    is_alike = abs(times - times[0]).max(axis=1) <= 0.1 * times[0, -1] / length
-    rows = driven.rows[samples[is_alike]]
+    is_alike = abs(times - times[0]).max(axis=1) <= 0.7 * times[0, -1] / length
+    rows, time = driven.rows[samples[is_alike]], times[0] + (times[is_alike] - times[0]).mean(axis=0)
     mean = rows[0] + (rows - rows[0]).mean(axis=0)  # exact if all are equal
     if movable is not None:
         mean[:, movable] += rows[0, :, movable].mean() - mean[:, movable].mean()  # from the first one's origin
-    return Protocol(times[0], dict(zip(potential.controls, mean.T)))
+    return Protocol(np.maximum.accumulate(time), dict(zip(potential.controls, mean.T)))
 
 
 def _staircase(protocol: Protocol, times: np.ndarray) -> Protocol:

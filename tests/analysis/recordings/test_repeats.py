@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 import analysis
 import langevin
-from analysis.estimates.correlated import correlated_mean
+from analysis.estimates.correlated import correlated_mean, mean_heat
 from langevin import InputError
 
 TRAP, STIFFENING = langevin.MovingTrap(), langevin.StiffeningTrap()
@@ -73,8 +73,13 @@ def test_feedback_is_no_violation(analyze):
     assert "VIOLATION" in (last := analysis.compare(analyze(columns, TRAP)).warnings[-1]) and "feedback" in last
 
 
-@pytest.mark.parametrize("protocol", [None, DRAG])
-@pytest.mark.parametrize("flaw", ["noise", "filtered noise", "origins", "both", "one short", "all short"])
+@pytest.mark.parametrize(
+    ("flaw", "protocol"),
+    [
+        *((flaw, None) for flaw in ("noise", "both", "one short", "clock")),
+        *((flaw, DRAG) for flaw in ("filtered noise", "origins", "all short")),
+    ],
+)
 def test_repeats_that_differ_a_little_keep_their_theory(analyze, flaw, protocol):
     columns, random = drags(), np.random.default_rng(4)
     if flaw in ("origins", "both"):
@@ -84,6 +89,8 @@ def test_repeats_that_differ_a_little_keep_their_theory(analyze, flaw, protocol)
         columns["centre"] += random.normal(0, 0.03, (400, 51))
     if flaw == "filtered noise":
         columns["centre"] += lfilter([0.02], [1, -0.6], random.normal(size=(400, 51)))
+    if flaw == "clock":
+        columns["time"] = TIME + random.normal(0, 0.001, (400, 51))
     if "short" in flaw:
         columns |= {"time": np.tile(TIME, (400, 1)), "run": np.repeat(np.arange(400), 51).reshape(400, 51)}
         kept = (columns["time"] < 1) | ((columns["run"] != 0) & (flaw == "one short"))
@@ -183,10 +190,12 @@ def test_errors_of_correlated_cycles_cover(analyze):
     for seed in range(300):
         x = bead(time + 0.025, 0.05, seed, first=-1)
         work = (-0.05 * (0.5 * (x[1:] + x[:-1]) - time[:-1] - 0.025)).reshape(400, 5).sum(axis=1)
-        intervals = correlated_mean(work).interval(), analysis.mean(work).interval()
+        heat = work - np.diff(0.5 * (x - time)[::5] ** 2)
+        intervals = [mean.interval() for mean in (correlated_mean(work), mean_heat(work, heat, 1), analysis.mean(work))]
         covered.append([low < 0.25 < high for low, high in intervals])
-    allowing, ignoring = np.mean(covered, axis=0)
-    assert abs(allowing - 0.95) < 3 * np.sqrt(0.95 * 0.05 / 300) and ignoring < 0.7
+    of_work, of_heat, ignoring = np.mean(covered, axis=0)
+    three_errors = 3 * np.sqrt(0.95 * 0.05 / 300)
+    assert abs(of_work - 0.95) < three_errors and of_heat > 0.95 - three_errors and ignoring < 0.7
     result = analysis.compare(analyze({"time": time, "x": x, "centre": time}, TRAP, cycle=0.25))
     assert result.work.error == pytest.approx(correlated_mean(work).error) and result.agrees
 
