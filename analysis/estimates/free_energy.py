@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from langevin.arguments import real_array, warn_if_shuffled
-from langevin.errors import InputError, whole
+from langevin.errors import InputError, warn, whole
 
 from .estimate import Estimate as Estimate
 from .exponential import FEWEST_EFFECTIVE as FEWEST_EFFECTIVE
@@ -22,6 +22,8 @@ _GROSS_MISFIT = 0.25
 
 def samples_of(name: str, source: Any) -> np.ndarray:
     """The work of an ensemble or recording, or the numbers given."""
+    if isinstance(unsettled := getattr(source, "unsettled", None), str):
+        warn(f"this estimate assumes independent trajectories from equilibrium, but {unsettled}; use compare")
     values = real_array(name, getattr(source, "work", source))
     if values.ndim != 1 or not values.size:
         raise InputError(f"{name} must be a flat list with one number for each trajectory")

@@ -158,6 +158,8 @@ def test_cycles_agree_with_the_periodic_state(analyze, interval, recorded):
     assert result.summary.checks is None and "where the one before ended" in said(result)
     with pytest.raises(InputError, match="equilibrium start"):
         analysis.entropy_production(recording)
+    with pytest.warns(UserWarning, match="assumes independent"):
+        analysis.jarzynski(recording)
 
 
 def test_cycles_with_the_wrong_diffusion_disagree(analyze):
