@@ -1,10 +1,12 @@
-"""Opening text as people save it: any byte-order mark, UTF-16, a legacy code page, any line ending."""
+"""Opening text as people save it: any byte-order mark, UTF-16, a legacy code page, any line ending, gzip."""
 
 import codecs
 import contextlib
+import gzip
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from langevin.errors import InputError
 
@@ -18,7 +20,7 @@ _MARKS = {
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or zip archive",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
-    b"\x1f\x8b": "compressed",
+    b"\x1f\x8b": "compressed twice",
 }
 
 
@@ -28,10 +30,14 @@ def open_text(path: Path, most_bytes: int) -> Iterator[TextIO]:
         if (size := path.stat().st_size) > most_bytes:
             raise InputError(f"{path}: it has {size:,} bytes, and the limit is {most_bytes:,}; split or thin it")
         with path.open("rb") as raw:
+            opener: Any = gzip.open if raw.read(2) == b"\x1f\x8b" else open
+        with opener(path, "rb") as raw:
             encoding = _encoding(path, raw.read(2**16))
         # A stray byte far down, in a comment say, is kept as it is: it can never pass for a digit.
-        with path.open(encoding=encoding, errors="surrogateescape") as file:
+        with opener(path, "rt", encoding=encoding, errors="surrogateescape") as file:
             yield file
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path}: its compressed data are cut short or damaged; copy it again") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
     except UnicodeError:

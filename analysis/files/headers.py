@@ -1,35 +1,16 @@
-"""Which column is which: the labels in a file, the quantities they stand for, and where the rows begin."""
+"""The layout of a text table: its delimiter, its header, its units, and where the rows begin."""
 
 import csv
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from langevin.errors import InputError
 
-_ALIASES = {
-    "time": ("t", "times"),
-    "x": ("position", "positions", "pos"),
-    "trajectory": (
-        "traj",
-        "particle",
-        "bead",
-        "track",
-        "run",
-        "cycle",
-        "trial",
-        "id",
-        "trajectory_id",
-        "track_id",
-        "particle_id",
-    ),
-}
-_UNIT = re.compile(
-    r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|\{(.*)\}|/\s*(.+)|\sin\s(.+)|[_ ,]+(s|[mµμunp]s|sec|m|[mµμun]m|kT|k_?BT))"
-)
+from . import dialects
+from .labels import CLOCKS, NoSuchColumns, Wanted, near_miss, split_unit, unused_labels
 
-_NUMBERED_X = re.compile(r"(x|position|pos)[_ .]?\d+", re.I)
 _TIME_UNIT = re.compile(r"[(\[]?([mµμunp]?s(ec(onds?)?)?|min|h)[)\]]?", re.I)
 _DELIMITERS = ("\t", ";", "|", ",", None)  # None is runs of spaces
 # A spreadsheet's #N/A or #DIV/0! is a missing number, not a comment.
@@ -38,50 +19,11 @@ _NUMBER = re.compile(r"[+\-−]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eEdD][+\-−]?\d+)?|
 MISSING = re.compile(r"\b(n/?a|nan|null|none|inf)\b|#N/A|#[A-Z/0]+[!?]|#{2,}", re.I)
 _SEVERAL_NUMBERS = re.compile(r"[-+.,\deE]*\d,?[\s;|]+[-+.,\deE\s;|]+")
 
-blank_or_comment = re.compile(rf"[\s,;|\"\x1a]*$|{_COMMENT.pattern}").match
+_BLANK = r"[\s,;|\"\x1a]*$"
 
-
-@dataclass(frozen=True)
-class Wanted:
-    """The quantities to read. Only `x` may fill several columns (x1, x2, …), one for each trajectory."""
-
-    required: tuple[str, ...]
-    optional: tuple[str, ...] = ()
-
-    def assign(self, labels: Sequence[str]) -> dict[str, list[int]]:
-        """The columns of each quantity that is present: by exact name, then in any case, then by another name."""
-        names = [split_unit(label)[0] for label in labels]
-        found: dict[str, list[int]] = {}
-        for rule in (
-            lambda quantity, i: quantity in (labels[i].strip(), names[i]),
-            lambda quantity, i: quantity.casefold() == names[i].casefold(),
-            lambda quantity, i: names[i].casefold().replace(" ", "_") in _ALIASES.get(quantity, ()),
-            lambda quantity, i: quantity == "x" and _NUMBERED_X.fullmatch(names[i]),
-        ):
-            for quantity in (*self.required, *self.optional):
-                taken = {i for columns in found.values() for i in columns}
-                free = [i for i in range(len(labels)) if i not in taken]
-                if quantity not in found and (matches := [i for i in free if rule(quantity, i)]):
-                    found[quantity] = matches
-        return {quantity: found[quantity] for quantity in (*self.required, *self.optional) if quantity in found}
-
-    def check(self, labels: Sequence[str]) -> dict[str, list[int]]:
-        found = self.assign(labels)
-        if missing := [quantity for quantity in self.required if quantity not in found]:
-            raise InputError(f"there is no column {missing[0]!r} among {list(labels)}; name one so")
-        for quantity, columns in found.items():
-            names, units = zip(*(split_unit(labels[i]) for i in columns))
-            if len(columns) > 1 and (not all(map(_NUMBERED_X.fullmatch, names)) or len(set(units)) > 1):
-                rivals = " and ".join(repr(labels[i]) for i in columns[:4])
-                raise InputError(f"the columns {rivals} could each be {quantity}; rename or remove one")
-        return found
-
-
-def split_unit(label: str) -> tuple[str, str]:
-    """("time", "ms") from "time (ms)", "time [ms]", "time/ms" or "time_ms"."""
-    label = label.strip().strip("\"'").strip()
-    match = _UNIT.fullmatch(label)
-    return (match[1], next(filter(None, match.groups()[1:]), "")) if match and match[1] else (label, "")
+is_blank = re.compile(_BLANK).match
+_blank_or_comment = re.compile(rf"{_BLANK}|{_COMMENT.pattern}").match
+_blank_or_xvg_command = re.compile(rf"\s*[@&]|{_BLANK}|{_COMMENT.pattern}").match
 
 
 @dataclass(frozen=True)
@@ -101,26 +43,50 @@ class Layout:
     #: The cells that a row must have. It may leave out text at its end, but a missing number would shift the others.
     fewest: int
     notes: list[str]
+    #: Whether a line holds no data.
+    is_skipped: Callable[[str], object]
 
     def could_be_row(self, line: str) -> bool:
         """Whether a comment would pass for a row without its mark."""
         return _is_row(split_line(_uncommented(line), self.delimiter), self.labels, self.found)
 
 
-def find_layout(head: list[str], wanted: Wanted, columns: Sequence[str] | None) -> Layout:
-    """The layout from a file's first lines: any title, the header unless `columns` replaces it, any units, the rows."""
-    content = {i: line for i, line in enumerate(head) if not blank_or_comment(line)}
+def find_layout(head: list[str], wanted: Wanted, columns: Sequence[str] | None, delimiter: str | None = None) -> Layout:
+    """The layout from a file's first lines: any title, the header unless `columns` replaces it, any units, the rows.
+
+    The delimiter is found from the rows unless it is given.
+    """
+    is_xvg = dialects.is_xvg(head)
+    is_skipped = _blank_or_xvg_command if is_xvg else _blank_or_comment
+    content = {i: line for i, line in enumerate(head) if not is_skipped(line)}
     sample = [line for line in content.values() if re.search(r"\d", line)][-20:]
     if not sample:
-        raise InputError("it has no rows of numbers, other than any that begin with a comment mark such as #")
-    delimiter = _delimiter(sample)
+        raise NoSuchColumns("it has no rows of numbers, other than any that begin with a comment mark such as #")
+    guessed = delimiter is None
+    delimiter = delimiter or _delimiter(sample)
     width = filled(split_line(sample[-1], delimiter))
-    header, labels = (-1, list(columns)) if columns else _header(head, wanted, delimiter, width)
-    if delimiter == "\t" and _tabs_only_align([line for i, line in content.items() if i > header], labels):
+    trackmate = None if columns else dialects.trackmate_header(head)
+    if columns:
+        header, labels = -1, list(columns)
+    elif is_xvg:
+        header, labels = -1, dialects.xvg_labels(head, width, wanted)
+    elif (plumed := dialects.plumed_header(head)) is not None:
+        header, labels = plumed, dialects.plumed_fields(head[plumed])
+    elif trackmate is not None:
+        header, labels = trackmate, split_line(_uncommented(head[trackmate]), delimiter)
+        if "time" in wanted.required and "FRAME" in labels:  # to tell whether its times are only frame numbers
+            wanted = replace(wanted, optional=(*wanted.optional, "frame"))
+    else:
+        header, labels = _header(head, wanted, delimiter, width)
+    if guessed and delimiter == "," and len(labels) == 1 and width == 2 and not columns:
+        delimiter = None  # one column, with decimal commas
+    if guessed and delimiter == "\t" and _tabs_only_align([line for i, line in content.items() if i > header], labels):
         delimiter, labels = None, [label for label in labels if label]
     found = wanted.check(labels)
     units = {name: split_unit(labels[i])[1] for name, (i, *_) in found.items() if labels[i] != name}
-    notes = []
+    if is_xvg and columns and len(own := dialects.xvg_labels(head, width, wanted)) == len(labels):
+        units = {name: units.get(name) or split_unit(own[i])[1] for name, (i, *_) in found.items()}
+    notes = dialects.plumed_periods(head, [labels[i] for i, *_ in found.values()])
     for i, line in content.items():
         cells = split_line(line, delimiter)
         if i < header and _is_row(cells, labels, found):
@@ -129,23 +95,26 @@ def find_layout(head: list[str], wanted: Wanted, columns: Sequence[str] | None) 
             )
         if i <= header:
             continue
-        if not (_is_title(cells, width) if columns else _is_units(cells, found["time"][0])):
+        if trackmate is not None and not _numbers_in(cells):  # two rows of longer names, and one of units
+            units |= {name: cells[k][1:-1] for name, (k, *_) in found.items() if "".join(cells[k : k + 1])[:1] == "("}
+            continue
+        if not (_is_title(cells, width) if columns else _is_units(cells, found.get("time", []))):
             break
         if not columns and len(cells) == len(labels):
             units = {name: units.get(name) or cells[k].strip("()[]-=1") for name, (k, *_) in found.items()}
         notes.append(f"line {i + 1} ({line.strip()[:40]!r}) is not data, and was passed over")
     else:
-        raise InputError(f"it has no rows of numbers in the columns {labels}")
+        raise NoSuchColumns(f"it has no rows of numbers in the columns {labels}")
     if columns and _numbers_the_columns(cells):
         notes.append(f"line {i + 1} ({line.strip()[:40]!r}) was read as data; if it numbers the columns, remove it")
     used = {k for indices in found.values() for k in indices}
-    if unused := [label for k, label in enumerate(labels) if k not in used and label.strip("_- ")]:
+    if unused := list(unused_labels(labels, found)):
         notes.append(f"the columns {unused} are not used")
     numeric = {k for k, cell in enumerate(split_line(sample[-1], delimiter)) if _NUMBER.fullmatch(cell)}
     numeric |= {k for k, cell in enumerate(cells) if _NUMBER.fullmatch(cell)}
     fewest = filled(labels) if delimiter is None else min(max(used | numeric) + 1, len(labels))
     units = {name: unit for name, unit in units.items() if unit}
-    return Layout(delimiter, labels, found, units, None if columns else head[header], i, fewest, notes)
+    return Layout(delimiter, labels, found, units, None if header < 0 else head[header], i, fewest, notes, is_skipped)
 
 
 def split_line(line: str, delimiter: str | None) -> list[str]:
@@ -202,14 +171,19 @@ def _header(head: list[str], wanted: Wanted, delimiter: str | None, width: int) 
     best_rank = _Rank(required_names=1, as_wide_as_the_rows=False, uncommented=False)
     best_line = -1
     best_labels: list[str] | None = None
+    sought = wanted.required or wanted.optional
+    telling = {*sought, *CLOCKS}  # a clock that need not be there still marks the header
+    nameless: list[str] = []  # the first line that looks like a header but names nothing
     for i, line in enumerate(head):
         comment = _COMMENT.match(line)
-        if best_labels is not None and best_rank.required_names == len(wanted.required) and not comment:
+        if best_labels is not None and best_rank.required_names >= len(wanted.required) and not comment:
             cells = split_line(line, delimiter)
-            if _numbers_in(cells) >= 2 and filled(cells) == width:
+            if _numbers_in(cells) >= min(2, width) and filled(cells) == width:
                 break
         if not re.search(r"[^\W\deE]", line):
             continue
+        if not nameless and filled(cells := split_line(_uncommented(line), delimiter)) == width:
+            nameless = cells
         texts = [re.sub(r"(?i)^\s*(columns|fields)\s*[:=]", "", _uncommented(line))]
         if re.match(r"#[,;\t]", line):  # in "#,time,x" the mark is the name of a column
             texts.insert(0, line)
@@ -217,20 +191,22 @@ def _header(head: list[str], wanted: Wanted, delimiter: str | None, width: int) 
             for mark in dict.fromkeys((delimiter, *_DELIMITERS)):
                 labels = split_line(text, mark)
                 found = wanted.assign(labels)
-                rank = _Rank(sum(name in found for name in wanted.required), filled(labels) == width, not comment)
+                rank = _Rank(sum(name in found for name in telling), filled(labels) == width, not comment)
                 if rank > best_rank or (rank == best_rank and i > best_line):
                     best_rank, best_line, best_labels = rank, i, labels
     if best_labels is None:
-        raise InputError(
-            f"no header names the columns {', '.join(wanted.required)}; add one, or list the columns in order "
-            "(--columns, or the key columns beside a study's file)"
-        )
+        names = ", ".join(wanted.chosen.get(name, name) for name in sought)
+        hints = [near_miss(name, nameless, wanted.chosen.get(name)) for name in sought if wanted.is_recording]
+        remedy = "add one, or list the columns in order (--columns, or the key columns beside a study's file)"
+        raise NoSuchColumns(f"no header names the columns {names}; {next(filter(None, hints), remedy)}")
     return best_line, best_labels
 
 
 def _is_row(cells: list[str], labels: list[str], found: dict[str, list[int]]) -> bool:
     numeric = [i for name, indices in found.items() if name != "trajectory" for i in indices]
-    return max(numeric) < len(cells) <= len(labels) and _numbers_in([cells[i] for i in numeric]) == len(numeric)
+    return max(numeric, default=len(cells)) < len(cells) <= len(labels) and _numbers_in(
+        [cells[i] for i in numeric]
+    ) == len(numeric)
 
 
 def _numbers_the_columns(cells: list[str]) -> bool:
@@ -246,7 +222,7 @@ def _is_title(cells: list[str], width: int) -> bool:
     return not _numbers_in(cells) and not any(MISSING.fullmatch(cell) for cell in cells)
 
 
-def _is_units(cells: list[str], time_column: int) -> bool:
-    if time_column < len(cells) and _TIME_UNIT.fullmatch(cells[time_column]):
+def _is_units(cells: list[str], time_columns: list[int]) -> bool:
+    if any(i < len(cells) and _TIME_UNIT.fullmatch(cells[i]) for i in time_columns):
         return all(cell == "1" or not _NUMBER.fullmatch(cell) for cell in cells)
     return not any(re.match(r"[-+.,]?\d", cell) or MISSING.search(cell) for cell in cells)

@@ -13,7 +13,7 @@ from langevin.protocols.protocol import Protocol
 from langevin.results.atomic import write_text
 
 from .column_units import converted, named_units, refuse_conflicts
-from .headers import Wanted
+from .labels import Wanted
 from .read_delimited import read_table
 from .units import Units
 

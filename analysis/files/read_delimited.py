@@ -8,7 +8,7 @@ import csv
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,12 +16,15 @@ import numpy as np
 
 from langevin.errors import InputError
 
+from . import dialects
 from .encodings import open_text
-from .headers import MISSING, Layout, Wanted, blank_or_comment, filled, find_layout, split_line
+from .headers import MISSING, Layout, filled, find_layout, is_blank, split_line
+from .labels import CLOCKS, Wanted, lists_spots, unused_labels
 
 MAX_BYTES = 4_000_000_000
 MAX_ROWS = 100_000_000
 _HEAD_LINES, _BLOCK_LINES = 2000, 5000
+_NO_TRACK = -1.0
 _TRAILING_COMMENT = re.compile(r"\s+#\s[^\"]*$")
 _ONLY_DECIMAL_COMMA = re.compile(r"(?:^[+-]?0?|\d{4}),|,(?!\d{3}$)", re.M)  # not as in 1,000
 
@@ -33,6 +36,12 @@ class Table:
     values: dict[str, np.ndarray]
     units: dict[str, str]
     notes: tuple[str, ...] = ()
+    #: The labels that stand for no quantity.
+    unused: tuple[str, ...] = ()
+    #: In a particle tracker's table, whose rows may come in any order, the label that each `trajectory` number means.
+    tracks: tuple[str, ...] = ()
+    #: Whether the times were made from a sample rate that the user gave.
+    timed_by_rate: bool = False
 
     def remarks(self, path: Path) -> list[str]:
         """All that the user should know of how the file was read."""
@@ -45,19 +54,28 @@ def read_table(path: Path, wanted: Wanted, columns: Sequence[str] | None = None)
     """`columns` names the columns in order, for a file with no header or with other names."""
     with open_text(path, MAX_BYTES) as file:
         try:
-            head = list(itertools.islice(file, _HEAD_LINES))
-            layout = find_layout(head, wanted, columns)
-            rows = _Rows(layout)
-            lines = itertools.chain(head[layout.first :], file)
-            number = layout.first + 1
-            while block := list(itertools.islice(lines, _BLOCK_LINES)):
-                rows.add(block, number)
-                number += len(block)
-                if number > MAX_ROWS + layout.first + 1:
-                    raise InputError(f"it has more than {MAX_ROWS:,} rows; split or thin it")
-            return rows.table()
-        except (InputError, csv.Error) as error:
+            return read_lines(file, wanted, columns)
+        except InputError as error:
             raise InputError(f"{path}: {error}") from None
+
+
+def read_lines(
+    file: Iterator[str], wanted: Wanted, columns: Sequence[str] | None, delimiter: str | None = None
+) -> Table:
+    try:
+        head = list(itertools.islice(file, _HEAD_LINES))
+        layout = find_layout(head, wanted, columns, delimiter)
+        rows = _Rows(layout)
+        lines = itertools.chain(head[layout.first :], file)
+        number = layout.first + 1
+        while block := list(itertools.islice(lines, _BLOCK_LINES)):
+            rows.add(block, number)
+            number += len(block)
+            if number > MAX_ROWS + layout.first + 1:
+                raise InputError(f"it has more than {MAX_ROWS:,} rows; split or thin it")
+        return rows.table()
+    except csv.Error as error:
+        raise InputError(str(error)) from None
 
 
 class _Rows:
@@ -72,13 +90,23 @@ class _Rows:
         self._marks: dict[str, int] = {}
         self._commas_are_decimal = layout.delimiter == ";"
         self._commented_out: list[int] = []
+        self._lists_spots = self._label_column is not None and lists_spots(layout.labels)
+        self._is_plumed = bool(dialects.plumed_fields(layout.header or ""))
+        #: The rows that follow a repeat of PLUMED's header.
+        self._restarts: list[int] = []
+        self._count = 0
+        self._first_blank = math.inf
+        self._last_row = 0
 
     def add(self, block: list[str], first_number: int) -> None:
         """Take these lines, the first of which is line `first_number` of the file."""
         lines, numbers = block, list(range(first_number, first_number + len(block)))
-        header = self._layout.header
-        if skipped := {i for i, line in enumerate(block) if blank_or_comment(line) or line == header}:
+        header, is_skipped = self._layout.header, self._layout.is_skipped
+        if skipped := {i for i, line in enumerate(block) if is_skipped(line) or line == header}:
             self._commented_out += [numbers[i] for i in sorted(skipped) if self._layout.could_be_row(block[i])]
+            self._first_blank = min([self._first_blank, *(numbers[i] for i in skipped if is_blank(block[i]))])
+            if self._is_plumed:
+                self._find_restarts(block, sorted(skipped), first_number)
             lines = [line for i, line in enumerate(block) if i not in skipped]
             numbers = [number for i, number in enumerate(numbers) if i not in skipped]
         if not lines:
@@ -86,6 +114,8 @@ class _Rows:
         columns = self._with_numpy(lines, numbers) or self._with_csv(lines, numbers)
         for i, column in columns.items():
             self._blocks[i].append(column)
+        self._count += len(lines)
+        self._last_row = numbers[-1]
         if not lines[-1].endswith("\n"):
             self._check_ending(lines[-20:], numbers[-1])
 
@@ -106,7 +136,34 @@ class _Rows:
             quantity: np.column_stack([np.concatenate(self._blocks.pop(i)) for i in indices])
             for quantity, indices in self._layout.found.items()
         }
-        return Table(values, self._layout.units, tuple(self._notes))
+        if self._first_blank < self._last_row and not any(clock in values for clock in CLOCKS):
+            self._notes.append(f"empty rows are not counted as samples (the first is line {self._first_blank})")
+        if self._restarts and "time" in values:
+            stale = dialects.superseded(values["time"][:, 0], self._restarts)
+            values = self._without(values, stale, "rows that were written again after a restart")
+        tracks: tuple[str, ...] = ()
+        if self._lists_spots:
+            values = self._without(values, values["trajectory"][:, 0] == _NO_TRACK, "spots that belong to no track")
+            if not (tracks := tuple(self._label_codes)):
+                raise InputError("none of its spots belongs to a track; link them first")
+        unused = unused_labels(self._layout.labels, self._layout.found)
+        return Table(values, self._layout.units, tuple(self._notes), unused, tracks)
+
+    def _without(self, values: dict[str, np.ndarray], rows: np.ndarray, what: str) -> dict[str, np.ndarray]:
+        if not rows.any():
+            return values
+        self._notes.append(f"{what} were passed over ({rows.sum():,})")
+        return {quantity: array[~rows] for quantity, array in values.items()}
+
+    def _find_restarts(self, block: list[str], skipped: list[int], first_number: int) -> None:
+        for skipped_before, i in enumerate(skipped):
+            if fields := dialects.plumed_fields(block[i]):
+                if fields != self._layout.labels:
+                    raise InputError(
+                        f"line {first_number + i} changes the columns from {self._layout.labels} to {fields}; "
+                        "split the file there"
+                    )
+                self._restarts.append(self._count + i - skipped_before)
 
     def _with_numpy(self, lines: list[str], numbers: list[int]) -> dict[int, np.ndarray] | None:
         """The used columns, if every line is a full row with plain numbers in them."""
@@ -187,10 +244,11 @@ class _Rows:
     def _labels(self, cells: Sequence[str] | np.ndarray) -> np.ndarray:
         """A number for each distinct label, and NaN for a missing one. 1 and 1.0 are the same label."""
         codes, known = self._label_codes, {}
+        absent = _NO_TRACK if self._lists_spots else math.nan
         for cell in dict.fromkeys(cells):
             label = re.sub(r"^(\d+)[.,]0*$", r"\1", _TRAILING_COMMENT.sub("", cell).strip().strip('"'))
             missing = not label or MISSING.fullmatch(label)
-            known[cell] = math.nan if missing else codes.setdefault(label, len(codes))
+            known[cell] = absent if missing else codes.setdefault(label, len(codes))
         return np.array([known[cell] for cell in cells], float)
 
     def _check_ending(self, lines: list[str], number: int) -> None:

@@ -1,4 +1,4 @@
-"""Arrays of any shape, from NumPy or HDF5, as a table with time down its rows."""
+"""Arrays of any shape, from NumPy, HDF5 or MATLAB, as a table with time down its rows."""
 
 import dataclasses
 import math
@@ -9,8 +9,9 @@ import numpy as np
 
 from langevin.errors import InputError, check_no_unit
 
-from ..files.headers import Wanted, split_unit
+from ..files.labels import Wanted, lists_spots, split_unit, unused_labels
 from ..files.read_delimited import MAX_ROWS, Table
+from . import channels
 
 
 class _Named(NamedTuple):
@@ -31,13 +32,15 @@ def from_array(array: Any, wanted: Wanted, columns: Sequence[str] | None) -> Tab
         if columns and len(columns) != len(fields):
             raise InputError(f"--columns lists {len(columns)} names, but its fields are {list(fields)}")
         return _table([_Named(name, array[field]) for name, field in zip(columns or fields, fields)], wanted)
+    if columns and len(columns) == array.ndim == 1:
+        return _table([_Named(columns[0], array)], wanted)
     if not columns or array.ndim not in (2, 3) or len(columns) not in array.shape[-2:]:
         raise InputError(
             f"it is an array of shape {array.shape} with no names; list each of its columns with --columns"
         )
     check_size([array.size // len(columns)])
-    array = np.asarray(array) if array.shape[-1] == len(columns) else np.swapaxes(array, -1, -2)
-    return _table([_Named(name, array[..., i]) for i, name in enumerate(columns)], wanted)
+    array = array[()] if array.shape[-1] == len(columns) else np.swapaxes(array[()], -1, -2)
+    return _table([_Named(name, array[..., i]) for i, name in enumerate(columns)], wanted, across=True)
 
 
 def from_named(arrays: Mapping[str, Any], wanted: Wanted, columns: Sequence[str] | None) -> Table:
@@ -45,7 +48,8 @@ def from_named(arrays: Mapping[str, Any], wanted: Wanted, columns: Sequence[str]
     named = [_Named(name, array) for name, array in arrays.items()]
     if len(named) == 1:
         only = named[0]
-        if columns or only.array.dtype.names or "x" not in wanted.assign([only.name]):
+        is_records = only.array.dtype.names and not channels.is_channel(only.array)
+        if columns or is_records or not wanted.is_in([only.name]):
             return from_array(only.array, wanted, columns)
     table = _table(named, wanted)
     if columns:
@@ -53,36 +57,86 @@ def from_named(arrays: Mapping[str, Any], wanted: Wanted, columns: Sequence[str]
     return table
 
 
-def _table(named: list[_Named], wanted: Wanted) -> Table:
-    """Named arrays, each one number, a list over time, or a list for each trajectory."""
-    found = wanted.check([entry.name for entry in named])
-    values, units = {}, {}
+def _table(named: list[_Named], wanted: Wanted, across: bool = False) -> Table:
+    """Named arrays, each one number, a list over time, or a list for each trajectory.
+
+    `across` says that time is known to run along the rows, should there be no clock to tell.
+    """
+    labels = [entry.name for entry in named]
+    has_channels = any(channels.is_channel(named[i].array) for i, *_ in wanted.assign(labels).values())
+    found = (wanted.with_optional("time") if has_channels and "time" in wanted.required else wanted).check(labels)
+    values, units, notes = {}, {}, []
+    for quantity, (i, *_) in found.items():
+        if unit := _unit(quantity, named[i]):
+            units[quantity] = unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
+    if has_channels and (aligned := _aligned(named, found)):
+        named, time, time_unit, notes = aligned
+        if "time" in wanted.quantities:
+            values["time"] = time[None, :]
+            units |= {"time": time_unit} if time_unit else {}
+    tracks: tuple[str, ...] = ()
     for quantity, indices in found.items():
         entries = [named[i] for i in indices]
         first = entries[0]
         check_size([len(entries), *first.array.shape])
-        if unit := _unit(quantity, first):
-            units[quantity] = unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
         parts = [np.squeeze(entry.array[()]) for entry in entries]
-        if quantity == "trajectory" and parts[0].dtype.kind != "f":
-            _, label_numbers = np.unique(parts[0], return_inverse=True)
+        if quantity == "trajectory":
+            if parts[0].dtype.kind == "f":
+                _check_array(first.name, parts[0], parts[0].shape)
+            names, label_numbers = np.unique(parts[0], return_inverse=True)
+            tracks = tuple(map(str, names)) if lists_spots(labels) else ()
             parts = [label_numbers.reshape(parts[0].shape)]
         for entry, part in zip(entries, parts):
             _check_array(entry.name, part, parts[0].shape)
         values[quantity] = np.vstack(parts, dtype=float)
-    used = {i for indices in found.values() for i in indices}
-    unused = [entry.name for i, entry in enumerate(named) if i not in used]
-    notes = (f"the arrays {unused} are not used",) if unused else ()
-    return Table(_by_time(values), units, notes)
+    if unused := unused_labels(labels, found):
+        notes.append(f"the arrays {list(unused)} are not used")
+    return Table(_by_time(values, across), units, tuple(notes), unused, tracks)
+
+
+class _OnOneClock(NamedTuple):
+    named: list[_Named]
+    time: np.ndarray
+    time_unit: str
+    notes: list[str]
+
+
+def _aligned(named: list[_Named], found: dict[str, list[int]]) -> _OnOneClock | None:
+    """The arrays with each channel on the positions' clock. None if a list of times already serves them all."""
+    positions_first = sorted(found, key=lambda quantity: quantity not in ("x", "distance"))
+    used = [i for quantity in positions_first for i in found[quantity]]
+    clocked = [i for i in used if channels.is_channel(named[i].array)]
+    stamped = any(named[i].array.dtype.names for i in clocked)
+    if "time" in found and not stamped and len({channels.timing(named[i].array) for i in clocked}) == 1:
+        return None
+    for i in clocked:
+        check_size(named[i].array.shape)
+    read = [channels.read_channel(*named[i]) for i in clocked]
+    for channel in read:
+        _check_array(channel.name, channel.values, channel.values.shape)
+    plain = [named[i].name for i in used if i not in clocked and named[i].array.size > 1]
+    if "time" in found or (plain and not all(channel.has_clock_of(read[0]) for channel in read)):
+        raise InputError(
+            f"{' and '.join(channel.name for channel in read)} have clocks of their own, to which "
+            f"{(plain or ['time'])[0]} cannot be matched; give every dataset a sample rate, or save them on one clock"
+        )
+    aligned = channels.align(read)
+    named = list(named)
+    for i, column in zip(clocked, aligned.values):
+        named[i] = _Named(named[i].name, column)
+    return _OnOneClock(named, aligned.time, read[0].time_unit, aligned.notes)
 
 
 def _unit(quantity: str, entry: _Named) -> Any:
     """The unit in an array's name, or else in its HDF5 attribute, if any."""
-    if entry.name != quantity:
-        _, unit = split_unit(entry.name)
+    name = entry.name.rpartition("/")[2] if entry.name.startswith("/") else entry.name
+    if name != quantity:
+        _, unit = split_unit(name)
         if unit:
             return unit
-    return getattr(entry.array, "attrs", {}).get("units")
+    attributes = getattr(entry.array, "attrs", {})
+    key = next((key for key in ("units", "unit", "Units", "Unit") if key in attributes), None)
+    return attributes[key] if key else channels.instrument_unit(entry.array)
 
 
 def _check_array(name: str, array: np.ndarray, shape: tuple[int, ...]) -> None:
@@ -110,11 +164,20 @@ def _runs_across(time: np.ndarray) -> bool:
     return not down
 
 
-def _by_time(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _by_time(values: dict[str, np.ndarray], across: bool) -> dict[str, np.ndarray]:
     """Every array with time down its rows."""
-    time, x = values["time"], values["x"]
+    main = "x" if "x" in values else max(values, key=lambda name: values[name].size)
+    x = values[main]
+    time = values.get("time", values.get("frame"))
+    if time is None:  # any other list tells the number of samples as well as a clock would
+        lists = [array for name, array in values.items() if name != "trajectory" and len(array) == 1 < array.size]
+        if len(x) > 1 and not lists and not across:
+            raise InputError(f"{main} has shape {x.shape}, so either axis could be time; add a list of times")
+        time = lists[0] if len(x) > 1 and lists else x[:1]
     if len(time) == 1 and x.shape[0] == x.shape[1] > 1:
-        raise InputError(f"x is square, {x.shape}, so either axis could be time; give time the same shape as x")
+        raise InputError(
+            f"{main} is square, {x.shape}, so either axis could be time; give time the same shape as {main}"
+        )
     across = _runs_across(time)
     samples = time.shape[1] if across else len(time)
     for name, array in values.items():
@@ -124,6 +187,6 @@ def _by_time(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
             raise InputError(f"{name} has shape {array.shape}, which does not fit the {samples} times")
         else:
             values[name] = array.T if array.shape[1] == samples and (across or len(array) != samples) else array
-    if len(values["x"]) != samples:
-        raise InputError(f"x must hold a position for each of the {samples} times")
+    if len(values[main]) != samples:
+        raise InputError(f"{main} must hold a {'position' if main == 'x' else 'value'} for each of the {samples} times")
     return values

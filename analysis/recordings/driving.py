@@ -75,7 +75,8 @@ def drive(samples: Samples, potential: Potential, protocol: Protocol | None) -> 
         )
         return Driven(samples.time, samples.x, rows, samples.starts, samples.notes)
     if protocol is None:
-        raise InputError(f"there is no column for the control {missing[0]!r}; add one, or give the study a [protocol]")
+        remedy = samples.hints.get(missing[0], "add one, or give the study a [protocol]")
+        raise InputError(f"there is no column for the control {missing[0]!r}; {remedy}")
     time, notes = _on_the_protocols_clock(samples, protocol)
     # A lone sample at the time of a jump stands for both of its sides.
     as_before = np.append(False, time[1:] == time[:-1])

@@ -1,41 +1,54 @@
-"""Reading recorded positions from text, NumPy and HDF5 files into one flat form."""
+"""Reading recorded positions from files of any format into one flat form."""
 
 import contextlib
-import dataclasses
 import os
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 
-from langevin.errors import InputError
+from langevin.errors import InputError, suggest
 from langevin.potentials.base import Potential
 from langevin.results import storage
 
+from ..files import matlab
 from ..files.column_units import units_of_stored_paths
-from ..files.headers import Wanted
+from ..files.labels import Wanted
 from ..files.read_delimited import Table, read_table
+from ..files.workbooks import is_workbook, read_workbook
+from . import sampling
 from .arrays import check_size, from_array, from_named
 from .conversion import in_study_units
+from .groups import from_groups
 from .reading import Reading
 from .trajectories import Samples, find_trajectories
+
+# One study may also serve for lists of work and curves of force.
+_WORK_QUANTITIES = ("work", "force", "distance")
 
 
 def read_samples(path: Path, potential: Potential, reading: Reading) -> Iterator[Samples]:
     """The trajectories in a file of any format, in the study's units."""
+    wanted = Wanted(("time", "x"), (*potential.controls, "trajectory"))
+    known = (*wanted.quantities, "frame", *_WORK_QUANTITIES)
+    if unknown := [quantity for quantity in reading.chosen if quantity not in known]:
+        raise InputError(f"recording.columns has no quantity {unknown[0]!r}; {suggest(unknown[0], known)}")
     with _blamed(path):
-        for table in read_tables(path, Wanted(("time", "x"), (*potential.controls, "trajectory")), reading):
-            yield find_trajectories(in_study_units(table, potential, reading), potential.controls, path)
+        for table in read_tables(path, wanted, reading):
+            samples = find_trajectories(in_study_units(table, potential, reading), potential.controls, path)
+            if reading.rate is not None and not table.timed_by_rate:
+                sampling.check_rate(samples, reading.rate)
+            yield samples
 
 
 def read_tables(path: Path, wanted: Wanted, reading: Reading) -> Iterator[Table]:
-    """Any quantities from a file of any format, in the file's own units."""
+    """Any quantities from a file of any format, in the file's own units but for what `rate` and `scale` made."""
     with _blamed(path):
-        yield from _tables(path, wanted, reading.columns)  # type: ignore[arg-type]
+        for table in _tables(path, sampling.columns_to_read(wanted, reading), reading.in_order):
+            yield sampling.calibrated(table, wanted, reading)
 
 
 @contextlib.contextmanager
@@ -59,13 +72,17 @@ def _blamed(path: Path) -> Iterator[None]:
 def _tables(path: Path, wanted: Wanted, columns: Sequence[str] | None) -> Iterable[Table]:
     """The tables in a file. Its first bytes tell its format."""
     with path.open("rb") as file:
-        magic = file.read(6)
-    if magic == b"\x93NUMPY":
+        magic = file.read(128)
+    if magic.startswith(b"\x93NUMPY"):
         return [from_array(np.load(path, mmap_mode="r"), wanted, columns)]
+    if is_workbook(path, magic):
+        return read_workbook(path, wanted, columns)
     if magic.startswith(b"PK") and path.suffix.lower() not in (".xlsx", ".ods", ".zip"):
         return [_from_archive(path, wanted, columns)]
     if h5py.is_hdf5(path):
-        return _from_hdf5(path, wanted, columns)
+        return _from_hdf5(path, wanted, columns, is_matlab=magic.startswith(b"MATLAB"))
+    if magic.startswith(b"MATLAB") and magic[126:] in (b"IM", b"MI"):
+        return from_groups(matlab.read_version_5(path), wanted, columns)
     return [read_table(path, wanted, columns)]
 
 
@@ -76,8 +93,10 @@ def _from_archive(path: Path, wanted: Wanted, columns: Sequence[str] | None) -> 
         return from_named(archive, wanted, columns)
 
 
-def _from_hdf5(path: Path, wanted: Wanted, columns: Sequence[str] | None) -> Iterator[Table]:
+def _from_hdf5(path: Path, wanted: Wanted, columns: Sequence[str] | None, is_matlab: bool) -> Iterator[Table]:
     if storage.holds_ensemble(path):
+        if "x" not in wanted.quantities:
+            raise InputError(f"it is the result of a run, of which only the paths are read, not {wanted.measured[0]}")
         with storage.opened(path) as ensemble:
             paths = ensemble.paths
             units = units_of_stored_paths(ensemble.study, paths.controls)
@@ -87,38 +106,4 @@ def _from_hdf5(path: Path, wanted: Wanted, columns: Sequence[str] | None) -> Ite
         yield Table({"x": paths.position.T, **{name: column[:, None] for name, column in values.items()}}, units)
         return
     with path.open("rb") as raw, h5py.File(raw, "r") as file:  # takes no lock, and minds none
-        passed_over: list[str] = []
-        tables = list(_from_group(file, {}, wanted, columns, passed_over))
-        if not tables:
-            names: list[str] = []
-            file.visit(names.append)
-            raise InputError(
-                f"no dataset is named x among {names[:20]}; name one so, or give --columns for a plain table"
-            )
-        if passed_over:
-            note = f"the groups {passed_over[:20]} hold no positions, and are not used"
-            tables[0] = dataclasses.replace(tables[0], notes=(*tables[0].notes, note))
-        yield from tables
-
-
-def _from_group(
-    group: Any, shared: dict[str, Any], wanted: Wanted, columns: Sequence[str] | None, passed_over: list[str]
-) -> Iterator[Table]:
-    """Each group with positions, and each table, is a source. Times and controls may lie in a group above."""
-    items = dict(sorted(group.items(), key=lambda item: (len(item[0]), item[0])))  # so that run2 precedes run10
-    datasets = {name: item for name, item in items.items() if isinstance(item, h5py.Dataset)}
-    if "x" in wanted.assign(list(datasets)):
-        yield from_named(shared | datasets, wanted, columns)
-        datasets = {}
-    for dataset in datasets.values():
-        fields = dataset.dtype.names
-        is_record_table = fields and (columns or "x" in wanted.assign(fields))
-        is_plain_table = columns and dataset.ndim > 1
-        if is_record_table or is_plain_table:
-            yield from_array(dataset, wanted, columns)
-    for item in items.values():
-        if isinstance(item, h5py.Group):
-            tables = list(_from_group(item, shared | datasets, wanted, columns, passed_over))
-            if not tables:
-                passed_over.append(item.name)
-            yield from tables
+        yield from from_groups(matlab.read_version_7_3(file) if is_matlab else file, wanted, columns)

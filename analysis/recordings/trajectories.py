@@ -1,13 +1,14 @@
 """Telling the trajectories in a table apart."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from langevin.errors import InputError
 
+from ..files.labels import near_miss
 from ..files.read_delimited import Table
 from .arrays import check_size
 
@@ -21,6 +22,8 @@ class Samples:
     controls: dict[str, np.ndarray]
     starts: np.ndarray
     notes: list[str]
+    #: For a control that has no column, the label that may have been meant.
+    hints: dict[str, str] = field(default_factory=dict)
 
     @property
     def lengths(self) -> np.ndarray:
@@ -75,7 +78,9 @@ def find_trajectories(table: Table, controls: Sequence[str], path: Path) -> Samp
             f"{path.name}: the clock restarts, first at sample {backwards[0] % rows + 1}, so it is read as "
             f"{len(starts):,} trajectories of unequal duration."
         )
-    return Samples(time, flat["x"], {name: flat[name] for name in controls if name in flat}, starts, notes)
+    hints = {name: hint for name in controls if name not in flat and (hint := near_miss(name, table.unused))}
+    notes += [f"{path.name}: there is no column {name!r}; {hint}." for name, hint in hints.items()]
+    return Samples(time, flat["x"], {name: flat[name] for name in controls if name in flat}, starts, notes, hints)
 
 
 def _groups(labels: np.ndarray, rows: int) -> np.ndarray:

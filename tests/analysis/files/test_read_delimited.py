@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import analysis
 import langevin
 from analysis.files import read_delimited
-from analysis.files.headers import Wanted
+from analysis.files.labels import Wanted
 from langevin import InputError
 
 WANTED = Wanted(("time", "x"), ("a", "trajectory"))
