@@ -65,11 +65,12 @@ def find_layout(head: list[str], wanted: Wanted, columns: Sequence[str] | None, 
     guessed = delimiter is None
     delimiter = delimiter or _delimiter(sample)
     width = filled(split_line(sample[-1], delimiter))
+    own_labels = dialects.xvg_labels(head, width, wanted) if is_xvg else []
     trackmate = None if columns else dialects.trackmate_header(head)
     if columns:
         header, labels = -1, list(columns)
-    elif is_xvg:
-        header, labels = -1, dialects.xvg_labels(head, width, wanted)
+    elif any(own_labels[:1]):
+        header, labels = -1, own_labels
     elif (plumed := dialects.plumed_header(head)) is not None:
         header, labels = plumed, dialects.plumed_fields(head[plumed])
     elif trackmate is not None:
@@ -84,8 +85,8 @@ def find_layout(head: list[str], wanted: Wanted, columns: Sequence[str] | None, 
         delimiter, labels = None, [label for label in labels if label]
     found = wanted.check(labels)
     units = {name: split_unit(labels[i])[1] for name, (i, *_) in found.items() if labels[i] != name}
-    if is_xvg and columns and len(own := dialects.xvg_labels(head, width, wanted)) == len(labels):
-        units = {name: units.get(name) or split_unit(own[i])[1] for name, (i, *_) in found.items()}
+    if columns and len(own_labels) == len(labels):
+        units = {name: units.get(name) or split_unit(own_labels[i])[1] for name, (i, *_) in found.items()}
     notes = dialects.plumed_periods(head, [labels[i] for i, *_ in found.values()])
     for i, line in content.items():
         cells = split_line(line, delimiter)

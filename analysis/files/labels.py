@@ -141,6 +141,7 @@ def _closest(quantity: str, labels: Sequence[str], chosen: str | None = None) ->
     name = (chosen or quantity).casefold()
     spellings = [name] if chosen else [name, *(alias for alias in _ALIASES.get(quantity, ()) if len(alias) > 3)]
     by_name = {split_unit(label)[0].casefold(): label for label in labels}
+    by_name |= {label.rpartition("/")[2].casefold(): label for label in labels if label.startswith("/")}
     close = [match for word in spellings for match in difflib.get_close_matches(word, by_name, n=1, cutoff=0.7)]
     close += [other for other in by_name if name in re.split(r"[\W_]+", other)]  # as in bead_x
     return by_name[close[0]] if close else None

@@ -66,8 +66,11 @@ def read_lines(
         head = list(itertools.islice(file, _HEAD_LINES))
         layout = find_layout(head, wanted, columns, delimiter)
         rows = _Rows(layout)
-        lines = itertools.chain(head[layout.first :], file)
-        number = layout.first + 1
+        first = layout.first
+        if first and is_blank(head[first - 1]):  # in a table of one column, it may be a missing value
+            first -= 1
+        lines = itertools.chain(head[first:], file)
+        number = first + 1
         while block := list(itertools.islice(lines, _BLOCK_LINES)):
             rows.add(block, number)
             number += len(block)
@@ -104,7 +107,7 @@ class _Rows:
         header, is_skipped = self._layout.header, self._layout.is_skipped
         if skipped := {i for i, line in enumerate(block) if is_skipped(line) or line == header}:
             self._commented_out += [numbers[i] for i in sorted(skipped) if self._layout.could_be_row(block[i])]
-            self._first_blank = min([self._first_blank, *(numbers[i] for i in skipped if is_blank(block[i]))])
+            self._mind_blanks({numbers[i]: block[i] for i in sorted(skipped) if is_blank(block[i])})
             if self._is_plumed:
                 self._find_restarts(block, sorted(skipped), first_number)
             lines = [line for i, line in enumerate(block) if i not in skipped]
@@ -154,6 +157,13 @@ class _Rows:
             return values
         self._notes.append(f"{what} were passed over ({rows.sum():,})")
         return {quantity: array[~rows] for quantity, array in values.items()}
+
+    def _mind_blanks(self, lines: dict[int, str]) -> None:
+        """With no clock, nothing else shows that a sample is missing. pandas writes a lone empty cell as two quotes."""
+        for number, line in lines.items():
+            self._first_blank = min(self._first_blank, number)
+            if len(self._layout.labels) == 1 and line.strip() == '""':
+                raise InputError(f"line {number}: {self._layout.labels[0]} is empty; correct or remove that line")
 
     def _find_restarts(self, block: list[str], skipped: list[int], first_number: int) -> None:
         for skipped_before, i in enumerate(skipped):

@@ -65,7 +65,8 @@ def _table(named: list[_Named], wanted: Wanted, across: bool = False) -> Table:
     labels = [entry.name for entry in named]
     has_channels = any(channels.is_channel(named[i].array) for i, *_ in wanted.assign(labels).values())
     found = (wanted.with_optional("time") if has_channels and "time" in wanted.required else wanted).check(labels)
-    values, units, notes = {}, {}, []
+    values, units = {}, {}
+    notes: list[str] = []
     for quantity, (i, *_) in found.items():
         if unit := _unit(quantity, named[i]):
             units[quantity] = unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)

@@ -203,6 +203,12 @@ def test_rows_are_counted_within_each_trajectory(path):
     check(path, X, rate=500)
     path.write_text("x\n" + rows(X[0, :5]) + "\n" + rows(X[0, 5:]))
     assert "the first is line 7" in check(path, rate=500)
+    write(path, "csv", {"x": [np.nan, 1, 2]})
+    refused(path, "line 2: x is empty", rate=500)
+    path.write_text("x\n" + rows(X[0]).replace(".", ","))
+    check(path, rate=500)
+    path.write_text("# time x\n# x corrected\n" + rows(TIME, X[0]))
+    check(path, rate=500)
 
 
 def test_the_rate_is_held_against_the_converted_clock(path):
