@@ -14,7 +14,10 @@ from .estimates.free_energy import jarzynski as jarzynski
 from .estimates.free_energy import mean as mean
 from .files.protocol_file import read_protocol as read_protocol
 from .files.protocol_file import write_protocol as write_protocol
+from .laboratory.calibration import calibrate as calibrate
+from .laboratory.free_energies import estimate as estimate
 from .paper.writing import write_figures as write_figures
+from .plots.calibration import plot_calibration as plot_calibration
 from .plots.recorded import plot_crooks as plot_crooks
 from .plots.summary import plot_summary as plot_summary
 from .recordings.recording import analyze as analyze

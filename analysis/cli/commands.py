@@ -1,7 +1,5 @@
 """The commands. Each imports what it needs when it runs, so that --help answers at once."""
 
-import sys
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,16 +8,15 @@ import typer
 from langevin.errors import InputError, SimulationError
 from langevin.version import __version__
 
+from .calibrate import calibrate
+from .estimate import estimate
+from .shared import Json, Settings, print_json, saved, study_of
+
 if TYPE_CHECKING:
     from ..campaign.outcome import Finished, Outcome
-    from ..studies.study import Study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the study, as in run.seed=2.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
 Threads = Annotated[int | None, typer.Option(min=1, help="Threads to simulate on.  [default: all cores]")]
 
 
@@ -34,25 +31,6 @@ def options(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
 ) -> None:
     """Work and heat of overdamped Langevin particles, held against theory."""
-
-
-def _study(path: Path | None, settings: list[str] | None) -> "Study":
-    from ..studies.study import load_study, parse_changes
-
-    return load_study(path, parse_changes(settings or ()))
-
-
-def _print_json(contents: Any, warnings: Sequence[str]) -> None:
-    from ..campaign.json_files import strict_json
-
-    print(strict_json(contents), end="")
-    for message in dict.fromkeys(warnings):
-        print(f"Warning: {message}", file=sys.stderr)
-
-
-def _saved(*paths: Path | str) -> None:
-    sys.stdout.flush()
-    print("\nSaved " + ", ".join(map(str, paths)), file=sys.stderr)
 
 
 @app.command()
@@ -72,7 +50,7 @@ def run(
     """Simulate, compare with theory, and save. Run again, it resumes."""
     from ..campaign.runner import run_points
 
-    loaded = _study(study, settings)
+    loaded = study_of(study, settings)
     out = out or Path("results", loaded.path.stem)
     outcomes = run_points(loaded, out, threads=threads, scheduler=scheduler, progress=True, recompute=recompute)
     if loaded.sweep:
@@ -88,10 +66,10 @@ def _show_point(outcome: "Outcome", json: bool) -> None:
     if isinstance(outcome, Failed):
         raise SimulationError(outcome.failure)
     if json:
-        _print_json(outcome.as_dict(), outcome.summary.warnings)
+        print_json(outcome.as_dict(), outcome.summary.warnings)
     else:
         print(point_text(outcome), flush=True)
-    _saved(outcome.file, _summary_figure(outcome))
+    saved(outcome.file, _summary_figure(outcome))
 
 
 def _show_sweep(outcomes: list["Outcome"], out: Path, json: bool) -> None:
@@ -101,13 +79,13 @@ def _show_sweep(outcomes: list["Outcome"], out: Path, json: bool) -> None:
     finished = [outcome for outcome in outcomes if isinstance(outcome, Finished)]
     if json:
         warnings = [message for outcome in finished for message in outcome.summary.warnings]
-        _print_json([outcome.as_dict() for outcome in outcomes], warnings)
+        print_json([outcome.as_dict() for outcome in outcomes], warnings)
     else:
         print(sweep_text(outcomes), flush=True)
     failed = len(outcomes) - len(finished)
     if failed:
         raise SimulationError(f"{failed} of {len(outcomes)} points failed; the others are saved in {out}")
-    _saved(f"{out}. For a page and a CSV: langevin report {out}")
+    saved(f"{out}. For a page and a CSV: langevin report {out}")
 
 
 def _summary_figure(outcome: "Finished") -> Path:
@@ -161,19 +139,19 @@ def bench(
     if study is None and not settings:
         name, results = "built-in", list(built_in.built_in_set(accuracy, progress=True))
     else:
-        loaded = _study(study, settings)
+        loaded = study_of(study, settings)
         name, point = loaded.path.stem, loaded.point()
         run_keys = point.run.model_dump(include={"particles", "seed", "start"})
         with point.blamed():
             result = measuring.bench(point.potential, point.protocol, accuracy=accuracy, progress=True, **run_keys)
         results = [dataclasses.replace(result, title=name)]
     if json:
-        _print_json([result.as_dict() for result in results] if len(results) > 1 else results[0].as_dict(), [])
+        print_json([result.as_dict() for result in results] if len(results) > 1 else results[0].as_dict(), [])
     else:
         print(*results, sep="\n\n")
     path = out / f"bench-{name}.png"
     save_figure(plot_bench(results), path)
-    _saved(path)
+    saved(path)
 
 
 @app.command()
@@ -210,7 +188,7 @@ def optimize(
     from ..plots.design import plot_design
     from ..plots.style import save_figure
 
-    point = _study(study, settings).point()
+    point = study_of(study, settings).point()
     if out.is_dir() or out.suffix in (".png", ".toml") or out.resolve() in (study.resolve(), point.table_path):
         raise InputError(f"--out {out} would overwrite the study, its table or a folder; name a new .csv file")
     refuse_foreign_files(out)
@@ -230,10 +208,10 @@ def optimize(
     ensemble = point.plan(design.protocol).run(threads=threads) if design.converged else None
     summary = design_summary(design, ensemble)
     if json:
-        _print_json(summary.as_dict(), summary.warnings)
+        print_json(summary.as_dict(), summary.warnings)
     else:
         print(design_text(summary))
-    _saved(out, out.with_suffix(".png"))
+    saved(out, out.with_suffix(".png"))
     if failure:
         raise SimulationError(failure)
 
@@ -261,7 +239,7 @@ def analyze(
     from ..plots.style import save_figure
     from ..recordings.recording import analyze as read
 
-    point = _study(study, settings).point()
+    point = study_of(study, settings).point()
     protocol = point.protocol if point.has_protocol else None
     options: dict[str, Any] = point.recording.model_dump() | {"start": point.run.start, "units": point.units}
     if columns:
@@ -271,7 +249,7 @@ def analyze(
     comparison = compare(recording, backward)
     if json:
         each = {name: getattr(recording, name).tolist() for name in ("work", "heat")}
-        _print_json(comparison.as_dict() | {"trajectories": each}, comparison.warnings)
+        print_json(comparison.as_dict() | {"trajectories": each}, comparison.warnings)
     else:
         print(comparison, flush=True)
     # Named by content, so that another analysis never overwrites this one.
@@ -279,4 +257,8 @@ def analyze(
     stem = f"{files[0].stem}-{content.hexdigest()[:8]}"
     write_csv(out / f"{stem}.csv", recording.rows())
     save_figure(plot_recording(recording, comparison.fokker_planck, backward), out / f"{stem}.png")
-    _saved(out / f"{stem}.csv", out / f"{stem}.png")
+    saved(out / f"{stem}.csv", out / f"{stem}.png")
+
+
+app.command()(calibrate)
+app.command()(estimate)

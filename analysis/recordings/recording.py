@@ -93,7 +93,7 @@ def analyze(
     units: Units | Mapping[str, str] | None = None,
 ) -> Recording:
     """The work and heat of recorded positions. Controls in the files take precedence over `protocol`."""
-    paths = _distinct_paths(files)
+    paths = distinct_paths(files)
     if columns is not None and not isinstance(columns, Mapping):
         columns = listed("columns", columns)
     reading = Reading(columns, rate, scale, units_of(units, potential.kT))
@@ -179,7 +179,7 @@ def _unsettled(continues: np.ndarray, begins_late: np.ndarray, repeats: Repeats 
     return None
 
 
-def _distinct_paths(files: FilePath | Sequence[FilePath]) -> list[Path]:
+def distinct_paths(files: FilePath | Sequence[FilePath]) -> list[Path]:
     if getattr(files, "ndim", 1) > 1 or isinstance(files, Mapping):
         raise InputError("analyze reads files; write the table to one first, as with to_csv(path, index=False)")
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(file) for file in files]

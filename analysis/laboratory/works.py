@@ -1,0 +1,142 @@
+"""Work in kT from files that list it, or that hold force against distance."""
+
+import dataclasses
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from langevin.errors import InputError
+
+from ..files.headers import Wanted
+from ..files.quantities import known_unit
+from ..files.read_delimited import Table
+from ..recordings.conversion import in_study_units
+from ..recordings.reading import Reading
+from ..recordings.sources import read_tables
+from .setting import Setting
+
+_LAYOUTS = (Wanted(("work",)), Wanted(("force", "distance"), ("trajectory",)), Wanted(("W",)))
+# The readers' words for a file that lacks the columns, as against one that has them and is faulty.
+_LACKING = re.compile("no header names|there is no column|no dataset is named|with no names")
+_NO_WORK = "name a column work, or two columns force and distance, or list the columns in order with --columns"
+
+
+@dataclass
+class Works:
+    """Gathered from one direction's files. Energies are in kT."""
+
+    values: list[float] = field(default_factory=list)
+    #: For each pull: the distance and the force at its first sample and at its last.
+    end_distances: list[np.ndarray] = field(default_factory=list)
+    end_forces: list[np.ndarray] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def raggedness(self) -> float:
+        """The typical work that a pull gains or loses by not starting and stopping where the others do."""
+        if not self.end_distances:
+            return 0.0
+        return float(np.hypot(*(np.std(self.end_distances, axis=0) * np.mean(np.abs(self.end_forces), axis=0))))
+
+
+def read_works(paths: list[Path], setting: Setting) -> Works:
+    works = Works()
+    for path in paths:
+        for table in _tables(path, setting.reading):
+            try:
+                table = _in_kT(table, setting)
+                if "work" in table.values:
+                    works.values += _listed_work(table)
+                else:
+                    _add_pulls(works, table)
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+            works.notes += table.remarks(path)
+    return works
+
+
+def _tables(path: Path, reading: Reading) -> list[Table]:
+    complaints = []
+    for wanted in _LAYOUTS:
+        try:
+            return [_renamed(table) for table in read_tables(path, wanted, reading)]
+        except InputError as error:
+            if not _LACKING.search(str(error)):
+                raise
+            complaints.append(str(error))
+    if reading.columns:
+        raise InputError(f"{complaints[0]}. To estimate a free energy, {_NO_WORK}")
+    try:
+        bare = list(read_tables(path, Wanted(("work",)), dataclasses.replace(reading, columns=["work"])))
+    except InputError as error:
+        raise InputError(f"{error}. It was read as a bare list of work; otherwise {_NO_WORK}") from None
+    # A title that was passed over may say that these are not works, or name their unit.
+    if any("is not data" in note for table in bare for note in table.notes):
+        raise InputError(f"{path}: its header does not name work; {_NO_WORK}")
+    return bare
+
+
+def _renamed(table: Table) -> Table:
+    if "W" not in table.values:
+        return table
+    units = {"work": table.units["W"]} if "W" in table.units else {}
+    return dataclasses.replace(table, values={"work": table.values["W"]}, units=units)
+
+
+def _in_kT(table: Table, setting: Setting) -> Table:
+    """The table with its work, or its force times its distance, in kT."""
+    quantity = "work" if "work" in table.values else "force"
+    label = table.units.get(quantity)
+    unit = known_unit(label) if label else None
+    says_kT = unit is not None and unit.power_of_kT == 1 and (quantity == "force" or unit.size == 1)
+    units = setting.reading.units
+    if says_kT and quantity == "work":
+        return dataclasses.replace(table, units={})
+    table = in_study_units(table, None, setting.reading)
+    if (units and units.counts_in_kT) or (says_kT and not units):
+        return table
+    if setting.kT is not None:
+        return dataclasses.replace(table, values=table.values | {quantity: table.values[quantity] / setting.kT})
+    if units:
+        raise InputError(f'the study counts energy in {units.energy}, but has no kT; add temperature = "295 K", say')
+    if label:
+        raise InputError(
+            f"{quantity} is in {label}, which cannot be turned into kT; give a --study with [units] and a temperature"
+        )
+    return table
+
+
+def _listed_work(table: Table) -> list[float]:
+    work = table.values["work"]
+    if min(work.shape) > 1:
+        raise InputError(f"work has shape {work.shape}; give one number for each trajectory")
+    return work.ravel().tolist()
+
+
+def _add_pulls(works: Works, table: Table) -> None:
+    """W = ∫ force d(distance) by the trapezoid rule, in the order of the rows, for each column and each label."""
+    labels = table.values.get("trajectory", np.zeros((1, 1)))
+    columns = np.broadcast_arrays(table.values["force"], table.values["distance"], labels)
+    for forces, distances, names in zip(*(column.T for column in columns)):
+        order = np.argsort(names, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(names[order])) + 1):
+            force, distance = forces[rows], distances[rows]
+            _check_pull(distance, rows)
+            works.values.append(float(np.diff(distance) @ (force[1:] + force[:-1])) / 2)
+            works.end_distances.append(distance[[0, -1]])
+            works.end_forces.append(force[[0, -1]])
+
+
+def _check_pull(distance: np.ndarray, rows: np.ndarray) -> None:
+    span = np.ptp(distance)
+    if not span:
+        raise InputError(f"the pull that begins at sample {rows[0] + 1} covers no distance; check its columns")
+    moves = np.diff(distance)
+    back = moves * np.sign(np.median(moves))
+    if back.min() < -span / 2:
+        raise InputError(
+            f"the distance jumps back at sample {rows[back.argmin() + 1] + 1}; keep the rows in order of time, and "
+            "give each pull its own file, or its own label in a column named trajectory"
+        )
