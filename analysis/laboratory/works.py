@@ -99,8 +99,6 @@ def _in_kT(table: Table, setting: Setting) -> Table:
         return table
     if setting.kT is not None:
         return dataclasses.replace(table, values=table.values | {quantity: table.values[quantity] / setting.kT})
-    if units:
-        raise InputError(f'the study counts energy in {units.energy}, but has no kT; add temperature = "295 K", say')
     if label:
         raise InputError(
             f"{quantity} is in {label}, which cannot be turned into kT; give a --study with [units] and a temperature"

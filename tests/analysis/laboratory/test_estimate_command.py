@@ -1,0 +1,107 @@
+"""Free energies from files of work, and of force against distance."""
+
+import json
+
+import numpy as np
+import pytest
+from helpers import invoke
+
+import analysis
+import langevin
+from analysis.estimates.gaussian import gaussian_estimate
+
+UNITS = '[units]\nlength = "nm"\ntime = "s"\nenergy = "pN*nm"\n'
+KT = 1.380649e-2 * 295  # pN·nm
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "warm.toml").write_text(UNITS + '[system]\ntemperature = "295 K"\n')
+    (tmp_path / "bare.toml").write_text(f"[system]\nkT = {KT}\n")
+    (tmp_path / "no_kT.toml").write_text(UNITS)
+
+
+def written(name, header, *columns):
+    np.savetxt(name, np.column_stack(columns), delimiter=",", header=header, comments="")
+    return name
+
+
+def works(change, spread, count=2000, seed=1):
+    """Gaussian forward and reverse work that obey Crooks' relation."""
+    forward, reverse = np.random.default_rng(seed).normal(spread**2 / 2, spread, (2, count))
+    return forward + change, reverse - change
+
+
+def test_the_command_gives_all_three_and_crooks_plot(tmp_path):
+    forward, reverse = works(3, 1)
+    files = written("f.csv", "work", forward), "--reverse", written("r.txt", "", reverse)
+    result = json.loads(invoke("estimate", *files, "--json"))
+    for name in ("jarzynski", "gaussian", "bennett"):
+        assert result[name]["reliable"] and abs(result[name]["value"] - 3) < 3 * result[name]["error"] < 0.3
+    assert result["jarzynski"]["value"] == pytest.approx(-np.log(np.mean(np.exp(-forward))))
+    assert result["warnings"] == []
+    assert len(list(tmp_path.glob("results/f-crooks-*.png"))) == 1
+    assert "Bennett" not in invoke("estimate", "f.csv")
+
+
+@pytest.mark.parametrize(("count", "spread"), [(30, 2), (300, 1)])
+def test_the_gaussian_interval_covers_and_skewed_work_is_doubted(count, spread):
+    found = [gaussian_estimate(works(0, spread, count, seed)[0]) for seed in range(300)]
+    covered = [abs(each.value) < 1.96 * each.error for each in found if each.reliable]
+    assert len(covered) > 285 and np.mean(covered) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 300)
+    assert "not Gaussian" in gaussian_estimate(np.random.default_rng(1).gamma(0.5, spread, count)).doubt
+
+
+@pytest.mark.parametrize(
+    ("header", "factor", "study"),
+    [
+        ("work (kT)", 1, None),
+        ("work (kT)", 1, "bare.toml"),
+        ("work", KT, "bare.toml"),
+        ("", KT, "warm.toml"),
+        ("W [kJ/mol]", KT * 0.602214076, "warm.toml"),
+    ],
+)
+def test_work_comes_to_kT(header, factor, study):
+    work = works(3, 1, 50)[0]
+    assert analysis.estimate(written("w.csv", header, work * factor), study=study).work == pytest.approx(work)
+
+
+@pytest.mark.parametrize(
+    ("header", "study", "words"),
+    [
+        ("work (pN nm)", None, "cannot be turned into kT"),
+        ("work", "no_kT.toml", "temperature is missing"),
+        ("work (nm)", "warm.toml", "unit of energy"),
+        ("heat", None, "does not name work"),
+        ("work\n1\nnan", None, "line 3"),
+    ],
+)
+def test_refusals(header, study, words):
+    with pytest.raises(langevin.InputError, match=words):
+        analysis.estimate(written("w.csv", header, works(3, 1, 50)[0]), study=study)
+
+
+def test_force_against_distance():
+    springs, distance = np.linspace(1, 2, 12), np.linspace(0, 10, 21)
+    label, far = (grid.ravel() for grid in np.meshgrid(np.arange(12), distance))  # the pulls are interleaved
+    header = "trajectory,distance (um),force (pN)"
+    forward = written("f.csv", header, label, far / 1000, springs[label] * far)
+    reverse = written("r.csv", "distance,force", distance[::-1], distance[::-1])
+    result = analysis.estimate(forward, reverse, "warm.toml")
+    assert result.work == pytest.approx(50 * springs / KT)
+    assert result.reverse_work == pytest.approx([-50 / KT])
+    ragged = written("g.csv", "trajectory,distance,force", label, far * springs[label], far)
+    assert "different distances" in " ".join(analysis.estimate(ragged).warnings)
+    with pytest.raises(langevin.InputError, match="jumps back at sample 22"):
+        analysis.estimate(written("j.csv", "distance,force", np.tile(distance, 2), np.tile(distance, 2)))
+
+
+@pytest.mark.parametrize(("change", "spread"), [(0, 1), (3, 1), (-3, 1), (40, 2), (-40, 2)])
+def test_reverse_work_of_the_wrong_sign_gets_a_hint(change, spread):
+    forward, reverse = works(change, spread)
+    for sign in (1, -1):
+        result = analysis.estimate(written("f.csv", "work", forward), written("r.csv", "work", sign * reverse))
+        assert ("wrong sign" in " ".join(result.warnings)) == (sign == -1)
+        assert result.bennett.reliable == (sign == 1)
