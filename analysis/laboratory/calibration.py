@@ -52,14 +52,14 @@ class Calibration:
         }
 
     def __str__(self) -> str:
-        units = self.units or Units(length="length", time="time", energy="energy")
+        length, time, energy = self.units.names.values() if self.units else ("length", "time", "energy")
         rows = [
-            ["stiffness", _text(self.stiffness), f"{units.energy}/{units.length}²"],
-            ["diffusion", _text(self.diffusion), f"{units.length}²/{units.time}"],
-            ["relaxation time", f"{self.relaxation_time:.3g}", units.time],
+            ["stiffness", _text(self.stiffness), f"{energy}/{length}²"],
+            ["diffusion", _text(self.diffusion), f"{length}²/{time}"],
+            ["relaxation time", f"{self.relaxation_time:.3g}", time],
         ]
         if self.noise is not None:
-            rows.append(["tracking noise", f"{self.noise:.2g}", units.length])
+            rows.append(["tracking noise", f"{self.noise:.2g}", length])
         noun = "trajectory" if self.trajectories == 1 else "trajectories"
         title = f"A still harmonic trap, fitted to {self.samples:,} samples in {self.trajectories:,} {noun}"
         return "\n\n".join([title, aligned(rows), *(wrapped(f"Warning: {text}") for text in self.warnings)])
@@ -96,8 +96,9 @@ def calibrate(
     def estimate(value: float, relative_error: float) -> Estimate:
         if doubt:
             return Estimate(value, math.inf, doubt)
-        # What is not random is added whole to the reach of the 95 % interval, which is 1.96 errors.
-        return Estimate(value, value * (relative_error + (ambiguity + excess.total) / 1.96))
+        # The 95 % interval is even in the logarithm, and what is not random adds to it whole. Its upper side is longer.
+        reach = 1.96 * relative_error + ambiguity + excess.total
+        return Estimate(value, value * math.expm1(reach) / 1.96)
 
     if doubt:
         notes.append(f"The calibration is unreliable: {doubt}.")

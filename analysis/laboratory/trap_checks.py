@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import dct
-from scipy.special import chdtri, ndtri
+from scipy.special import chdtri, ndtri, stdtrit
 
 from .trap_fit import Fit
 
@@ -36,6 +36,7 @@ def doubt_of(fit: Fit, excess: Excess) -> str | None:
     return (
         _doubt_of_outliers(fit)
         or _doubt_of_clock(fit)
+        or _doubt_of_ends(fit)
         or _doubt_of_shape(fit)
         or _doubt_of_spectrum(excess)
         or _doubt_of_sameness(fit)
@@ -92,6 +93,19 @@ def _doubt_of_clock(fit: Fit) -> str | None:
             f"the record is too short, or it drifts: it spans {_relaxations(fit):.2g} of its apparent relaxation "
             f"times, and at least {_FEWEST_RELAXATIONS} are needed"
         )
+    return None
+
+
+def _doubt_of_ends(fit: Fit) -> str | None:
+    """In equilibrium a trajectory's first position is distributed as its last."""
+    record = fit.record
+    count = len(record.starts)
+    if count < 2:
+        return None
+    first, last = record.x[record.starts], record.x[record.starts + record.lengths - 1]
+    for change in (last - first, last**2 - first**2):
+        if abs(change.mean()) > -stdtrit(count - 1, _FALSE_ALARM) * change.std(ddof=1) / math.sqrt(count):
+            return "the trajectories end otherwise than they begin, so the trap drifts or they start out of equilibrium"
     return None
 
 

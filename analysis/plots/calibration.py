@@ -26,7 +26,7 @@ def plot_calibration(calibration: Calibration) -> Figure:
     spectra.legend()
     ratios.errorbar(spectrum.frequency, spectrum.measured / spectrum.fitted, spectrum.relative_error, fmt="o")
     ratios.axhline(1, color=RED)
-    ratios.sharex(spectra)
+    ratios.set(xscale="log", xlim=spectra.get_xlim())
     ratios.set(title="(c) Recorded over fitted", xlabel=f"frequency (1/{time})", ylabel="ratio")
     _draw_positions(grid[0, 1], fit)
     grid[0, 1].set(title="(b) Positions", xlabel=f"x − mean ({length})", ylabel=f"probability density (1/{length})")

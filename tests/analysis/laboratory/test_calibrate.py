@@ -88,7 +88,7 @@ def test_an_unknown_exposure_widens_the_error_to_cover_both_extremes(calibrated,
     unknown, known = calibrated((time, x)), calibrated((time, x), exposure=exposure * time[1])
     assert abs(distances(unknown)).max() < 3 and abs(distances(known)).max() < 3
     assert unknown.stiffness.error > known.stiffness.error
-    assert "--exposure" in " ".join(unknown.warnings)
+    assert "--exposure" in str(unknown) and "tracking noise" in str(known)
     if exposure:
         assert known.noise == pytest.approx(noise * np.sqrt(VARIANCE), rel=0.05)
 
@@ -108,6 +108,9 @@ def test_many_short_trajectories(calibrated):
     result = calibrated((time[:40], x.reshape(-1, 40)))
     assert result.trajectories == 1000
     assert abs(distances(result)).max() < 3
+    x = x.reshape(-1, 40) - 3
+    released = x - x[:, :1] * np.exp(-time[:40] / TAU)  # each from the very centre
+    assert "out of equilibrium" in calibrated((time[:40], released)).stiffness.doubt
 
 
 def test_an_uneven_clock_is_told_from_uneven_time_stamps(calibrated):
@@ -157,6 +160,7 @@ def test_a_record_that_cannot_calibrate_says_why(calibrated, kind, words):
     result = calibrated(spoiled(kind))
     assert words in result.diffusion.doubt
     assert result.as_dict()["stiffness"]["error"] is None
+    assert "(unreliable)" in str(result)
 
 
 def test_a_wrong_exposure_and_bad_records(calibrated):
