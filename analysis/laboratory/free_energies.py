@@ -85,6 +85,11 @@ def estimate(
         directions.append(read_works(distinct_paths(reverse), setting))
         reverse_work = samples_of("reverse work", directions[1].values)
         found["Bennett"] = bennett(work, reverse_work)
+        if (mismatch := directions[0].mismatch(directions[1])) > _RAGGED:
+            unlike = f"the reverse pulls differ in length from the forward ones, by about {mismatch:.2g} kT of work"
+            notes.append(f"Cut both directions to one range: {unlike}.")
+            if mismatch > _TOO_RAGGED:
+                found["Bennett"] = Estimate(found["Bennett"].value, math.inf, unlike)
         if not found["Bennett"].reliable and _sign_looks_wrong(work, reverse_work):
             notes.append(
                 "The reverse work may have the wrong sign, as it fits better negated. Give the work done on the "

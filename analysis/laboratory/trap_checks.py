@@ -125,7 +125,9 @@ def _doubt_of_spectrum(excess: Excess) -> str | None:
     if excess.total <= _SLIGHT:
         return None
     if excess.slow > excess.fast:
-        return "the record drifts: it has more slow motion than a still trap allows; remove the drift, or cut it shorter"
+        return (
+            "the record drifts: it has more slow motion than a still trap allows; remove the drift, or cut it shorter"
+        )
     return "the spectrum is not that of a still harmonic trap; look in the plot for drift, vibration or a filter"
 
 

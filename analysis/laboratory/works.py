@@ -40,6 +40,13 @@ class Works:
             return 0.0
         return float(np.hypot(*(np.std(self.end_distances, axis=0) * np.mean(np.abs(self.end_forces), axis=0))))
 
+    def mismatch(self, reverse: "Works") -> float:
+        """The work in the difference between the lengths of these pulls and of the reverse ones."""
+        if not self.end_distances or not reverse.end_distances:
+            return 0.0
+        ahead, back = (np.abs(np.diff(pulls.end_distances)).mean() for pulls in (self, reverse))
+        return float(abs(ahead - back) * np.mean(np.abs(self.end_forces)))
+
 
 def read_works(paths: list[Path], setting: Setting) -> Works:
     works = Works()
@@ -66,7 +73,7 @@ def _tables(path: Path, reading: Reading) -> list[Table]:
             if not _LACKING.search(str(error)):
                 raise
             complaints.append(str(error))
-    if reading.columns:
+    if isinstance(reading.columns, list):
         raise InputError(f"{complaints[0]}. To estimate a free energy, {_NO_WORK}")
     try:
         bare = list(read_tables(path, Wanted(("work",)), dataclasses.replace(reading, columns=["work"])))
@@ -122,6 +129,8 @@ def _add_pulls(works: Works, table: Table) -> None:
         for rows in np.split(order, np.flatnonzero(np.diff(names[order])) + 1):
             force, distance = forces[rows], distances[rows]
             _check_pull(distance, rows)
+            if abs(distance[-1] - distance[0]) < np.ptp(distance) / 2:
+                works.notes.append("Some pulls turn back, and their work is that of both ways; cut them at the turn.")
             works.values.append(float(np.diff(distance) @ (force[1:] + force[:-1])) / 2)
             works.end_distances.append(distance[[0, -1]])
             works.end_forces.append(force[[0, -1]])

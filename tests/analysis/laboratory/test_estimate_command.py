@@ -92,6 +92,10 @@ def test_force_against_distance():
     result = analysis.estimate(forward, reverse, "warm.toml")
     assert result.work == pytest.approx(50 * springs / KT)
     assert result.reverse_work == pytest.approx([-50 / KT])
+    written("r.csv", "distance,force", distance[15::-1], distance[15::-1])
+    assert "differ in length" in analysis.estimate(forward, reverse, "warm.toml").bennett.doubt
+    there_and_back = np.r_[distance, distance[::-1]]
+    assert "turn back" in analysis.estimate(written("t.csv", "distance,force", *[there_and_back] * 2)).warnings[0]
     ragged = written("g.csv", "trajectory,distance,force", label, far * springs[label], far)
     assert "different distances" in " ".join(analysis.estimate(ragged).warnings)
     with pytest.raises(langevin.InputError, match="jumps back at sample 22"):
