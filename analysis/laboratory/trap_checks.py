@@ -74,8 +74,8 @@ def _doubt_of_outliers(fit: Fit) -> str | None:
     if np.sum(surprise[wild] ** 2) < math.sqrt(len(surprise)):  # too little to move the fit by its error
         return None
     return (
-        f"the position jumps by up to {surprise.max():.0f} times its usual step, first at sample {wild.argmax() + 1:,}; "
-        "remove the rows where tracking failed"
+        f"the position jumps by up to {surprise.max():.0f} times its usual step, first at sample "
+        f"{wild.argmax() + 1:,}; remove the rows where tracking failed"
     )
 
 
@@ -109,8 +109,20 @@ def _doubt_of_ends(fit: Fit) -> str | None:
     return None
 
 
+def _expected_spread(fit: Fit) -> np.ndarray:
+    """Of each sample about its trajectory's mean. In a short one it is larger at the ends, which mimics kurtosis."""
+    record, white = fit.record, fit.model.white_share
+    kept = math.exp(-record.typical_step / fit.model.relaxation_time)
+    length = np.repeat(record.lengths, record.lengths)
+    place = np.arange(len(record.x)) - np.repeat(record.starts, record.lengths)
+    with_mean = ((1 + kept - kept ** (place + 1) - kept ** (length - place)) / (1 - kept) + white) / length
+    of_mean = with_mean - record.less_means(with_mean)
+    return np.sqrt(1 + white - 2 * with_mean + of_mean)
+
+
 def _doubt_of_shape(fit: Fit) -> str | None:
-    x = fit.record.x / fit.record.x.std()
+    x = fit.record.x / _expected_spread(fit)
+    x /= x.std()
     for name, power, value in (("skewness", 3, np.mean(x**3)), ("excess kurtosis", 4, np.mean(x**4) - 3)):
         error = math.sqrt(math.factorial(power) / (len(x) * _independent_share(fit, power)))
         if abs(value) > max(_SIGNIFICANT * error, _SLIGHT):

@@ -108,6 +108,8 @@ def test_many_short_trajectories(calibrated):
     result = calibrated((time[:40], x.reshape(-1, 40)))
     assert result.trajectories == 1000
     assert abs(distances(result)).max() < 3
+    briefest = filmed(3, 100_000, step=0.5)
+    assert abs(distances(calibrated((briefest[0][:6], briefest[1][:96_000].reshape(-1, 6))))).max() < 3
     x = x.reshape(-1, 40) - 3
     released = x - x[:, :1] * np.exp(-time[:40] / TAU)  # each from the very centre
     assert "out of equilibrium" in calibrated((time[:40], released)).stiffness.doubt
