@@ -9,7 +9,7 @@ import numpy as np
 
 from langevin.errors import InputError
 
-from ..files.headers import Wanted
+from ..files.labels import Wanted
 from ..files.quantities import known_unit
 from ..files.read_delimited import Table
 from ..recordings.conversion import in_study_units

@@ -191,3 +191,11 @@ def test_the_command_converts_units_and_draws_the_fit(tmp_path):
     np.savetxt(file, np.c_[time, x + time, time], delimiter=",", header="time,x,centre", comments="")
     with pytest.raises(langevin.InputError, match="centre moves"):
         invoke("calibrate", file, "--study", study)
+
+
+def test_frames_and_pixels(tmp_path):
+    study, file = tmp_path / "camera.toml", tmp_path / "spots.csv"
+    time, x = filmed(8, 10_000)
+    study.write_text(f"[system]\nkT = {KT}\n[recording]\nrate = {1 / time[1]}\nscale = 0.08\n")
+    np.savetxt(file, np.c_[np.arange(len(x)), x / 0.08], delimiter=",", header="frame,x", comments="")
+    assert abs(distances(analysis.calibrate(file, study))).max() < 3

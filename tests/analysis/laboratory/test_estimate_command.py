@@ -109,3 +109,14 @@ def test_reverse_work_of_the_wrong_sign_gets_a_hint(change, spread):
         result = analysis.estimate(written("f.csv", "work", forward), written("r.csv", "work", sign * reverse))
         assert ("wrong sign" in " ".join(result.warnings)) == (sign == -1)
         assert result.bennett.reliable == (sign == 1)
+
+
+def test_arrays_and_chosen_columns(tmp_path):
+    work = works(3, 1, 50)[0]
+    np.save("bare.npy", work)
+    np.savez("named.npz", work=work)
+    np.savez("pull.npz", distance=[0, 1, 2], force=[0, 1, 2])
+    (tmp_path / "chosen.toml").write_text('[recording]\ncolumns = {work = "total"}\n')
+    for file, study in (("bare.npy", None), ("named.npz", None), (written("c.csv", "total", work), "chosen.toml")):
+        assert analysis.estimate(file, study=study).work == pytest.approx(work)
+    assert analysis.estimate("pull.npz").work == pytest.approx([2])
