@@ -10,6 +10,7 @@ from .potentials.catalogue import StiffeningTrap as StiffeningTrap
 from .potentials.smooth import Smooth as Smooth
 from .potentials.steps import DoubleSquareWell as DoubleSquareWell
 from .potentials.steps import Steps as Steps
+from .potentials.tabulated import Tabulated as Tabulated
 from .protocols.protocol import Protocol as Protocol
 from .results.ensemble import Ensemble as Ensemble
 from .results.storage import load as load

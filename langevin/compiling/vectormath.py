@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -34,6 +35,29 @@ single_from_bits = _reinterpret(types.int32, types.float32)
 def select(_: Any, condition: Any, yes: Any, no: Any) -> Any:
     """`yes if condition else no`, without a branch."""
     return yes(types.boolean, yes, yes), lambda context, builder, _, args: builder.select(*args)
+
+
+@intrinsic
+def read_only(_: Any, array: Any) -> Any:
+    """A pointer to the items of a contiguous array that nothing writes to, and that outlives the pointer.
+
+    A loop that reads at computed places stays scalar if its own stores might land there. So the pointer passes
+    through a function that the compiler may not look into, and whose result is declared to overlap nothing.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        name = f"langevin_read_only_{array.dtype}"
+        if name not in builder.module.globals:
+            same = ir.Function(builder.module, ir.FunctionType(data.type, [data.type]), name)
+            same.linkage = "linkonce_odr"
+            same.return_value.add_attribute("noalias")
+            same.attributes.add("noinline")
+            same.attributes.add("optnone")
+            ir.IRBuilder(same.append_basic_block()).ret(same.args[0])
+        return builder.call(builder.module.globals[name], [data])
+
+    return types.CPointer(array.dtype)(array), generate
 
 
 @intrinsic

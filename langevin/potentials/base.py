@@ -28,8 +28,10 @@ class Potential(abc.ABC):
     controls: tuple[str, ...]
     #: The points that cut the line into the compartments whose occupation is counted.
     dividers: np.ndarray
-    #: The arguments that build this potential again, as plain data.
+    #: The arguments that build this potential again, as plain data. A table is there only as a hash.
     arguments: dict[str, Any]
+    #: What the user should know of the data behind it. Results repeat these among their warnings.
+    notes: tuple[str, ...] = ()
     name: ClassVar[str]
 
     def __init_subclass__(cls, name: str | None = None) -> None:

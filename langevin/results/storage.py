@@ -16,6 +16,7 @@ import numpy as np
 from ..errors import InputError
 from ..potentials import catalogue, steps  # noqa: F401 (importing them gives them their names)
 from ..potentials.base import Potential
+from ..potentials.tabulated import Tabulated
 from ..protocols.protocol import Protocol
 from .atomic import replacing
 from .consistency import contradictions
@@ -199,6 +200,14 @@ def _write_run(file: Any, ensemble: Ensemble) -> None:
     group = file.create_group("protocol")
     group.attrs["origin"] = json.dumps(ensemble.protocol.origin)
     _write_controls(group, ensemble.protocol.controls, _axis(group, "time", ensemble.protocol.time, "time"))
+    if isinstance(ensemble.potential, Tabulated):
+        _write_table(file.create_group("potential"), ensemble.potential)
+
+
+def _write_table(group: Any, potential: Tabulated) -> None:
+    x = _axis(group, "x", potential.columns["x"], "length")
+    for name in ("U", *potential.controls):
+        _variable(group, name, potential.columns[name], [x], "as in the potential")
 
 
 def _write_records(file: Any, history: History, paths: Paths) -> None:
@@ -251,14 +260,22 @@ def _read_controls(group: Any) -> dict[str, np.ndarray]:
     return {name: group[f"control_{name}"][:] for name in json.loads(group.attrs["controls"])}
 
 
+def _read_potential(file: Any, protocol: Protocol) -> Potential | None:
+    system = json.loads(file.attrs["system"])
+    if system.get("energy", "stored") is None:
+        return None
+    kind = Potential.named[system.pop("potential")]
+    if kind is Tabulated:
+        del system["table"]
+        return Tabulated.from_columns({name: column[:] for name, column in file["potential"].items()}, **system)
+    return kind(**system).controlled_by(protocol.names)
+
+
 def _read(file: Any, with_potential: bool) -> Ensemble:
     history, paths = file["history"], file["paths"]
     protocol = Protocol(file["protocol/time"][:], _read_controls(file["protocol"]))
     protocol.origin = json.loads(file["protocol"].attrs["origin"])
-    system = json.loads(file.attrs["system"])
-    potential = None
-    if with_potential and system.get("energy", "stored") is not None:
-        potential = Potential.named[system.pop("potential")](**system).controlled_by(protocol.names)
+    potential = _read_potential(file, protocol) if with_potential else None
     return Ensemble(
         potential=potential,
         protocol=protocol,

@@ -66,19 +66,19 @@ def kernel_for(compiled: CompiledMove, field: CompiledField, walled: bool) -> An
         watched: np.ndarray,
         trail: np.ndarray,
     ) -> None:
-        dt, diffusion, spread, walls, paired = settings
+        dt, diffusion, spread, walls, paired, lookup = settings
         per_drift = 1 / (diffusion * dt)
         normals = aligned_zeros(4 * LANES, np.float32)
         for block in range(len(state)):
             particles, stream, observed = state[block], streams[block], watched_in(watched, block)
             previous = carried[block if remembers else 0]
-            open_ledger(particles, load(table[0]))
+            open_ledger(particles, load(table[0], lookup))
             for n in range(len(table) - 1):
                 if paired or n % 2 == 0:
                     draw(stream, normals[_FIRST:], paired)
                     if draws_twice:
                         draw(stream, normals[_SECOND:], paired)
-                kicks, before, after = normals[n % 2 * LANES :], load(table[n]), load(table[n + 1])
+                kicks, before, after = normals[n % 2 * LANES :], load(table[n], lookup), load(table[n + 1], lookup)
                 data = (before, after, walls, per_drift)
                 for i in range(LANES):
                     x, noise = particles[POSITION + i], spread * kicks[_FIRST + i]
@@ -94,6 +94,6 @@ def kernel_for(compiled: CompiledMove, field: CompiledField, walled: bool) -> An
                         previous[i] = mirrored_sign(moved, x) * noise if walled else noise
                 for j in observed:
                     trail[n, j] = particles[POSITION + watched[j] - block * LANES]
-            close_ledger(particles, load(table[-1]))
+            close_ledger(particles, load(table[-1], lookup))
 
     return kernel(advance, cache=False)

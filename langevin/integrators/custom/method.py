@@ -52,7 +52,8 @@ class Custom(GaussianIntegrator):
         if batch.carried is None:
             remembers = self.move.remembers
             batch.carried = noise_before_the_start(batch.streams, spread) if remembers else np.empty((1, LANES))
-        settings = (float(dt), self.surroundings.diffusion, spread, self.surroundings.walls, paired)
+        lookup = self.potential.field.lookup
+        settings = (float(dt), self.surroundings.diffusion, spread, self.surroundings.walls, paired, lookup)
         try:
             self._kernel(batch.state, batch.streams, batch.carried, table, settings, batch.watched, trail)
         except Exception as error:

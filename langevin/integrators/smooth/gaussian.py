@@ -101,7 +101,7 @@ class GaussianIntegrator(Integrator):
         self._call_kernel(batch, table, dt, trail, paired=True)
 
     def _call_kernel(self, batch: Batch, table: np.ndarray, dt: float, trail: np.ndarray, paired: bool) -> None:
-        settings = (self.surroundings.kick(dt), self.surroundings.walls, paired)
+        settings = (self.surroundings.kick(dt), self.surroundings.walls, paired, self.potential.field.lookup)
         self._kernel(batch.state, batch.streams, table, settings, batch.watched, trail)
 
     @functools.cached_property

@@ -106,8 +106,8 @@ def stepper(field: CompiledField, walled: bool, move: Any, two_at_once: bool = F
     def advance(
         state: np.ndarray, streams: np.ndarray, table: np.ndarray, settings: Any, watched: np.ndarray, trail: np.ndarray
     ) -> None:
-        spread, walls, paired = settings
-        steps, first, last = len(table) - 1, load(table[0]), load(table[-1])
+        spread, walls, paired, lookup = settings
+        steps, first, last = len(table) - 1, load(table[0], lookup), load(table[-1], lookup)
         normals = aligned_zeros(2 * LANES, np.float32)
         for block in range(len(state)):
             particles, stream, observed = state[block], streams[block], watched_in(watched, block)
@@ -115,7 +115,8 @@ def stepper(field: CompiledField, walled: bool, move: Any, two_at_once: bool = F
             done = 0
             while two_at_once and done + 2 <= steps and not paired and len(observed) == 0:
                 fill_normals(stream, normals)
-                before, between, after = load(table[done]), load(table[done + 1]), load(table[done + 2])
+                before, between = load(table[done], lookup), load(table[done + 1], lookup)
+                after = load(table[done + 2], lookup)
                 for i in range(LANES):
                     first_kick, second_kick = spread * normals[i], spread * normals[LANES + i]
                     step(particles, i, first_kick, before, between, walls)
@@ -126,7 +127,7 @@ def stepper(field: CompiledField, walled: bool, move: Any, two_at_once: bool = F
                     fill_normals(stream, normals)
                 if paired:
                     add_pairs(normals)
-                kicks, before, after = normals[n % 2 * LANES :], load(table[n]), load(table[n + 1])
+                kicks, before, after = normals[n % 2 * LANES :], load(table[n], lookup), load(table[n + 1], lookup)
                 if walled and _LONGEST_NORMAL * spread > walls[1] - walls[0]:
                     _drop_round_trips(kicks, 2 * (walls[1] - walls[0]) / spread)
                 for i in range(LANES):

@@ -12,7 +12,7 @@ import numpy as np
 class CompiledField:
     """A field as a kernel meets it."""
 
-    #: `load(row)` turns one row of `Field.coefficients` into a tuple c.
+    #: `load(row, lookup)` turns one row of `Field.coefficients`, and `Field.lookup`, into a tuple c.
     load: Any
     #: `feel(x, c)` returns the drift at x and the node's share of the work.
     feel: Any
@@ -26,6 +26,8 @@ class Field(abc.ABC):
     """Energies are in kT."""
 
     controls: tuple[str, ...]
+    #: Numbers that a kernel needs at every node.
+    lookup: np.ndarray = np.empty(0)
 
     @abc.abstractmethod
     def energy(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray: ...

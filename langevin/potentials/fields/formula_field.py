@@ -30,7 +30,7 @@ maths = vm
 
 
 @inline
-def load(row):
+def load(row, lookup):
     return {load}
 
 

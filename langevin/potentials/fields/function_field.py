@@ -91,7 +91,7 @@ class FunctionField(Field):
         low, high = self._walls
         read = tuple_reader(n)
 
-        def load(row: np.ndarray) -> tuple[Any, ...]:
+        def load(row: np.ndarray, lookup: np.ndarray) -> tuple[Any, ...]:
             earlier, now, later = read(row, 0), read(row, n), read(row, 2 * n)
             return earlier, now, later, row[3 * n], row[3 * n + 1]
 
