@@ -1,12 +1,15 @@
 """Formulas on one thread, beside the peers. Install jax and diffrax to include them."""
 
 import contextlib
+import functools
 import importlib.util
 import math
 import os
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
+
+import numpy as np
 
 import langevin
 
@@ -44,6 +47,7 @@ def figures() -> Iterator[Figure]:
     warnings.simplefilter("ignore", langevin.AccuracyWarning)  # the step count is the peers', not ours
     yield from beside_the_release()
     yield from beside_the_peers()
+    yield from table_beside_its_formula()
 
 
 def default_trajectory() -> Iterator[Figure]:
@@ -58,6 +62,25 @@ def default_trajectory() -> Iterator[Figure]:
     plain_step = times["plain loop"] / PEER_PARTICLES / peers.STEPS
     yield Figure("tilted-double-well, default steps for a million particles", steps[-1])
     yield Figure("one trajectory of it, in steps of the plain loop", times["ours"] / MILLION / plain_step, most=300)
+
+
+def table_beside_its_formula() -> Iterator[Figure]:
+    """The same walled quartic well. Two step counts are timed, so that the set-up drops out."""
+    x = np.linspace(-2.5, 2.5, 501)
+    wells = {
+        "table": langevin.Tabulated(x, 4 * (x**2 - 1) ** 2, {"a": -x}),
+        "formula": langevin.Smooth("4*(x^2 - 1)^2 - a*x", walls=[-2.5, 2.5]),
+    }
+    options: Any = {"particles": PARTICLES, "start": -1, "seed": 1, "threads": 1, "progress": False}
+    for integrator in ("euler", "heun"):
+        cost = {}
+        for name, well in wells.items():
+            run = functools.partial(langevin.simulate, well, RAMP, integrator=integrator, **options)
+            runs = {"short": functools.partial(run, steps=1000), "long": functools.partial(run, steps=2000)}
+            times = side_by_side(dict(runs), rounds=3)
+            cost[name] = 1e9 * (times["long"] - times["short"]) / 1000 / PARTICLES
+            yield Figure(f"{integrator} between walls, {name}, ns per particle-step", cost[name])
+        yield Figure(f"{integrator}, a table's step over its formula's", cost["table"] / cost["formula"], most=6)
 
 
 def beside_the_release() -> Iterator[Figure]:

@@ -102,7 +102,7 @@ def analyze(
         cycle = positive("cycle", cycle)
     if not isinstance(hold, bool | np.bool_):
         raise InputError(f"hold must be True or False, not {hold!r}")
-    notes: list[str] = []
+    notes = list(potential.notes)
     if protocol:
         potential = potential.controlled_by(protocol.names)
         protocol = protocol.ordered(potential.controls)

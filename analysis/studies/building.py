@@ -2,6 +2,8 @@
 
 import inspect
 import re
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from langevin.potentials import catalogue, steps  # noqa: F401 (importing them g
 from langevin.potentials.base import Potential
 from langevin.protocols.protocol import Protocol
 
+from ..files.potential_file import potential_from, read_potential_table
+from ..files.units import Units
 from ..theory.geodesic import geodesic
 from ..theory.geometry import constant_speed_protocol
 from ..theory.optimum import exact_optimum
@@ -43,6 +47,22 @@ def potential_of(system: schema.System) -> Potential:
         return kind(**keys)
     except InputError as error:
         raise InputError(f"[system] {error}") from None
+
+
+def measured_potential(system: schema.System, folder: Path, units: Units | None, tables: dict[Any, Any]) -> Potential:
+    """The potential in `system.file`. `tables` keeps the files that the study has read."""
+    if system.file is None:
+        raise InputError("system.file is missing; a table needs it")
+    keys = system.model_dump(exclude_none=True, exclude={"potential", "file"})
+    if foreign := [key for key in keys if key not in ("dividers", "diffusion", "kT")]:
+        raise InputError(
+            f"system.{foreign[0]} does not apply to a table, which takes file, dividers, diffusion and kT, and whose "
+            "ends are walls; remove it"
+        )
+    path = folder / Path(system.file).expanduser()
+    if path not in tables:
+        tables[path] = read_potential_table(path)
+    return potential_from(tables[path], path, units, keys)
 
 
 def ends_of(recipe: schema.Designed) -> dict[str, list[float]]:

@@ -40,7 +40,10 @@ class Point:
         with self.blamed():
             self.units = dimensions.units_of_study(sections)
             system = dimensions.checked_system(sections.get("system", {}), self.units)
-            self.potential = building.potential_of(system)
+            if system.potential.strip().lower() == "table":
+                self.potential = building.measured_potential(system, path.parent, self.units, tables)
+            else:
+                self.potential = building.potential_of(system)
             self._recipe = schema.checked_recipe(self._bare("protocol")) if "protocol" in sections else None
             self.potential = self.potential.controlled_by(self._names_given())
             self.run = schema.checked(schema.Run, "run", self._bare("run"))

@@ -28,6 +28,7 @@ class System(Section):
     """Which of these apply, and their defaults, is up to the potential's class."""
 
     potential: str
+    file: str | None = None
     diffusion: Positive | None = None
     kT: Positive | None = None
     #: Such as "295 K". It becomes kT before the potential is built.

@@ -39,7 +39,7 @@ def select(_: Any, condition: Any, yes: Any, no: Any) -> Any:
 
 @intrinsic
 def read_only(_: Any, array: Any) -> Any:
-    """A pointer to the items of a contiguous array that nothing writes to, and that outlives the pointer.
+    """A pointer to the items of a contiguous array that stays alive and unchanged while the pointer is in use.
 
     A loop that reads at computed places stays scalar if its own stores might land there. So the pointer passes
     through a function that the compiler may not look into, and whose result is declared to overlap nothing.

@@ -74,7 +74,8 @@ class Plan:
                     "`analyze` will give other values for these paths. Leave integrator out to get paths that agree."
                 )
                 assessment = dataclasses.replace(assessment, warnings=(*assessment.warnings, warning))
-            self._assessment = assessment
+            notes = self.problem.potential.notes
+            self._assessment = dataclasses.replace(assessment, warnings=(*notes, *assessment.warnings))
         return self._assessment
 
     def run(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...compiling.jit import LANES, aligned_zeros, inline, kernel
+from ...compiling.vectormath import read_only
 from ...potentials.fields.base import CompiledField
 from ..batch import POSITION, WORK, watched_in
 from ..noise import fill_normals
@@ -78,7 +79,8 @@ def kernel_for(compiled: CompiledMove, field: CompiledField, walled: bool) -> An
                     draw(stream, normals[_FIRST:], paired)
                     if draws_twice:
                         draw(stream, normals[_SECOND:], paired)
-                kicks, before, after = normals[n % 2 * LANES :], load(table[n], lookup), load(table[n + 1], lookup)
+                kicks = read_only(normals[n % 2 * LANES :])
+                before, after = load(table[n], lookup), load(table[n + 1], lookup)
                 data = (before, after, walls, per_drift)
                 for i in range(LANES):
                     x, noise = particles[POSITION + i], spread * kicks[_FIRST + i]

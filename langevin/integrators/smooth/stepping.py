@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...compiling.jit import LANES, aligned_zeros, inline, kernel
-from ...compiling.vectormath import select
+from ...compiling.vectormath import read_only, select
 from ...potentials.fields.base import CompiledField
 from ..batch import HEAT, POSITION, WORK, watched_in
 from ..noise import fill_normals
@@ -130,8 +130,9 @@ def stepper(field: CompiledField, walled: bool, move: Any, two_at_once: bool = F
                 kicks, before, after = normals[n % 2 * LANES :], load(table[n], lookup), load(table[n + 1], lookup)
                 if walled and _LONGEST_NORMAL * spread > walls[1] - walls[0]:
                     _drop_round_trips(kicks, 2 * (walls[1] - walls[0]) / spread)
+                drawn = read_only(kicks)
                 for i in range(LANES):
-                    step(particles, i, spread * kicks[i], before, after, walls)
+                    step(particles, i, spread * drawn[i], before, after, walls)
                 for j in observed:
                     trail[n, j] = particles[POSITION + watched[j] - block * LANES]
             close_ledger(particles, last)

@@ -60,7 +60,7 @@ def probe(field, walled):
 
     def advance(x, streams, table, settings, watched, found):
         for i in range(len(x)):
-            c = load(table[i])
+            c = load(table[i], np.empty(0))
             found[i, 0] = energy(x[i], c)
             found[i, 1], found[i, 2] = feel(x[i], c)
 
