@@ -27,8 +27,11 @@ def slopes_without_ringing(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     if size < _STENCIL:
         return limited
 
+    # Beside a wide gap a slope can be wild, so the curvatures that it implies on either side must fit in too.
     curvatures = np.diff(secants) / (x[2:] - x[:-2])
-    nearby = curvatures[first[:, None] + np.arange(size - 2)]
+    leftward, rightward = (slopes[1:] - secants) / np.diff(x), (secants - slopes[:-1]) / np.diff(x)
+    implied = [np.append(rightward[0], leftward), np.append(rightward, leftward[-1])]
+    nearby = np.column_stack([curvatures[first[:, None] + np.arange(size - 2)], *implied])
     one_way = (nearby > 0).all(axis=1) | (nearby < 0).all(axis=1)
     resolved = one_way & (abs(nearby).max(axis=1) < _EVEN_BEND * abs(nearby).min(axis=1))
     return np.where(resolved, slopes, limited)

@@ -65,6 +65,12 @@ def test_sharp_features_do_not_ring(energy):
     assert not table.notes
 
 
+def test_noise_among_close_rows_is_not_magnified_across_a_gap():
+    x = np.array([0, 0.01, 0.02, 0.03, 1])
+    table = Tabulated(x, x**2 + [0, 2e-5, 0, 0, 0])
+    assert np.all(np.diff(table.energy(np.linspace(0.03, 1, 100))) > 0)
+
+
 def test_noise_adds_no_wells_and_is_named():
     def wells(energy):
         return np.count_nonzero(np.diff(np.sign(np.diff(energy))) > 0)
