@@ -33,7 +33,9 @@ class TableField(Field):
             slopes = np.column_stack([slopes_without_ringing(x, column) for column in energies])
             self._curves = CubicHermiteSpline(x, np.column_stack(energies), np.nan_to_num(slopes))
         if not np.isfinite(self._curves.c).all():
-            raise InputError("the table is too steep for floating-point numbers; check its units and its largest values")
+            raise InputError(
+                "the table is too steep for floating-point numbers; check its units and its largest values"
+            )
         self.lookup, self._crowded = _lookup_for(x, self._curves.c)
 
     def energy(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
