@@ -2,18 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from langevin.errors import InputError
 from langevin.potentials.tabulated import Tabulated
 
+from .column_units import converted, named_units, refuse_conflicts
 from .headers import Wanted, split_unit
 from .read_delimited import Table, read_table
 from .units import Units
 
-_DIMENSIONS = {"x": "length", "U": "energy"}
 _THERMAL_ENERGY = re.compile(r"k_?[bB]?[ *]?T")
 
 
@@ -36,7 +36,10 @@ def read_potential_table(path: Path) -> Table:
         table = read_table(path, _WithShapes(("x", "U")))
     except InputError as error:
         # A protocol's columns can be named in the study, but a potential's cannot.
-        raise InputError(str(error).partition(", or list the columns")[0]) from None
+        complaint = str(error).partition(", or list the columns")[0]
+        if "not a finite number" in complaint:
+            complaint += ". Every column but x and U is a shape, so all must hold numbers"
+        raise InputError(complaint) from None
     if table.values["x"].shape[1] > 1:
         raise InputError(f"{path}: it has several columns of positions; keep one, and call it x")
     for name in ("time", "trajectory"):
@@ -47,18 +50,25 @@ def read_potential_table(path: Path) -> Table:
 
 def potential_from(table: Table, path: Path, units: Units | None, keys: dict[str, Any]) -> Tabulated:
     """The potential of the table that was read from `path`. `keys` are the further arguments of `Tabulated`."""
-    columns = {name: values[:, 0] for name, values in table.values.items()}
-    unconverted = {}
+    dimensions = dict.fromkeys(table.values) | {"x": "length", "U": "energy"}
     try:
-        for name, unit in table.units.items():
-            if units:
-                columns[name] = columns[name] * units.factor(unit, _DIMENSIONS.get(name), f"the column {name}")
-            elif name != "x" and _THERMAL_ENERGY.fullmatch(unit):
-                columns[name] = columns[name] * keys.get("kT", 1.0)
-            else:
-                unconverted[name] = unit
-        potential = Tabulated.from_columns(columns, **keys)
+        if units:
+            table = converted(table, dimensions, units)
+        else:
+            table = _with_kT_converted(table, keys.get("kT", 1.0))
+            refuse_conflicts(named_units(table.units, dimensions), {})
+        potential = Tabulated.from_columns({name: values[:, 0] for name, values in table.values.items()}, **keys)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    potential.notes += tuple(Table(table.values, unconverted, table.notes).remarks(path))
+    potential.notes += tuple(table.remarks(path))
     return potential
+
+
+def _with_kT_converted(table: Table, kT: float) -> Table:
+    """That one unit is known to every study."""
+    values, units = dict(table.values), dict(table.units)
+    for name, unit in table.units.items():
+        if name != "x" and _THERMAL_ENERGY.fullmatch(unit):
+            values[name] = values[name] * kT
+            del units[name]
+    return replace(table, values=values, units=units)

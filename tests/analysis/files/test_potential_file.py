@@ -52,6 +52,7 @@ def test_without_units_only_kT_is_converted(tmp_path):
         (PLAIN.replace("U", "V"), "", "no column 'U'"),
         (PLAIN.replace("a", "my shape"), "", "'my shape' cannot be"),
         (PLAIN.replace("x", "x (s)"), UNITS, "needs a unit of length"),
+        (PLAIN.replace("U,a", "U (kJ/mol),a (kcal/mol)"), "", "U is in kJ/mol, but a is in kcal/mol"),
         (PLAIN, "walls = [0, 1]", "ends are walls"),
     ],
 )
