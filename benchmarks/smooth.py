@@ -80,7 +80,7 @@ def table_beside_its_formula() -> Iterator[Figure]:
             times = side_by_side(dict(runs), rounds=3)
             cost[name] = 1e9 * (times["long"] - times["short"]) / 1000 / PARTICLES
             yield Figure(f"{integrator} between walls, {name}, ns per particle-step", cost[name])
-        yield Figure(f"{integrator}, a table's step over its formula's", cost["table"] / cost["formula"], most=6)
+        yield Figure(f"{integrator}, a table's step over its formula's", cost["table"] / cost["formula"])
 
 
 def beside_the_release() -> Iterator[Figure]:

@@ -81,7 +81,8 @@ def _weighted(columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def _lookup_for(x: np.ndarray, cubics: np.ndarray) -> tuple[np.ndarray, bool]:
     """Also returns whether the rows are so crowded somewhere that a bucket holds several."""
     width = x[-1] - x[0]
-    count = int(min(1.1 * width / np.diff(x).min() + 1, _MOST_BUCKETS))
+    enough = 1.1 * width / np.diff(x).min() + 1
+    count = int(enough) if enough <= _MOST_BUCKETS else 4 * len(x)  # a search is quicker if the buckets stay in cache
     per_length = count / width
     homes = np.minimum(((x[1:-1] - x[0]) * per_length).astype(int), count - 1)  # rounded as in the kernel
     coefficients = cubics.transpose(1, 2, 0).reshape(len(x) - 1, -1)

@@ -105,13 +105,12 @@ def test_tables_of_any_size_share_one_kernel():
 
 
 def test_a_users_integrator_feels_the_table_it_is_given():
-    @langevin.integrator(order=2)
-    def heun(x, step):
-        trial = x + step.D * step.dt * step.force + step.noise
-        return x + 0.5 * step.D * step.dt * (step.force + step.force_at(trial, 1)) + step.noise
+    @langevin.integrator(order=1)
+    def euler(x, step):
+        return x + step.D * step.dt * step.force + step.noise
 
     for table in (quartic(EVEN), quartic(UNEVEN, 2)):
-        assert run(table, integrator=heun).work == pytest.approx(run(table).work, abs=1e-6)
+        assert run(table, integrator=euler).work == pytest.approx(run(table, integrator="euler").work, abs=1e-6)
 
 
 def test_a_large_table_survives_saving_and_pickling(tmp_path):
