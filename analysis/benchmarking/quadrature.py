@@ -57,12 +57,12 @@ class Quadrature:
         x, noises = np.linspace(faces[0], faces[-1], count), self._noises(noise_values)
         first = self._initial(x, schedule.rows[0])
         density, work = np.outer(noises[1][1], first), 0.0
-        field = self._integrator.potential.field.compiled(False)
+        field, lookup = self._integrator.potential.field.compiled(False), self._integrator.potential.field.lookup
         follow = _kernel_for(self._move or type(self._integrator).move_for, field)
         for nodes, dt in schedule.stretches():
             if dt:
                 settings = (dt, surroundings.diffusion, surroundings.kick(dt), surroundings.walls)
-                work += follow(density, x, self._integrator.prepare(schedule, nodes, dt), settings, noises)
+                work += follow(density, x, self._integrator.prepare(schedule, nodes, dt), lookup, settings, noises)
             else:
                 before, after = (potential.energy_at(x, row) for row in schedule.rows[nodes])
                 work += density.sum(axis=0) @ (after - before)
@@ -127,13 +127,13 @@ def _landing(method: Any, field: CompiledField) -> Any:
 def _kernel_for(method: Any, field: CompiledField) -> Any:
     load, feel, land = field.load, field.feel, _landing(method, field)
 
-    def follow(density: np.ndarray, x: np.ndarray, table: np.ndarray, settings: Any, noises: Any) -> float:
+    def follow(density: np.ndarray, x: np.ndarray, table: np.ndarray, lookup: Any, settings: Any, noises: Any) -> float:
         """Take `density` through a stretch, and return the mean work."""
         (values, weights), (earlier, _), (seconds, second_weights) = noises
         spread, per_length, work = settings[2], (len(x) - 1) / (x[-1] - x[0]), 0.0
         drifts, charges, places, old = np.empty(len(x)), np.empty(len(x)), np.empty(len(x)), np.empty_like(density)
         for n in range(len(table)):
-            before = load(table[n])
+            before = load(table[n], lookup)
             for i in range(len(x)):
                 drifts[i], charges[i] = feel(x[i], before)
             for memory in range(len(earlier)):
@@ -144,7 +144,7 @@ def _kernel_for(method: Any, field: CompiledField) -> Any:
             for memory in range(len(earlier)):
                 for i in range(len(x)):
                     old[memory, i], density[memory, i] = density[memory, i], 0.0
-            after, low = load(table[n + 1]), x[0]
+            after, low = load(table[n + 1], lookup), x[0]
             for memory in range(len(earlier)):
                 for q in range(len(values)):
                     for r in range(len(seconds)):

@@ -10,7 +10,7 @@ from langevin.errors import InputError
 from langevin.potentials.tabulated import Tabulated
 
 from .column_units import converted, named_units, refuse_conflicts
-from .headers import Wanted, split_unit
+from .labels import Wanted, split_unit
 from .read_delimited import Table, read_table
 from .units import Units
 
