@@ -37,13 +37,14 @@ def predict(problem: Problem, particles: int) -> Prediction:
     three_state = None
     if problem.start.equilibrium and isinstance(problem.potential, Well):
         three_state = _three_state(problem.potential, problem.protocol)
-    solution = solve(problem)
+    # One trajectory gets no verdict, so it need not wait for the last digits.
+    solution = solve(problem) if particles > 1 else solve(problem, tolerance=1e-4)
     if solution.doubt or particles == 1:  # one trajectory has no shape or average to test
         return Prediction(problem, solution, three_state, None, {})
     spreads: dict[Quantity, float] = {"work": solution.work_std, "heat": solution.heat_std}
     shapes: dict[str, Shape] = {}
     for name, spread in spreads.items():
-        if spread > 1e-6 + 3 * solution.error[f"{name}_std"]:
+        if particles > 1 and spread > 1e-6 + 3 * solution.error[f"{name}_std"]:
             shapes[name] = shape_of(problem, name, spread, tolerance=min(0.3 * particles**-0.5, 0.01))
     return Prediction(problem, solution, three_state, _rarity(problem) if problem.equilibria else None, shapes)
 

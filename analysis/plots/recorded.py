@@ -16,7 +16,10 @@ from .summary import draw_histogram, draw_paths, draw_protocol
 def plot_recording(recording: Recording, solution: FokkerPlanck | None, reverse: Recording | None = None) -> Figure:
     """The protocol, the first paths, the distributions of work and heat, and Crooks' plot if there is a reverse."""
     rows = 3 if reverse else 2
-    figure, grid = panels(rows, 2, PAGE, 2.4 * rows)
+    # Fixed margins, as an automatic layout draws the figure twice.
+    figure = Figure(figsize=(PAGE, 2.5 * rows))
+    margins = {"left": 0.11, "right": 0.98, "bottom": 0.19 / rows, "top": 1 - 0.12 / rows, "wspace": 0.38}
+    grid = figure.subplots(rows, 2, gridspec_kw=margins | {"hspace": 0.5})
     if recording.protocol:
         draw_protocol(grid[0, 0], recording.potential, recording.protocol, recording.units)
     else:
@@ -31,7 +34,7 @@ def plot_recording(recording: Recording, solution: FokkerPlanck | None, reverse:
     for axes, title in zip(
         grid.flat, ("(a) Protocol", "(b) Recorded paths", "(c) Work", "(d) Heat", "(e) Both directions", "(f) Crooks")
     ):
-        axes.set_title(title)
+        axes.set_title(title, y=1.0)
     return figure
 
 

@@ -1,6 +1,7 @@
 """The few straight pieces that a measured control follows within its noise."""
 
 import numpy as np
+from scipy.linalg import solveh_banded
 
 from langevin.protocols.protocol import Protocol
 
@@ -10,18 +11,30 @@ _NEGLIGIBLE = 2e-3
 
 def smoothed(protocol: Protocol) -> Protocol:
     """The least-squares polygon through the rows, with corners only where they show above the noise. Jumps stay."""
-    from scipy.interpolate import make_lsq_spline
-
     noise, negligible = _noise(protocol.values), _NEGLIGIBLE * np.ptp(protocol.values, axis=0)
     breaks = np.flatnonzero(np.diff(protocol.time) == 0) + 1
     times, values = [], []
     for time, rows in zip(np.split(protocol.time, breaks), np.split(protocol.values, breaks)):
         if len(time) > 2:
             knots = time[_corners(time, rows, noise, negligible)]
-            time, rows = knots, make_lsq_spline(time, rows, np.pad(knots, 1, "edge"), k=1)(knots)
+            time, rows = knots, _polygon(time, rows, knots)
         times.append(time)
         values.append(rows)
     return Protocol(np.concatenate(times), dict(zip(protocol.names, np.concatenate(values).T)))
+
+
+def _polygon(time: np.ndarray, rows: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """The best values at the knots. SciPy's spline fit gives the same, but takes a third of a second to import."""
+    count = len(knots)
+    side = np.searchsorted(knots[1:-1], time, "right")
+    later = (time - knots[side]) / np.diff(knots)[side]  # each row's weight on the later knot of its side
+    earlier = 1 - later
+    diagonal = np.bincount(side, earlier**2, count) + np.bincount(side + 1, later**2, count)
+    above = np.bincount(side + 1, earlier * later, count)
+    sums = [
+        np.bincount(side, earlier * column, count) + np.bincount(side + 1, later * column, count) for column in rows.T
+    ]
+    return solveh_banded([above, diagonal], np.reshape(sums, (-1, count)).T)
 
 
 def _noise(rows: np.ndarray) -> np.ndarray:
