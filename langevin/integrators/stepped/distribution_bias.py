@@ -21,7 +21,7 @@ from ...problem import Problem
 from ...protocols.schedule import Schedule, landmarks
 from .touching import has_atoms, tilted_with_atoms
 
-# An automatic step count allows this share of 1/√N for the bound, which the error itself stays well under.
+# An automatic step count allows this share of 1/√N for the bound.
 _SHARE = 0.75
 # The distribution function says little of the spread or the tails. So the variance, and the mean of any cos kx or
 # sin kx, may each be off by so many of their own standard errors.
