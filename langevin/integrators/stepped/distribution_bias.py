@@ -26,6 +26,9 @@ _SHARE = 0.75
 # The distribution function says little of the spread or the tails. So the variance, and the mean of any cos kx or
 # sin kx, may each be off by so many of their own standard errors.
 _SPREAD_ERRORS, _WAVE_ERRORS = 0.7, 2.0
+# On fine meshes the compensated error can fall as slowly as 1/√steps, so that the estimate is too low. On the
+# paper's cycle the true error passes 1/√N at a few million particles.
+_MOST_TRUSTED = 2_000_000
 # Very slow driving has almost no spread, and could need steps without end to resolve it.
 _MOST_STEPS = 200_000
 # Meshes with more cells × steps than this are judged by extrapolation.
@@ -110,6 +113,11 @@ class DistributionBias:
     def warnings(self, steps: int, particles: int, remedy: str = "") -> tuple[str, ...]:
         wanted = self._wanted(steps, particles)
         if _SHARE * wanted <= steps:
+            if self._weights and particles > _MOST_TRUSTED and steps < 4 * wanted:
+                return (
+                    f"With over {_MOST_TRUSTED:,} particles, {steps:,} steps may leave the distribution functions of "
+                    f"work and heat off by more than 1/√N. If they matter, repeat with {4 * wanted:,} steps.",
+                )
             return ()
         error = min(self._probe(steps).distribution / steps, 1)
         return (

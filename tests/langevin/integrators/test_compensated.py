@@ -52,6 +52,12 @@ def test_too_few_steps_are_warned_of():
     assert any("distribution functions" in message for message in messages)
 
 
+def test_very_many_particles_are_told_that_the_estimate_may_be_low():
+    plan = plan_of(WELL, CYCLE, particles=10**7, seed=1)
+    assert "more than 1/√N" in plan.assess().warnings[0]
+    assert not plan_of(WELL, CYCLE, particles=10**7, seed=1, steps=4 * plan.steps).assess().warnings
+
+
 OTHERS = {
     "wide barrier": (langevin.DoubleSquareWell(barrier_half_width=0.2, diffusion=0.5), CYCLE),
     "five compartments": (FIVE, Protocol([0, 4, 8], {"a": [0, 3, 1], "b": [2, -1, 3], "c": [1, 0, 2]})),
