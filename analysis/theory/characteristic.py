@@ -32,10 +32,6 @@ class Fineness:
     def times(self) -> range:
         return range(self.time, self.time + _TIME_LEVELS)
 
-    @property
-    def finest_time(self) -> int:
-        return self.time + _TIME_LEVELS - 1
-
     def refined(self, space_error: float, time_error: float) -> "Fineness":
         """Halve whichever has the larger error."""
         if space_error > time_error:

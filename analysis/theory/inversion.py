@@ -74,7 +74,7 @@ def invert(solver: PhaseSolver, atoms: Atoms, rough: Window, tail: float, tolera
     while True:
         used = rough.padded(0.05)
         curve, fineness = _refine(solver, atoms, used, tolerance, most_cost)
-        needed = _occupied(solver, fineness.finest_time, used.padded(0.5), tail, 2 * _FEWEST_TERMS)
+        needed = _occupied(solver, fineness.times[-1], used.padded(0.5), tail, 2 * _FEWEST_TERMS)
         if used.low <= needed.low and needed.high <= used.high:
             return curve
         rough = Window(min(needed.low, rough.low), max(needed.high, rough.high))

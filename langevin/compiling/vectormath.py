@@ -83,10 +83,9 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     return x(x, coefficients), generate
 
 
-# Taylor series of (eˣ − 1)/x in x, and of sin(x)/x, cos(x) and atanh(x)/x in x².
+# Taylor series of (eˣ − 1)/x in x, and of sin(x)/x and atanh(x)/x in x².
 _EXPM1 = tuple(1 / math.factorial(n + 1) for n in range(13))
 SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(11))
-COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(11))
 ATANH = tuple(1 / (2 * n + 1) for n in range(10))
 
 # Adding this rounds to a whole number, which then sits in the low bits.
