@@ -62,6 +62,7 @@ _COLUMNS = {
     "integrator": "run.integrator",
     "steps": "run.steps",
     "seed": "run.seed",
+    "efficiency_error": "efficiency_error",
 }
 
 
@@ -104,6 +105,9 @@ def _flat_row(row: CampaignRow) -> dict[str, Any]:
     if row.summary:
         for number, share in enumerate(row.summary.occupation, start=1):
             cells[f"occupation_{number}"] = share
+        for number, error in enumerate(row.summary.occupation_error or (), start=1):
+            cells[f"occupation_{number}_error"] = error
+        cells["particles_needed"] = max((row.summary.particles_needed or {}).values(), default=None)
     for base, unit in (row.units or {}).items():
         cells[f"units.{base}"] = unit
     if row.provenance:

@@ -8,7 +8,7 @@ from langevin.results.printout import Block, Headings, Note, Row, Table, as_text
 from ..comparison.summary import Summary, equation_name, equations_of
 from ..comparison.text import summary_blocks
 from ..comparison.yields import HEAT, WORK, Yield, chief_yields_of
-from ..files.formatting import in_any_unit, parameter_text, with_error
+from ..files.formatting import decimal, parameter_text, with_error
 from .outcome import Failed, Finished, Outcome
 
 _VERDICTS = {True: "agrees", False: "DISAGREES", None: "–"}
@@ -82,10 +82,10 @@ def _sweep_blocks(outcomes: Sequence[Outcome]) -> list[Block]:
 def yield_cells(quantity: Yield, summary: Summary) -> tuple[str, str]:
     """As measured, and from theory. A length or a time may be in any unit, so it gets significant digits."""
     reading = quantity.read(summary)
-    measured, digits = (with_error, "z.6f") if quantity.unit in ("kT", "") else (in_any_unit, "z.6g")
+    expected = decimal if quantity.unit in ("kT", "") else "{:z.6g}".format
     return (
-        "–" if reading.value is None else measured(reading.value, reading.error),
-        "–" if reading.fokker_planck is None else format(reading.fokker_planck, digits),
+        "–" if reading.value is None else with_error(reading.value, reading.error),
+        "–" if reading.fokker_planck is None else expected(reading.fokker_planck),
     )
 
 
@@ -94,14 +94,15 @@ def _cells(summary: Summary, yields: Sequence[Yield], erasing: bool) -> list[str
     for quantity in (HEAT, WORK, *yields):
         cells += yield_cells(quantity, summary)
     if erasing:
-        cells.append("–" if summary.erasure_error is None else f"{summary.erasure_error:.4g}")
+        share = summary.erasure_error
+        cells.append("–" if share is None else with_error(share, summary.erasure_error_error))
     return cells
 
 
 def _verdict(outcome: Finished) -> str:
     if outcome.provenance.has_other_judge:
         return f"{_EARLIER_VERDICTS[outcome.summary.agrees]} in {outcome.provenance.judged_by}"
-    return _VERDICTS[outcome.summary.agrees]
+    return _VERDICTS[outcome.summary.agrees] + (", rare events" if outcome.summary.particles_needed else "")
 
 
 def _remark(message: str, points: list[str]) -> Note:

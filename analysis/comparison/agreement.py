@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -10,8 +10,10 @@ from scipy.special import bdtr, bdtrc, ndtr
 
 from ..estimates.means import LIMIT, Mean, Moments
 from ..theory.fokker_planck import FokkerPlanck
+from ..theory.solution import unit
 from .leaps import most_coherence
 from .prediction import Prediction
+from .rare_events import Tail, empty_compartments, missing_variances, rare_event_warnings, widened
 from .sample_shape import SHAPE_LIMIT, SampleShape
 from .summary import Distances, equation_name
 
@@ -38,6 +40,12 @@ class Agreement:
     #: None if that cannot be told: for one trajectory, or for want of a good enough theory.
     agrees: bool | None
     warnings: tuple[str, ...]
+    #: For each mean, the variance of the rare events that the sample lacks.
+    missing_variances: dict[str, float] = field(default_factory=dict)
+    #: For each quantity that rests on too few rare events, how many trajectories it would take.
+    particles_needed: dict[str, float] = field(default_factory=dict)
+    #: By how much correlation widens the errors.
+    error_factor: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -138,13 +146,22 @@ class Judge:
             heat_distribution=of_heat.shape,
         )
         faults = [*of_work.faults, *of_heat.faults]
-        for name, sample in (further or {}).items():
-            if getattr(solution, name) is not None:
-                finding = self._find_further(name, sample)
-                distance = replace(distance, **{name: finding.mean})
-                if finding.spread is not None:
-                    distance = replace(distance, displacement_std=finding.spread)
-                faults += finding.faults
+        further = {name: sample for name, sample in (further or {}).items() if getattr(solution, name) is not None}
+        judged = {"work": (work, of_work), "heat": (heat, of_heat)}
+        if "displacement" in further:
+            judged["displacement"] = (
+                further["displacement"],
+                self._find_further("displacement", further["displacement"]),
+            )
+        # A sample that is at fault is not excused by rare events.
+        tails = {name: self._tail(name, sample) for name, (sample, found) in judged.items() if not found.faults}
+        missing = missing_variances(self._problem, tails)
+        for name, sample in further.items():
+            finding = judged[name][1] if name in judged else self._find_further(name, widened(sample, missing[name]))
+            distance = replace(distance, **{name: finding.mean})
+            if finding.spread is not None:
+                distance = replace(distance, displacement_std=finding.spread)
+            faults += finding.faults
         if self._velocities.count:
             finding = self._find_kinetic_temperature()
             distance = replace(distance, kinetic_temperature=finding.spread)
@@ -152,9 +169,16 @@ class Judge:
         independent = np.rint(counts / self._error_factor**2).astype(int)
         faults += [*_occupation_faults(independent, solution), *suspects.faults]
         agreement = self._concluded(distance, faults, suspects, work, heat)
+        needed = {name: tail.needed for name, tail in tails.items() if tail.needed}
+        if not faults and work.samples > 1:
+            needed |= empty_compartments(self._problem, counts, solution)
+        warnings = [*agreement.warnings, *rare_event_warnings(needed, work.samples)]
         if is_all_shadow:
-            return replace(agreement, warnings=(*agreement.warnings, _ONLY_SHADOW_WORK))
-        return agreement
+            warnings.append(_ONLY_SHADOW_WORK)
+        return Agreement(distance, agreement.agrees, tuple(warnings), missing, needed, self._error_factor)
+
+    def _tail(self, name: str, sample: Mean) -> Tail:
+        return self._samples[name].tail(sample, unit(self._problem, name))
 
     def _concluded(
         self, distance: Distances, faults: list[str], suspects: Suspects, work: Mean, heat: Mean
@@ -179,8 +203,8 @@ class Judge:
 
     def _find(self, name: str, sample: Mean, blur: float = 0.0, least_spread: float = 0.0) -> _Finding:
         expected_spread = getattr(self._solution, f"{name}_std")
-        unit = max(expected_spread, least_spread)
-        mean = _distance(sample, getattr(self._solution, name), unit, self._solution.error[name])
+        scale = max(expected_spread, least_spread)
+        mean = _distance(sample, getattr(self._solution, name), scale, self._solution.error[name])
         spread, shape = self._samples[name].spread_distance(sample, blur=blur), self._samples[name].shape_distance()
         spread, shape = spread and spread / self._error_factor, shape and shape / self._error_factor
         faults = []

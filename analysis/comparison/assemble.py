@@ -1,6 +1,7 @@
 """Putting a comparison together, in the same way for simulated and recorded trajectories."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,7 @@ from .engine import predicted_engine
 from .gap import with_three_state
 from .ledger import LedgerMeans
 from .prediction import Prediction
+from .rare_events import occupation_errors, widened
 from .result import Comparison
 from .summary import Engine, FokkerPlanckValues, Measured, RunDetails, Summary, Theorems, Theory
 from .theorem_verdict import violations
@@ -44,12 +46,18 @@ def assemble(
     warnings = list(warnings)
     if agreement:
         warnings += agreement.warnings
+        missing = agreement.missing_variances
+        means = means.widened(missing)
+        velocity = velocity and widened(velocity, missing.get("velocity", 0))
+        theorems = theorems and _widened_entropy(theorems, missing.get("bath_entropy", 0) / counts.sum())
+    errors = occupation_errors(counts, trusted, agreement.error_factor if agreement else 1.0)
     if theorems:
         warnings += violations(theorems, may_have_feedback)
     summary = Summary(
         work=_measured(means.work),
         heat=_measured(means.heat),
         occupation=tuple(occupation.tolist()),
+        occupation_error=tuple(errors.tolist()) if counts.sum() > 1 else None,
         run=run,
         first_law_residual=means.residual(),
         work_parts=means.work_parts(),
@@ -60,6 +68,7 @@ def assemble(
         kinetic_temperature=_measured(kinetic_temperature) if kinetic_temperature else None,
         theory=Theory(fokker_planck=_final_values(prediction.problem, trusted)) if prediction and trusted else None,
         distance=agreement.distance if agreement else None,
+        particles_needed=(agreement.particles_needed or None) if agreement else None,
         checks=theorems,
         agrees=agreement.agrees if agreement else None,
         warnings=tuple(warnings),
@@ -69,6 +78,13 @@ def assemble(
         if trusted and prediction and prediction.three_state:
             summary = with_three_state(summary, potential, prediction.fokker_planck, prediction.three_state)
     return Comparison(means.work, means.heat, occupation, solution, summary)
+
+
+def _widened_entropy(theorems: Theorems, missing_variance_of_mean: float) -> Theorems:
+    if not (produced := theorems.entropy_production) or produced.error is None or not missing_variance_of_mean:
+        return theorems
+    error = math.sqrt(produced.error**2 + missing_variance_of_mean)
+    return dataclasses.replace(theorems, entropy_production=dataclasses.replace(produced, error=error))
 
 
 def _measured(mean: Mean) -> Measured:

@@ -1,11 +1,14 @@
 """The power and the efficiency of a closed cycle whose bath changes."""
 
+import math
+
 from langevin.problem import Problem
 
-from ..estimates.means import LIMIT, Mean
+from ..estimates.means import LIMIT, Mean, ratio_error
 from ..files.formatting import with_error
 from ..theory.fokker_planck import FokkerPlanck
 from .ledger import MeanOf
+from .rare_events import widened
 from .summary import Engine
 
 # Less heat than this, in kT, is rounding.
@@ -18,12 +21,18 @@ def is_engine(problem: Problem) -> bool:
     return problem.bath_changes and problem.protocol.is_closed
 
 
-def measured_engine(problem: Problem, work: Mean, absorbed: Mean, mean_of: MeanOf) -> Engine:
+def measured_engine(
+    problem: Problem, work: Mean, absorbed: Mean, mean_of: MeanOf, missing_variances: dict[str, float]
+) -> Engine:
+    """`missing_variances` are those of the rare events that the sample lacks."""
+    of_work, of_absorbed = missing_variances.get("work", 0), missing_variances.get("heat_absorbed", 0)
+    work, absorbed = widened(work, of_work), widened(absorbed, of_absorbed)
     efficiency, error = _efficiency(work.mean, absorbed.mean), None
     if efficiency is not None:
+        missing = (math.sqrt(of_work) + abs(efficiency) * math.sqrt(of_absorbed)) ** 2
         # To first order η is off by the mean of (W + ηQ)/⟨Q⟩, which holds the covariance of the two.
-        miss = mean_of(lambda part: part.work + efficiency * part.heat_absorbed)
-        error = None if miss.error is None else miss.error / absorbed.mean
+        miss = widened(mean_of(lambda part: part.work + efficiency * part.heat_absorbed), missing)
+        error = miss.error and ratio_error(miss.error / absorbed.mean, absorbed.mean, absorbed.error or 0)
     return _engine(problem, work.mean, absorbed.mean, work.error, absorbed.error, error)
 
 

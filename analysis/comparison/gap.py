@@ -3,6 +3,7 @@
 import dataclasses
 import math
 
+from ..estimates.means import LIMIT, ratio_error
 from ..theory.fokker_planck import FokkerPlanck
 from ..theory.three_state import Well, width_ratio
 from .summary import Gap, Summary, Theory, ThreeStateModel
@@ -28,7 +29,11 @@ def with_three_state(summary: Summary, well: Well, solution: FokkerPlanck, model
     density = dataclasses.replace(summary.theory.fokker_planck, efficiency=_efficiency(entropy_drop, solution.heat))
     model = dataclasses.replace(model, efficiency=_efficiency(model.landauer, model.heat))
     theory = Theory(fokker_planck=density, three_state=model)
-    return dataclasses.replace(summary, theory=theory, efficiency=_efficiency(entropy_drop, heat), gap=gap)
+    efficiency, error = _efficiency(entropy_drop, heat), summary.heat.error
+    if "heat" in (summary.particles_needed or ()) and heat < LIMIT * (error or 0):
+        efficiency = None  # the heat may be nearly zero, so no error would cover its inverse
+    error = ratio_error(efficiency * error / heat, heat, error) if efficiency and error else None
+    return dataclasses.replace(summary, theory=theory, efficiency=efficiency, efficiency_error=error, gap=gap)
 
 
 def _efficiency(entropy_drop: float, heat: float) -> float | None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..estimates.means import Mean
+from .rare_events import widened
 from .summary import FirstLawResidual, WorkParts
 
 #: Gives the mean of what a function makes of some trajectories' arrays, with an error that allows for any correlation.
@@ -32,6 +33,12 @@ class LedgerMeans:
     heat_absorbed: Mean | None = None
     #: With a mass.
     shadow_work: Mean | None = None
+
+    def widened(self, missing_variances: dict[str, float]) -> "LedgerMeans":
+        """With errors that allow for the rare events that the sample lacks."""
+        means = {name: getattr(self, name, None) for name in missing_variances}
+        changes: dict[str, Any] = {name: widened(mean, missing_variances[name]) for name, mean in means.items() if mean}
+        return dataclasses.replace(self, **changes)
 
     def work_parts(self) -> WorkParts:
         opening, inner, reset = self.opening_work.mean, self.inner_work.mean, self.reset_work.mean

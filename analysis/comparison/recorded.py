@@ -53,7 +53,7 @@ def compare_recording(recording: Recording) -> Comparison:
         if prediction:
             followed = _with_heat_absorbed(repeats.followed, prediction)
             agreement = _agreement(recording, followed, prediction)
-            engine = _engine(recording, followed, prediction.problem, warnings)
+            engine = _engine(recording, followed, prediction.problem, agreement, warnings)
         if recording.unsettled:
             theorems = _theorems_if_settled(recording, repeats, prediction, warnings)
         else:
@@ -111,12 +111,14 @@ def _with_heat_absorbed(followed: Followed, prediction: Prediction) -> Followed:
     return dataclasses.replace(followed, heat_absorbed=-np.add.reduceat(followed.step_heat * is_inward, firsts))
 
 
-def _engine(recording: Recording, followed: Followed, problem: Problem, warnings: list[str]) -> Engine | None:
+def _engine(
+    recording: Recording, followed: Followed, problem: Problem, agreement: Agreement, warnings: list[str]
+) -> Engine | None:
     if followed.heat_absorbed is None or not is_engine(problem):
         return None
     mean_of = _mean_of(recording, followed)
     work, absorbed = _mean(recording, followed.work), _mean(recording, followed.heat_absorbed)
-    engine = measured_engine(problem, work, absorbed, mean_of)
+    engine = measured_engine(problem, work, absorbed, mean_of, agreement.missing_variances)
     warnings += engine_warnings(problem, engine, mean_of)
     return engine
 

@@ -13,11 +13,14 @@ from langevin.densities.phases import wave_variances
 
 from ..estimates.means import Mean
 from ..theory.shape import Shape
+from .rare_events import Tail, tail_of
 
 #: The largest of a quantity's 16 tests passes this by chance less than once in 100,000 samples.
 SHAPE_LIMIT = 5.5
 # Single precision is several times faster, and this is its error in a mean wave.
 _ROUNDING = 1e-6
+# Theory's variance is a difference of two moments, so its spread is rounded to about this.
+_SPREAD_ROUNDING = 1e-7
 _MANY_LEAPS = 64
 # Of e^(ikx), with k one over the spread: its mean is at least 1/2 long, so its variance is at most this.
 _MOST_SCATTER = 0.75
@@ -73,6 +76,14 @@ class SampleShape:
             return max(if_none_leap, -excess)
         return distance
 
+    def tail(self, sample: Mean, unit: float = 1.0) -> Tail:
+        """What the sample lacks of theory's rare events. `unit` is their least size: 1 kT, or one turn of a ring."""
+        is_resolved = self._shape is not None and self._spread**2 > self._shape.hidden_variance
+        kurtosis = self._shape.kurtosis if self._shape and is_resolved else None
+        spread_error = self._spread_error + _SPREAD_ROUNDING * max(unit, abs(self._mean))
+        fourth_moment = self._fourth_powers / self._count
+        return tail_of(sample, fourth_moment, self._spread, spread_error, kurtosis, max(self._leap, unit))
+
     def _excess_coherence(self) -> float:
         """How far the sample is too concentrated, in a measure that no rare trajectory can sway.
 
@@ -103,6 +114,8 @@ class SampleShape:
             unseen = leap**2 * (expected - variance) / count
             own, theory = own + unseen, theory + unseen
         numerical = (self._spread + self._spread_error) ** 2 - expected + blur**2 + 1e-12 * unit**2
+        if self._shape and variance < expected:
+            numerical += self._shape.hidden_variance
         # A few trajectories more or fewer at the mean change the variance by the second term.
         error = math.hypot(math.sqrt(max(own, theory)), 3 * expected / count, numerical)
         return (variance - expected) / error

@@ -70,7 +70,7 @@ def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:
     velocity = mean_of(lambda part: part.displacement / ensemble.protocol.duration) if means.displacement else None
     engine = None
     if means.heat_absorbed and is_engine(problem):
-        engine = measured_engine(problem, means.work, means.heat_absorbed, mean_of)
+        engine = measured_engine(problem, means.work, means.heat_absorbed, mean_of, agreement.missing_variances)
         warnings += engine_warnings(problem, engine, mean_of)
     theorems = checks.results(mean_of)
     return assemble(

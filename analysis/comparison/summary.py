@@ -211,6 +211,8 @@ class Summary:
     heat: Measured
     #: The final share of the particles in each compartment.
     occupation: tuple[float, ...]
+    #: Their standard errors. One trajectory has none.
+    occupation_error: tuple[float, ...] | None = None
     run: RunDetails = field(metadata=INLINE)
     first_law_residual: FirstLawResidual
     work_parts: WorkParts
@@ -227,8 +229,11 @@ class Summary:
     theory: Theory | None = None
     #: −ΔS/Q, given beside the three-state model's.
     efficiency: float | Absent | None = ABSENT
+    efficiency_error: float | None = None
     gap: Gap | None = None
     distance: Distances | None = None
+    #: For each quantity that rests on events too rare for this sample, about how many particles it would take.
+    particles_needed: dict[str, float] | None = None
     #: None if no theorem applies, which the JSON writes as {}.
     checks: Theorems | None
     agrees: bool | None
@@ -237,6 +242,11 @@ class Summary:
     @property
     def equation(self) -> str:
         return equation_name(has_mass=self.work_parts.shadow is not None)
+
+    @property
+    def erasure_error_error(self) -> float | None:
+        """The standard error of `erasure_error`."""
+        return self.occupation_error[0] if self.occupation_error and self.erasure_error is not None else None
 
     def as_dict(self) -> dict[str, Any]:
         contents = to_dict(self)

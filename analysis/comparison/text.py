@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from langevin.results.printout import Block, Headings, Row, Table, success, warning
 
-from ..files.formatting import in_any_unit, with_error
+from ..files.formatting import decimal, with_error
 from .json_form import Absent
 from .sample_shape import SHAPE_LIMIT
 from .summary import (
@@ -23,6 +23,7 @@ from .summary import (
 _BLANK: Row = ("",)
 _MOST_SHARES = 6
 _UNSEEN = 5e-5  # kT: less than this prints as zero
+_ROUNDED_SPREAD = 1e-6  # kT: the root of a variance that is only rounding
 
 
 def summary_blocks(summary: Summary) -> list[Block]:
@@ -81,23 +82,28 @@ def _means(summary: Summary) -> Iterator[Row]:
 
 
 def _beside_theory(label: str, measured: Measured, theory: float, distance: float | None) -> Row:
-    return label, with_error(measured.mean, measured.error), f"{theory:z.6f}", _how_far(distance)
+    return label, with_error(measured.mean, measured.error), decimal(theory), _how_far(distance)
 
 
 def _how_far(distance: float | None) -> str:
     return "–" if distance is None else f"{distance:+z.1f} standard errors"
 
 
+def _spread(value: float) -> str:
+    return decimal(value if value > _ROUNDED_SPREAD else 0, 4)
+
+
 def _spreads(summary: Summary) -> Iterator[Row]:
     if summary.heat.std is None or summary.work.std is None:
         return
+    heat, work = _spread(summary.heat.std), _spread(summary.work.std)
     if not (summary.theory and summary.distance):
-        yield "Spread of heat", f"{summary.heat.std:.4f}"
-        yield "Spread of work", f"{summary.work.std:.4f}"
+        yield "Spread of heat", heat
+        yield "Spread of work", work
         return
     theory, distance = summary.theory.fokker_planck, summary.distance
-    yield "Spread of heat", f"{summary.heat.std:.4f}", f"{theory.heat_std:.4f}", _how_far(distance.heat_std)
-    yield "Spread of work", f"{summary.work.std:.4f}", f"{theory.work_std:.4f}", _how_far(distance.work_std)
+    yield "Spread of heat", heat, _spread(theory.heat_std), _how_far(distance.heat_std)
+    yield "Spread of work", work, _spread(theory.work_std), _how_far(distance.work_std)
     for name, largest in (("heat", distance.heat_distribution), ("work", distance.work_distribution)):
         if largest is not None:
             yield (
@@ -120,7 +126,7 @@ def _ring_bath_and_mass(summary: Summary) -> Iterator[Row]:
 
     for label, name in (("Displacement", "displacement"), ("Velocity", "velocity"), ("Bath's entropy", "bath_entropy")):
         if measured := getattr(summary, name):
-            yield row(label, in_any_unit(measured.mean, measured.error), name)
+            yield row(label, with_error(measured.mean, measured.error), name)
     if summary.displacement and summary.displacement.std is not None:
         yield row("Spread of displacement", f"{summary.displacement.std:.5g}", "displacement_std")
     if summary.work_parts.drive:
@@ -143,7 +149,7 @@ def _engine(engine: Engine, summary: Summary) -> Iterator[Row]:
         ("Efficiency", "efficiency", f"Carnot's bound is {engine.carnot:.4g}"),
     ):
         found, expected = getattr(engine, name), getattr(theory, name, None)
-        text = "none: no heat is absorbed" if found is None else in_any_unit(found, engine.error[name])
+        text = "none: no heat is absorbed" if found is None else with_error(found, engine.error[name])
         yield f"  {label}", text, "" if expected is None else f"{expected:z.6g}", remark
 
 
@@ -153,9 +159,10 @@ def _particle(summary: Summary) -> Iterator[Row]:
         yield "Final occupation", _shares(summary.occupation), _shares(theory.occupation) if theory else ""
     if summary.erasure_error is not None:
         expected = f"{theory.occupation[0]:.4g}" if theory else ""
-        yield "Erasure error (left well)", f"{summary.erasure_error:.4g}", expected
+        yield "Erasure error (left well)", with_error(summary.erasure_error, summary.erasure_error_error), expected
     if summary.efficiency and theory:
-        yield "Efficiency −ΔS/Q", _percent(summary.efficiency), _percent(theory.efficiency)
+        found = with_error(100 * summary.efficiency, summary.efficiency_error and 100 * summary.efficiency_error)
+        yield "Efficiency −ΔS/Q", f"{found} %", _percent(theory.efficiency)
     yield from _work_parts(summary.work_parts)
     residual = summary.first_law_residual
     yield "First-law residual", f"mean {residual.mean:.1e}, rms {residual.rms:.1e}"

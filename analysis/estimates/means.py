@@ -8,6 +8,8 @@ from scipy.special import stdtrit
 
 #: A distance of more standard errors than this is flagged.
 LIMIT = 4
+#: An error is left as it is if a correction would raise it by less than this factor.
+CLOSE = 1.1
 #: Fewer trajectories than this say too little about their own distribution to give an interval.
 FEWEST_SAMPLES = 10
 #: Fewer equal values than this may well have missed a second value that is not rare.
@@ -63,6 +65,12 @@ class Mean:
         below = reach(self.samples - 1, -skewness_of_mean, confidence)
         above = reach(self.samples - 1, skewness_of_mean, confidence)
         return self.mean - below * self.error, self.mean + above * self.error
+
+
+def ratio_error(first_order: float, denominator: float, its_error: float) -> float:
+    """The error of a ratio. A denominator that may be much smaller makes it more than the error to first order."""
+    factor = 1 / max(1 - 2 * its_error / denominator, 0.5)
+    return first_order * factor if factor > CLOSE else first_order
 
 
 class Moments:

@@ -5,19 +5,19 @@ from typing import Any
 
 
 def with_error(value: float, error: float | None) -> str:
-    """The value to the second digit of its error."""
+    """The value to the second digit of its error. Tiny numbers share a power of ten."""
     if not error or not math.isfinite(error):
         return f"{value:.6g}"
+    if 1e-300 < (size := max(abs(value), error)) < 1e-4:
+        power = math.floor(math.log10(size))
+        return f"({with_error(value / 10**power, error / 10**power)})e{power:03d}"
     digits = min(max(1 - math.floor(math.log10(error)), 0), 9)
     return f"{value:z.{digits}f} ± {error:.{digits}f}"
 
 
-def in_any_unit(value: float, error: float | None) -> str:
-    """As `with_error`, but with a power of ten where the study's units make the numbers tiny."""
-    if not error or not 0 < max(abs(value), error) < 1e-4:
-        return with_error(value, error)
-    power = math.floor(math.log10(max(abs(value), error)))
-    return f"({with_error(value / 10**power, error / 10**power)})e{power:03d}"
+def decimal(value: float, places: int = 6) -> str:
+    """An energy in kT. One that rare events make tiny keeps three digits, unless it is only rounding."""
+    return f"{value:.2e}" if 1e-12 < abs(value) < 10.0 ** (2 - places) else f"{value:z.{places}f}"
 
 
 def parameter_text(value: Any) -> str:

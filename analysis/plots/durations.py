@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ..comparison.summary import Summary, equations_of
 from ..estimates.slow_driving import Excess, SlowFit
-from ..files.formatting import in_any_unit
+from ..files.formatting import with_error
 from ..theory.slow_limit import SlowLimit
 from .labels import UnitNames, axis_label
 from .style import BLUE, COLUMN, GREEN, GREY, KT, ORANGE, RED, panels, styled
@@ -57,7 +57,7 @@ def plot_excess(excess: Excess, fit: SlowFit | None, limit: SlowLimit, units: Un
     axes.plot(rate, excess.exact * factor, "x", color=GREY, label="Fokker–Planck")
     if fit:
         rates = np.linspace(1e-6, 1, 100) / fit.shortest
-        label = f"fit, {in_any_unit(fit.coefficient, fit.error)}"
+        label = f"fit, {with_error(fit.coefficient, fit.error)}"
         axes.plot(rates, fit.curve(rates) / (rates if scaled else 1), color=BLUE, label=label)
     _draw_laws(axes, limit, np.array([0, rate.max()]), float((excess.mean * factor).max()), scaled)
     name = f"excess heat × duration ({KT} × time)" if scaled else f"excess heat ({KT})"

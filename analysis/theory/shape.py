@@ -1,23 +1,28 @@
 """The shape of the distribution of work or heat, in the few numbers that are enough to test a sample."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from langevin.densities.orbit import FEW_CYCLES
 from langevin.densities.phases import Quantity
-from langevin.functions.extrapolation import Limit, limit
+from langevin.functions.extrapolation import limit
 from langevin.problem import Problem
 
 from .characteristic import Fineness, PhaseSolver
 
 # Wavenumbers times the spread. Each is twice the one before, whose variance it gives.
 _OCTAVES = 2.0 ** np.arange(-2, 7)
-# These two are so low that they give the mean and the fourth moment.
-_LOWEST = np.array([0.002, 0.004])
-# The rounding of many cycles would drown the fourth moment there, so it comes from two more.
-_LOWEST_OF_MANY_CYCLES = np.array([0.002, 1 / 32, 1 / 16])
+# The candidates for the wavenumber that gives the fourth moment. The rarer the events that carry it, the lower it is.
+_LOW_OCTAVES = 2.0 ** np.arange(-19, -3)
+# So far below the scale of the largest events, the characteristic function is 1 + ik⟨X⟩ − k²⟨X²⟩/2.
+_SMALL = 0.002
+# The rounding of the characteristic function, after a few cycles and after many.
+_ROUNDING, _ROUNDING_OF_MANY_CYCLES = 1e-12, 1e-8
+# In kT. No process whose energy lies further than this from the mean happens often enough to matter.
+_FURTHEST = 30
 # Beyond this the waves see only fine detail, and their error is allowed for rather than refined away.
 _BROAD = _OCTAVES <= 4
 _MOST_COST = 3e8
@@ -32,6 +37,8 @@ class Shape:
     error: np.ndarray
     #: The fourth central moment over the square of the variance.
     kurtosis: float
+    #: Events that are rarer than the rounding are missing from the kurtosis. They may carry this much variance.
+    hidden_variance: float
 
     @property
     def resolved(self) -> bool:
@@ -41,41 +48,60 @@ class Shape:
 
 def shape_of(problem: Problem, quantity: Quantity, spread: float, tolerance: float) -> Shape:
     """`spread` is the distribution's standard deviation, which sets the scale."""
-    lowest = _LOWEST if problem.repeat <= FEW_CYCLES else _LOWEST_OF_MANY_CYCLES
-    k, octaves = np.concatenate([lowest, _OCTAVES]) / spread, slice(len(lowest), None)
     solver = PhaseSolver(problem, quantity)
-
-    @functools.cache
-    def centred(space: int, time: int) -> np.ndarray:
-        # Each mesh has its own mean. Where that is many spreads from zero, phases about zero would not converge.
-        phases = solver.solve(space, time, k)
-        turns = np.angle(phases[0]) / k[0]
-        return phases * np.exp(-1j * k * turns)
-
+    rounding = _ROUNDING if problem.repeat <= FEW_CYCLES else _ROUNDING_OF_MANY_CYCLES
+    low, rough_kurtosis = _scale_of_fourth_moment(solver, spread, rounding)
+    # In order, these give the mean, the variance of the common trajectories, and (the last two) the kurtosis.
+    for_moments = [_SMALL / math.sqrt(max(rough_kurtosis / 3, 1)), _SMALL, low, 2 * low]
+    k, octaves = np.concatenate([for_moments, _OCTAVES]) / spread, slice(len(for_moments), None)
+    centred = functools.cache(lambda space, time: _centred(solver.solve(space, time, k), k))
     fineness = Fineness()
     while True:
         result = limit([[centred(space, time) for time in fineness.times] for space in fineness.spaces])
-        faded = _faded(result.value, centred(fineness.spaces[-1], fineness.times[-1]))
+        faded = _faded(result.value[1], centred(fineness.spaces[-1], fineness.times[-1])[1])
         space_error = abs(result.space_move[octaves][_BROAD]).max()
         time_error = (abs(result.time_move[octaves]) + faded)[_BROAD].max()
         if space_error + time_error <= tolerance or 2 * solver.cost(fineness, len(k)) > _MOST_COST:
-            kurtosis = _kurtosis(result, lowest)
-            if problem.repeat > FEW_CYCLES:  # a sum of many is nearly Gaussian, and less than that is rounding
-                kurtosis = max(kurtosis, 3.0)
-            return Shape(k[octaves], result.value[octaves], result.error[octaves] + faded, kurtosis)
+            break
         fineness = fineness.refined(space_error, time_error)
+    kurtosis = max(float(_fourth_difference(result.value[2], result.value[3]) / low**4), 1.0)
+    if problem.repeat > FEW_CYCLES:  # a sum of many is nearly Gaussian, and less than that is rounding
+        kurtosis = max(kurtosis, 3.0)
+    # Events of probability p that are hidden by rounding move the mean by up to √p spreads.
+    error = result.error[octaves] + faded + _OCTAVES * math.sqrt(rounding)
+    hidden_variance = rounding * (_FURTHEST * problem.temperatures[1]) ** 2
+    return Shape(k[octaves], result.value[octaves], error, kurtosis, hidden_variance)
 
 
-def _faded(best: np.ndarray, finest: np.ndarray) -> np.ndarray:
+def _centred(values: np.ndarray, k: np.ndarray) -> np.ndarray:
+    """A characteristic function about its own mean, which the lowest wavenumber gives.
+
+    Each mesh has its own mean. Where that is many spreads from zero, phases about zero would not converge.
+    """
+    return values * np.exp(-1j * k * np.angle(values[0]) / k[0])
+
+
+def _scale_of_fourth_moment(solver: PhaseSolver, spread: float, rounding: float) -> tuple[float, float]:
+    """The wavenumber, times the spread, that shows the fourth moment best; and the kurtosis on the coarsest mesh.
+
+    One that is too high understates the events that lie further out than a wavelength. One too low is lost in rounding.
+    """
+    k = _LOW_OCTAVES / spread
+    values = _centred(solver.solve(0, 0, k), k)
+    kurtoses = (_fourth_difference(values[:-1], values[1:]) - rounding) / _LOW_OCTAVES[:-1] ** 4
+    best = np.flatnonzero(kurtoses >= kurtoses.max() - 0.01 * abs(kurtoses.max()))[-1]
+    return float(_LOW_OCTAVES[best]), float(kurtoses[best])
+
+
+def _fourth_difference(once: np.ndarray, twice: np.ndarray) -> np.ndarray:
+    """⟨(kX)⁴⟩ for small k, from the characteristic function at k and 2k: cos 2x − 4 cos x + 3 is about x⁴/2."""
+    return 2 * (twice.real - 4 * once.real + 3)
+
+
+def _faded(best: complex, finest: complex) -> np.ndarray:
     """Whether even the finest mesh adds so much variance that it damps each wave away.
 
     All meshes then give nearly zero, and their agreement would pass for convergence.
     """
-    damping = abs(best[0].real - finest[0].real) * (_OCTAVES / _LOWEST[0]) ** 2  # k²/2 times the excess variance
+    damping = abs(best.real - finest.real) * (_OCTAVES / _SMALL) ** 2  # k²/2 times the excess variance
     return damping > 0.5
-
-
-def _kurtosis(result: Limit, lowest: np.ndarray) -> float:
-    """For small k, cos 2kx − 4 cos kx + 3 is (kx)⁴/2."""
-    once, twice = result.value[: len(lowest)][-2:].real
-    return max(float(2 * (twice - 4 * once + 3) / lowest[-2] ** 4), 1.0)

@@ -16,7 +16,7 @@ def reason_for(row: CampaignRow) -> str:
     reasons = []
     for warning in row.summary.warnings:
         heading, _, rest = warning.partition(": ")
-        if heading in ("DISAGREEMENT", "CANNOT TELL", "VIOLATION"):
+        if heading in ("DISAGREEMENT", "CANNOT TELL", "VIOLATION", "RARE EVENTS"):
             reasons.append(rest[:1].upper() + rest[1:])
     if row.summary.run.particles == 1:
         reasons.append("One trajectory has no verdict.")

@@ -13,7 +13,7 @@ from langevin.version import __version__
 from ...comparison.summary import equation_name, equations_of
 from ...comparison.yields import yields_of
 from ...estimates.slow_driving import SlowFit
-from ...files.formatting import in_any_unit, label_of, parameter_text, with_error
+from ...files.formatting import decimal, label_of, parameter_text, with_error
 from ...files.write_csv import write_csv
 from ...plots import thumbnail
 from ..contents import Contents, read_contents
@@ -57,7 +57,7 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"with_error": with_error, "number": _number, "parameter": parameter_text}
     environment.filters |= {"label": label_of, "verdict": verdict_of, "reason": reason_for}
-    environment.filters |= {"in_any_unit": in_any_unit, "yield_cells": yield_cells}
+    environment.filters |= {"yield_cells": yield_cells}
     environment.tests["fitted"] = lambda fit: isinstance(fit, SlowFit)
     environment.globals |= {"version": __version__, "format_version": FORMAT_VERSION, "most_drawn": figures.MOST_DRAWN}
     environment.globals |= {"width": thumbnail.WIDTH, "height": thumbnail.HEIGHT}
@@ -73,5 +73,7 @@ def _points_by_warning(contents: Contents) -> dict[str, list[int]]:
     return numbers
 
 
-def _number(value: Any, spec: str = ".6f") -> str:
-    return format(value, spec) if isinstance(value, int | float) else "–"
+def _number(value: Any, spec: str | None = None) -> str:
+    if not isinstance(value, int | float):
+        return "–"
+    return format(value, spec) if spec else decimal(value)
