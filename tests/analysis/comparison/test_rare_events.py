@@ -99,7 +99,7 @@ def test_an_engine_whose_heat_is_rare():
 
 
 def test_a_ring_whose_slips_are_rare():
-    ring = langevin.Smooth("-14*exp(10*(cos(x) - 1))", period=2 * math.pi, force="f")
+    ring = langevin.Smooth("-10*exp(40*(cos(x) - 1))", period=2 * math.pi, force="f")
     ensemble = langevin.simulate(ring, Protocol([0, 2], {"f": [1, 1]}), particles=100, seed=1, start="periodic")
     result = analysis.compare(ensemble).as_dict()
     assert abs(ensemble.displacement).max() < math.pi
