@@ -80,3 +80,9 @@ def invoke(*arguments):
     with contextlib.redirect_stdout(io.StringIO()) as output:
         app(list(map(str, arguments)), standalone_mode=False)
     return output.getvalue()
+
+
+def use_small_chunks(monkeypatch):
+    """Campaigns then have chunks of 1024 particles, however slow the machine."""
+    monkeypatch.setattr("analysis.campaign.computing._MOST_CHUNK_PARTICLES", {"local": 1024, "remote": 1024})
+    monkeypatch.setattr("analysis.campaign.computing._CHUNK_SECONDS", 1e9)

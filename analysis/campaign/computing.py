@@ -16,6 +16,7 @@ from langevin.errors import InputError, SimulationError
 from langevin.results import storage
 from langevin.results.ensemble import Ensemble
 from langevin.results.release import Release
+from langevin.running.job import default_threads
 from langevin.running.plan import Plan
 from langevin.running.progress import progress_bar
 
@@ -30,7 +31,9 @@ from .provenance import Provenance, campaign_release
 from .workers import Workers
 
 # A chunk is what a kill can cost: some seconds of work, and few enough particles to hold in memory.
-_CHUNK_PARTICLE_STEPS = 4e9
+# One step can cost a hundred times another, so a point's first chunk is small, and each one's time sizes the next.
+_CHUNK_SECONDS = 3.0
+_CHUNK_PARTICLE_STEPS = 5e7  # until a chunk has been timed
 _MOST_CHUNK_PARTICLES = {"local": 2**21, "remote": 2**18}
 
 
@@ -40,13 +43,29 @@ def notify(message: str) -> None:
 
 @dataclasses.dataclass
 class _Open:
-    """A point that has been settled, and the chunks that it still lacks."""
+    """A point that has been settled, and the particles that it still lacks."""
 
     point: Point
     plan: Plan
     prediction: Prediction
-    chunks: dict[Chunk, Path]
-    missing: set[Chunk]
+    method: storage.Method
+    #: The chunks that are finished or handed out, and the gaps from which further ones are cut.
+    chunks: list[Chunk]
+    gaps: deque[Chunk]
+    #: How many particles are not finished.
+    missing: int
+    #: How many the next chunk should have.
+    size: float
+
+    def cut(self, fewest: int, most: int) -> Chunk:
+        """The next chunk. Its size changes no result, as each particle has its own noise."""
+        gap = self.gaps.popleft()
+        size = LANES * (int(min(max(self.size, fewest), most)) // LANES)
+        chunk = Chunk(gap.first, min(size, gap.count))
+        if size < gap.count:
+            self.gaps.appendleft(Chunk(gap.first + size, gap.count - size))
+        self.chunks.append(chunk)
+        return chunk
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,7 +90,7 @@ class Campaign:
         self.displaced: dict[str, Release] = {}
         self.failures: dict[str, str] = {}
         self.lone_prediction: Prediction | None = None
-        self.ready: deque[tuple[_Open, Chunk]] = deque()
+        self.ready: deque[_Open] = deque()
         self.advance: Callable[..., None]
 
     def recall(self, point: Point) -> bool:
@@ -125,9 +144,13 @@ class Campaign:
         return {future: _Task(point, functools.partial(self._settled, point))}
 
     def _next_chunk(self) -> dict[Future[Any], _Task]:
-        entry, chunk = self.ready.popleft()
+        entry = self.ready.popleft()
         if entry.point.key in self.failures:
             return {}
+        fewest = LANES * (self.threads or default_threads())  # a block for each thread takes no longer than one block
+        chunk = entry.cut(fewest, _MOST_CHUNK_PARTICLES["local" if self.workers.local else "remote"])
+        if entry.gaps:
+            self.ready.appendleft(entry)
         progress = (lambda particles: self.advance(particles / entry.plan.particles)) if self.workers.local else None
         future = self.workers.executor.submit(
             tasks.simulate_chunk, entry.plan, chunk.first, chunk.count, self.threads, progress
@@ -154,26 +177,32 @@ class Campaign:
         if point.key in self.unjudged:
             self.advance(1)
             return self._summarise_stored(point, prediction)
-        most = _MOST_CHUNK_PARTICLES["local" if self.workers.local else "remote"]
-        size = LANES * max(4, int(min(_CHUNK_PARTICLE_STEPS / plan.steps, most)) // LANES)
         method = storage.Method(campaign_release(), plan.integrator.name, plan.steps, plan.seed)
-        chunks = self.folder.chunks(point.key, method, plan.particles, size, notify)
-        missing = {chunk for chunk, path in chunks.items() if not path.exists()}
-        entry = _Open(point, plan, prediction, chunks, missing)
-        self.advance(1 - sum(chunk.count for chunk in missing) / plan.particles)
-        self.ready.extend((entry, chunk) for chunk in sorted(entry.missing))
-        if not entry.missing:
+        chunks = self.folder.chunks(point.key, method, plan.particles, notify)
+        finished = [chunk for chunk in chunks if self.folder.chunk_file(point.key, method, chunk).exists()]
+        gaps = deque(sorted(set(chunks) - set(finished)))
+        missing = sum(gap.count for gap in gaps)
+        entry = _Open(point, plan, prediction, method, finished, gaps, missing, _CHUNK_PARTICLE_STEPS / plan.steps)
+        self.advance(1 - missing / plan.particles)
+        if missing:
+            self.ready.append(entry)
+        else:
             self._finish(entry, {})
 
-    def _simulated(self, entry: _Open, chunk: Chunk, part: Ensemble) -> None:
+    def _file_of(self, entry: _Open, chunk: Chunk) -> Path:
+        return self.folder.chunk_file(entry.point.key, entry.method, chunk)
+
+    def _simulated(self, entry: _Open, chunk: Chunk, outcome: tuple[Ensemble, float]) -> None:
+        part, seconds = outcome
+        entry.size = chunk.count * _CHUNK_SECONDS / seconds
         study = entry.point.resolved
         as_run = study["run"] | {"seed": part.seed, "steps": part.steps}
         part = dataclasses.replace(part, study=study | {"run": as_run}, computed_by=campaign_release())
-        entry.missing.remove(chunk)
+        entry.missing -= chunk.count
         if not self.workers.local:
             self.advance(part.particles / entry.plan.particles)
         if entry.missing:
-            storage.save(part, entry.chunks[chunk])
+            storage.save(part, self._file_of(entry, chunk))
         else:
             self._finish(entry, {chunk: part})
 
@@ -182,8 +211,8 @@ class Campaign:
         parts: list[Any] = [
             functools.partial(contextlib.nullcontext, held[chunk])
             if chunk in held
-            else functools.partial(storage.opened, path)
-            for chunk, path in entry.chunks.items()
+            else functools.partial(storage.opened, self._file_of(entry, chunk))
+            for chunk in sorted(entry.chunks)
         ]
         save = functools.partial(
             storage.save_joined, parts, entry.plan.particles, self.folder.ensemble(entry.point.key)

@@ -73,10 +73,12 @@ class Folder:
     def figure(self, key: str) -> Path:
         return self.path / f"run-{key}.png"
 
-    def chunks(
-        self, key: str, method: storage.Method, particles: int, size: int, notify: Callable[[str], None]
-    ) -> dict[Chunk, Path]:
-        """The file of each chunk: those finished by this method, of whatever size, and new ones between."""
+    def chunk_file(self, key: str, method: storage.Method, chunk: Chunk) -> Path:
+        name = f"{method.steps}-{chunk.first}-{chunk.count}-{method.integrator}-{method.computed_by}.h5"
+        return self.path / f"chunks-{key}" / name
+
+    def chunks(self, key: str, method: storage.Method, particles: int, notify: Callable[[str], None]) -> list[Chunk]:
+        """All the particles in order: the chunks finished by this method, of whatever size, and the gaps between."""
         home = self.path / f"chunks-{key}"
         ending = f"{method.integrator}-{method.computed_by}.h5"
         finished = {}
@@ -95,12 +97,12 @@ class Folder:
                 "and are removed once the point is finished."
             )
         borders = [*sorted(finished), particles]
-        chunks = {}
+        chunks = []
         first = 0
         while first < particles:
             next_border = borders[bisect.bisect(borders, first)]
-            count = finished.get(first) or min(size, next_border - first)
-            chunks[Chunk(first, count)] = home / f"{method.steps}-{first}-{count}-{ending}"
+            count = finished.get(first) or next_border - first
+            chunks.append(Chunk(first, count))
             first += count
         return chunks
 

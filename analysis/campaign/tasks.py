@@ -1,6 +1,7 @@
 """The two kinds of work that a campaign hands out. They touch no file, so they can run on any worker."""
 
 from collections.abc import Callable
+from time import perf_counter
 
 from langevin.results.ensemble import Ensemble
 from langevin.running.plan import Plan
@@ -16,5 +17,8 @@ def settle(plan: Plan) -> tuple[Plan, Prediction]:
 
 def simulate_chunk(
     plan: Plan, first: int, count: int, threads: int | None, progress: Callable[[float], None] | None
-) -> Ensemble:
-    return plan.run(first, count, threads, progress or (lambda particles: None))
+) -> tuple[Ensemble, float]:
+    """Also returns the seconds that it took."""
+    began = perf_counter()
+    part = plan.run(first, count, threads, progress or (lambda particles: None))
+    return part, perf_counter() - began

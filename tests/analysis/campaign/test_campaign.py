@@ -6,7 +6,7 @@ import h5py
 import pandas
 import pytest
 import xarray
-from helpers import QUENCH, WELL, assert_same_bits
+from helpers import QUENCH, WELL, assert_same_bits, use_small_chunks
 
 import analysis
 import langevin
@@ -92,13 +92,37 @@ def test_a_full_disk_stops_the_run_and_a_long_point_goes_on_from_its_last_chunk(
         save(part, path)
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
-        patch.setattr(computing, "_CHUNK_PARTICLE_STEPS", 1)
+        use_small_chunks(patch)
         patch.setattr(storage, "save", filling)
         analysis.run_study(study([10]), tmp_path / "broken")
     (resumed,) = analysis.run_study(study([10]), tmp_path / "broken")
     assert [first for _, first in computed] == [0, 0, 1024, 1024]
     assert_same_bits(langevin.load(resumed["file"]), langevin.load(unbroken["file"]))
     assert resumed | {"file": ""} == unbroken | {"file": ""}
+
+
+def test_a_chunk_is_a_few_seconds_of_work_whatever_a_trajectory_costs(tmp_path, monkeypatch):
+    """The clock is a pretended one, which each particle advances by its cost."""
+    counts, simulate_chunk = [], tasks.simulate_chunk
+
+    def run(seconds_for_a_particle):
+        def costly(plan, first, count, *rest):
+            counts.append(count)
+            monkeypatch.setattr(tasks, "perf_counter", iter([0, count * seconds_for_a_particle]).__next__)
+            return simulate_chunk(plan, first, count, *rest)
+
+        counts.clear()
+        monkeypatch.setattr(tasks, "simulate_chunk", costly)
+        (result,) = analysis.run_study(long, tmp_path / str(seconds_for_a_particle), threads=1)
+        return langevin.load(result["file"])
+
+    long = study([10], **{"run.steps": 200, "run.particles": 5000})
+    monkeypatch.setattr(computing, "_CHUNK_PARTICLE_STEPS", 200 * 256)
+    cheap = run(1e-6)
+    assert counts == [256, 5000 - 256]
+    costly = run(0.004)
+    assert sum(counts) == 5000 and 2 < max(counts) * 0.004 < 4
+    assert_same_bits(costly, cheap)
 
 
 def test_a_damaged_result_is_set_aside_and_computed_again(tmp_path):

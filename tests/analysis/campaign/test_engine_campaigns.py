@@ -4,11 +4,10 @@ import csv
 import math
 
 import pytest
-from helpers import ROOT, assert_same_bits, invoke
+from helpers import ROOT, assert_same_bits, invoke, use_small_chunks
 
 import analysis
 import langevin
-from analysis.campaign import computing
 from analysis.campaign.text import yield_cells
 from analysis.comparison.yields import Reading, Yield
 
@@ -59,7 +58,7 @@ def test_a_sweep_of_a_ratchet(tmp_path):
 
 
 def test_chunks_are_joined_with_all_their_columns(tmp_path, monkeypatch):
-    monkeypatch.setattr(computing, "_CHUNK_PARTICLE_STEPS", 1)
+    use_small_chunks(monkeypatch)
     study = analysis.load_study(STIRLING, {"run.particles": 5000, "protocol.repeat": 3, "protocol.duration": 2})
     analysis.run_study(study, tmp_path, threads=1)
     (file,) = tmp_path.glob("run-*.h5")

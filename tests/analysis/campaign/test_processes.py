@@ -29,7 +29,10 @@ particles = 20_000
 "protocol.duration" = [10, 15, 20, 30, 40, 50]
 """
 # Chunks of 1024 particles, so that much of the time goes into writing.
-SMALL_CHUNKS = "import analysis.campaign.computing as c; c._CHUNK_PARTICLE_STEPS = 1; from analysis.cli import main"
+SMALL_CHUNKS = (
+    "import analysis.campaign.computing as c; c._MOST_CHUNK_PARTICLES.update(local=1024, remote=1024); "
+    "from analysis.cli import main"
+)
 # Imports once, then forks a fresh run for each line that it reads, and answers with its process id and its status.
 FORKER = f"""
 {SMALL_CHUNKS}

@@ -6,11 +6,11 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, assert_same_bits, invoke
+from helpers import ROOT, assert_same_bits, invoke, use_small_chunks
 
 import analysis
 import langevin
-from analysis.campaign import computing, tasks
+from analysis.campaign import tasks
 from analysis.campaign.provenance import campaign_release
 from analysis.fingerprint import ANALYSIS_SOURCE
 from langevin import InputError
@@ -51,7 +51,7 @@ def run_until_killed(folder, monkeypatch, **options):
         return simulate_chunk(plan, first, *rest)
 
     with monkeypatch.context() as patch, pytest.raises(Killed):
-        patch.setattr(computing, "_CHUNK_PARTICLE_STEPS", 1)
+        use_small_chunks(patch)
         patch.setattr(tasks, "simulate_chunk", dying)
         run(folder, CHUNKED, None, **options)
 
