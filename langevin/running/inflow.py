@@ -26,6 +26,8 @@ _LARGEST_MAP = 1500  # cells
 _NEGLIGIBLE = 1e-7
 # In the bath's kT. Where no heat flows in, theory's own error can show this much in a cycle.
 _FAINTEST = 1e-6
+# However little heat flows in, it is known no better than to this share of the error of all the heat.
+_LEAST_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,7 @@ class MeanHeat:
                 for first, count, probability in _groups_of_cycles(problem, grid, mesh)
             ]
         self._absorbed = sum(cycles.count * _taken_in(np.diff(cycles.heat)) for cycles in self._cycles)
+        self._exchanged = sum(cycles.count * float(abs(np.diff(cycles.heat)).sum()) for cycles in self._cycles)
 
     def inflow(self, schedule: Schedule) -> Inflow:
         moving = np.flatnonzero(np.diff(schedule.time) > 0)
@@ -98,7 +101,7 @@ class MeanHeat:
     def tolerance(self, particles: int) -> float:
         """A small part of the sampling error. A cycle's heat spreads by about the bath's kT, or its mean if less."""
         repeat, hottest = self._problem.repeat, self._problem.temperatures[1]
-        spread = min(self._absorbed / repeat, hottest)
+        spread = max(min(self._absorbed / repeat, hottest), _LEAST_SHARE * min(self._exchanged / repeat, hottest))
         return 0.25 * spread * math.sqrt(repeat / particles) + _FAINTEST * hottest * repeat
 
     def warnings(self, inflow: Inflow | None, particles: int) -> tuple[str, ...]:

@@ -83,7 +83,8 @@ class ResolventBias:
                 f"With {steps * repeat:,} steps the time-step bias is about {needs.means * _MEAN_SHARE / steps:,.1f} "
                 f"standard errors; about {math.ceil(needs.means) * repeat:,} steps would hide it."
             )
-        if needs.spread > 2 * steps:
+        # A spread has a relative standard error of about 1/√(2N), which may hide far more than the steps aim at.
+        if needs.spread * _SPREAD_SHARE / steps > max(2 * _SPREAD_SHARE, 1 / math.sqrt(2 * particles)):
             spread = "work or of the bath's entropy" if self._problem.bath_changes else "work"
             warnings.append(
                 f"With {steps * repeat:,} steps the spread of {spread} is off; about "
