@@ -17,6 +17,7 @@ from .potentials.ring import with_true_period
 from .potentials.surroundings import Surroundings
 from .protocols.protocol import Protocol
 from .protocols.schedule import Pace, Schedule
+from .scales import require_computable
 
 # In kT. Smaller energies pass for rounding, in the choice of steps, the history and the theory's tolerances.
 _COLDEST_BATH = 1e-6
@@ -36,8 +37,9 @@ class Problem:
         self.whole_protocol = protocol.ordered(potential.controls)
         #: One cycle, which is played `repeat` times. Meshes and step counts are for one cycle too.
         self.protocol, self.repeat = self.whole_protocol.cycle, protocol.repeat
+        self._require_warm_bath(potential.surroundings.bath)
+        require_computable(potential, self.protocol)
         self.potential = with_true_period(potential, self.protocol.time, self.protocol.values)
-        self._require_warm_bath()
         self.start: Start
         if is_periodic:
             self.start = PeriodicStart(self.potential, self.protocol.values[0], self._periodic_state)
@@ -52,8 +54,8 @@ class Problem:
             return in_phase_space(self.potential, self.protocol, self.start)
         return periodic_state(self.grid, self.protocol, self.pace)
 
-    def _require_warm_bath(self) -> None:
-        if (bath := self.surroundings.bath) and (coldest := self.protocol.controls[bath].min()) <= 0:
+    def _require_warm_bath(self, bath: str | None) -> None:
+        if bath and (coldest := self.protocol.controls[bath].min()) <= 0:
             time = self.protocol.time[self.protocol.controls[bath].argmin()]
             raise InputError(f"the bath {bath} is {coldest:g} at time {time:g}; its kT must stay above zero")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..protocols.schedule import Schedule
-from .grid import Grid
+from .grid import Grid, require_moderate
 from .moments import CONTROL_TRAVEL, DENSITY_TRAVEL, ENERGY, EXP, WORK, WW, XX, YY, Charges, Course, P, X, Y
 from .repeats import Totals, advance
 from .start import Start
@@ -61,6 +61,7 @@ def evolve(
     totals = Totals(schedule.time, temperature)
     advance(course, carried, repeat - 1, totals)
     log, snapshots = course.run(carried, keep)
+    require_moderate(zero + log[:, ENERGY])
     if repeat == 1:
         log[0, ENERGY] = 0  # as it is but for rounding
     totals.add_cycle(log)

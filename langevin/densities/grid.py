@@ -14,12 +14,22 @@ from ..potentials.steps import Steps
 from .start import CellStart, Start
 
 _MOST_FIRST_CELLS, _MOST_POINTS = 1500, 200_000
+# In kT. A cell holds no more energy than the first, so the mean must stay well below it.
+_HIGHEST_ENERGY, _HIGHEST_MEAN = 1e12, 1e11
 
 
 def require_finite(values: np.ndarray) -> None:
     """Of anything that a density on a grid has given."""
     if not np.isfinite(values).all():
         raise InputError("the potential is not a finite number everywhere the particles can go; add walls")
+
+
+def require_moderate(mean_energies: np.ndarray) -> None:
+    if (largest := abs(mean_energies).max()) > _HIGHEST_MEAN:
+        raise InputError(
+            f"the particles' energy reaches {largest:.1g} kT or more in size, and the limit is {_HIGHEST_MEAN:g} kT; "
+            "check that kT is in the unit of the potential, and that the zero of energy is near"
+        )
 
 
 @dataclass(frozen=True)
@@ -116,7 +126,7 @@ class Grid:
 
     def energies(self, rows: np.ndarray) -> np.ndarray:
         """The energy of each cell, for each row of controls."""
-        return np.minimum(self.potential.energy_at(self.centres, rows[..., None, :]), 1e12, order="C")
+        return np.minimum(self.potential.energy_at(self.centres, rows[..., None, :]), _HIGHEST_ENERGY, order="C")
 
     def boltzmann(self, row: np.ndarray) -> np.ndarray:
         energy = self.energies(row) / self.potential.temperature_at(row)

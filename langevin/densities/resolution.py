@@ -114,5 +114,6 @@ def _missed_travel(protocol: Protocol, time: np.ndarray) -> float:
     both = np.union1d(mesh, protocol.time)
     step = np.searchsorted(mesh, both[:-1], "right") - 1
     true, straight = changes(both), changes(mesh)[step] * (np.diff(both) / np.diff(mesh)[step])[:, None]
-    rounding = 1e-6 * abs(protocol.values).max(axis=0) + 1e-300
+    # Each row may be off in its last digits. To allow more would hide the wiggles of a control that is far from zero.
+    rounding = 2e-14 * len(both) * abs(protocol.values).max(axis=0) + 1e-300
     return float((abs(true - straight).sum(axis=0) / (abs(true).sum(axis=0) + rounding)).max(initial=0))

@@ -86,7 +86,10 @@ class Law:
         assert isinstance(potential, Steps)
         names = [f"level_{k}" for k in range(len(potential.levels))]
         twin = Steps(potential.edges.tolist(), names, diffusion=potential.surroundings.diffusion)
-        mesh = Schedule(self._clock.reading(schedule.time), potential.thermal_levels_at(schedule.rows), schedule.bounds)
+        # As θ changes, the zero of energy would move all levels alike: a work that has no heat, and costs its digits.
+        levels = potential.thermal_levels_at(schedule.rows)
+        levels -= levels.min(axis=1, keepdims=True)
+        mesh = Schedule(self._clock.reading(schedule.time), levels, schedule.bounds)
         return _Ledger(Grid(twin, self._grid.faces), mesh, self._weights(schedule, True) if self._weights else None)
 
     @functools.cached_property

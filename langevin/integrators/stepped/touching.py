@@ -23,7 +23,9 @@ _LIGHTEST_ATOM = 3e-5
 
 def moving_edges(levels: np.ndarray) -> np.ndarray:
     """Whether each inner edge changes its height over these rows of levels."""
-    return np.ptp(np.diff(levels, axis=1), axis=0) > 1e-12
+    size = abs(levels).max(axis=0)
+    rounding = np.maximum(1e-12, 2e-15 * np.minimum(size[1:], size[:-1]))  # far from zero, levels have fewer decimals
+    return np.ptp(np.diff(levels, axis=1), axis=0) > rounding
 
 
 def _absorbing_faces(energies: np.ndarray) -> np.ndarray:
