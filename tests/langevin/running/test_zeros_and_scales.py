@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def stepped(energy, x, **options):
-    return langevin.Steps(x + np.array([-1, 0, 2, 4]), ["a", "b", energy], **options)
+    return langevin.Steps(x + np.array([-1, 0, 0.5, 2]), ["a", "b", energy], **options)
 
 
 def engine(energy, x):
@@ -53,7 +53,7 @@ def test_a_run_is_the_same_from_any_zero(case):
     plain, shifted = run(3.0, 4.0), run(1e7, 1e5)
     assert shifted.steps == plain.steps
     for name in {"work", "heat", "bath_entropy"} & set(plain.column_names):
-        assert np.median(abs(getattr(shifted, name) - getattr(plain, name))) < 1e-5
+        assert np.quantile(abs(getattr(shifted, name) - getattr(plain, name)), 0.95) < 1e-4
     assert shifted.exponential_bias == pytest.approx(plain.exponential_bias, abs=1e-5)
 
 
