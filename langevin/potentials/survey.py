@@ -135,6 +135,11 @@ def _require_confinement(potential: Potential, row: np.ndarray, points: np.ndarr
         raise InputError("the potential is not a finite number anywhere")
     if not is_confining(potential, points, values):
         controls = ", ".join(f"{name} = {value:g}" for name, value in zip(potential.controls, row))
+        if np.isfinite(potential.extent).all() and values.min() > -1e300:  # walls or a ring do confine
+            raise InputError(
+                f"the potential has no equilibrium that can be computed{' at ' + controls if controls else ''}: it "
+                f"falls to {values.min():.1g} times the bath's kT. Check that kT and any bath are in its unit"
+            )
         raise InputError(
             f"the potential has no equilibrium{' at ' + controls if controls else ''}: e^(−U/kT) cannot be "
             "normalised. Add walls, or start from a position"

@@ -85,6 +85,7 @@ def stiffening(bath=1.0, **options):
         (stiffening(bath=1e-300), "the bath T is 1e-300"),
         (stiffening(bath=1e20), "the bath T reaches 1e.20 kT"),
         ((langevin.Smooth("0*a", period=1e300), Protocol([0, 1], {"a": 1})), "period is 1e.300"),
+        ((langevin.Smooth("a*cos(pi*x)", period=2, kT=4e-21), Protocol([0, 1], {"a": 1})), "Check that kT"),
         (well(duration=1e-300), "duration is 1e-300"),
         (well(well_width=1e300), "width is 1e.300"),
         (well(diffusion=1e-35), "diffusion = 1e-35.*lost in the rounding"),
