@@ -41,7 +41,8 @@ def longest_leaps(problem: Problem, solution: FokkerPlanck) -> dict[str, float]:
     work += float(abs(potential.drive_at(rows)).max()) * displacement
     kinetic = -math.log(_NEGLECTED) * problem.temperatures[1]
     stored = max(reach(energies[0], shares[0]), reach(energies[-1], shares[-1])) + kinetic
-    velocity = reach(solution.velocities, solution.phase_density.sum(axis=0)) / problem.surroundings.thermal_speed
+    by_velocity = solution.phase_density.sum(axis=0)
+    velocity = reach(solution.velocities, by_velocity / by_velocity.sum()) / problem.surroundings.thermal_speed
     return {"work": work, "heat": work + stored, "displacement": displacement, "velocity": velocity}
 
 

@@ -69,6 +69,7 @@ class _WeightedCycle:
         self._diffused = problem.surroundings.diffused(np.diff(schedule.time) * temperature[1:])
         #: φ in each cell, at each node.
         self.reduced = grid.energies(schedule.rows) / temperature[:, None]
+        self.reduced -= self.reduced.min(axis=1, keepdims=True)  # or the zero of energy could overflow the weights
 
         # Each link joins a cell to the next one. On a ring the last cell has a next one too.
         self._left = np.arange(cells if problem.surroundings.period else cells - 1)

@@ -117,7 +117,7 @@ class SampleShape:
         if self._shape and variance < expected:
             numerical += self._shape.hidden_variance
         # A few trajectories more or fewer at the mean change the variance by the second term.
-        error = math.hypot(math.sqrt(max(own, theory)), 3 * expected / count, numerical)
+        error = math.hypot(math.sqrt(max(own, theory, 0.0)), 3 * expected / count, numerical)
         return (variance - expected) / error
 
     def shape_distance(self) -> float | None:

@@ -105,3 +105,20 @@ def test_si_units_are_not_extreme():
     found = analysis.fokker_planck(in_si, Protocol([0, 1], {"stiffness": stiffness * kT / length**2}))
     plain = analysis.fokker_planck(langevin.StiffeningTrap(mass=1), Protocol([0, 1], {"stiffness": stiffness}))
     assert found.work == pytest.approx(plain.work, abs=1e-5)
+
+
+def test_the_theorems_are_checked_alike_from_any_zero():
+    def check(energy):
+        potential, protocol, start = engine(energy, 0.0)
+        run = langevin.simulate(potential, protocol, start=start, particles=500, seed=1)
+        return analysis.compare(run).as_dict()["checks"]["integral_theorem"]
+
+    plain, shifted = check(3.0), check(1e7)
+    assert shifted["doubt"] == plain["doubt"]
+    assert shifted["error"] == pytest.approx(plain["error"], rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::langevin.AccuracyWarning")
+def test_a_tiny_mass_is_compared_with_theory():
+    potential, protocol, _ = trap(0, 0, mass=1e-20)
+    assert analysis.compare(langevin.simulate(potential, protocol, particles=300, seed=1)).agrees is not False
