@@ -1,4 +1,4 @@
-"""The cost of gradients, and of whole searches, on one core."""
+"""The cost of gradients and of whole searches, on one core, and whether searches end at the known optimum."""
 
 import time
 from collections.abc import Iterator
@@ -8,9 +8,11 @@ import numpy as np
 import analysis
 import langevin
 from analysis.design.adjoint import Trial
+from analysis.design.result import design_summary
 from langevin import Protocol
 from langevin.problem import Problem
 
+from .known_optima import known_optimum
 from .measuring import Figure, side_by_side
 
 WELL = langevin.DoubleSquareWell(diffusion=0.5)
@@ -34,6 +36,21 @@ def gradient_cost(name: str) -> float:
     return taken["both"] / taken["forward"]
 
 
+def random_problems(seeds: range) -> Iterator[Figure]:
+    shortfalls, bound_errors = [], []
+    for known in map(known_optimum, seeds):
+        design = analysis.optimize(known.potential, known.guess, target=known.target, start=known.start, progress=False)
+        if design.converged:
+            shortfalls.append(100 * abs(design.solution.work / known.work - 1))
+        bounds = design_summary(design, simulated=None).heat_bounds
+        if design.converged and bounds.optimal_transport is not None and bounds.optimal_transport_error:
+            # A harmonic trap has full control of a Gaussian, so its least heat is the bound.
+            bound_errors.append(abs(bounds.optimal_transport - design.solution.heat) / bounds.optimal_transport_error)
+    yield Figure(f"{len(seeds)} random problems: converged", len(shortfalls), least=len(seeds))
+    yield Figure("the farthest of those from its known optimum, %", max(shortfalls), most=0.1)
+    yield Figure("the farthest full-control bound from the least heat, in its errors", max(bound_errors))
+
+
 def figures() -> Iterator[Figure]:
     for name in ("tilted double well", "erasure in 50"):
         yield Figure(f"{name}: value and gradient, in forward solves", gradient_cost(name), most=4)
@@ -46,3 +63,4 @@ def figures() -> Iterator[Figure]:
         yield Figure(
             f"{name}: {quantity}, kT", getattr(design.solution, quantity) if design.converged else np.inf, most=limit
         )
+    yield from random_problems(range(30))

@@ -53,14 +53,13 @@ class Trial:
         _forward(self._energies, self._factors, self._late, self.density)
         return self.density[-1].copy()
 
-    def gradient(self, compartment: int | None = None) -> np.ndarray:
-        """Of the work, or of a compartment's final occupation, with respect to `rows`.
+    def gradient(self, weight: float = 1.0, prices: np.ndarray | None = None) -> np.ndarray:
+        """Of weight·work + prices·(final occupations), with respect to `rows`.
 
         A periodic start moves with them; any other is held fixed.
         """
         grid, potential, state = self._grid, self._grid.potential, self.density[0]
-        weight = float(compartment is None)
-        last = (potential.compartment(grid.centres) == compartment).astype(float)
+        last = np.zeros(len(state)) if prices is None else prices[potential.compartment(grid.centres)]
         worths, by_energy = self._worths, self._by_energy
 
         def one_cycle_earlier(worth: np.ndarray, weight: float = 0.0) -> np.ndarray:

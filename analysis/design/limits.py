@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from langevin.arguments import listed, real_array
-from langevin.errors import InputError, finite, positive, suggest
+from langevin.arguments import real_array
+from langevin.errors import InputError, positive, suggest
 from langevin.potentials.base import Potential
 from langevin.protocols.protocol import Protocol
+
+from .target import Target
 
 
 class Limits:
@@ -33,7 +35,7 @@ class Limits:
         names = tuple(name for name, is_designed in zip(names, self.designed) if is_designed)
         if not names:
             raise InputError("the potential has no control to optimise")
-        self.target = None if target is None else _checked_target(target, len(potential.dividers) + 1)
+        self.target = None if target is None else Target(target, len(potential.dividers) + 1)
         self.low, self.high = np.array([_checked_range(n, bounds.get(n, (-math.inf, math.inf))) for n in names]).T
         self.rate = np.array([positive(f"max_rate.{n}", max_rate[n]) if n in max_rate else math.inf for n in names])
         ends = guess.values[[0, -1]][:, self.designed]
@@ -63,16 +65,3 @@ def _checked_range(name: str, pair: Sequence[float]) -> np.ndarray:
     if ends.shape != (2,) or not ends[0] <= ends[1]:
         raise InputError(f"bounds.{name} must be [lowest, highest], not {pair!r}")
     return ends
-
-
-def _checked_target(target: Sequence[float], compartments: int) -> np.ndarray:
-    shares = np.array([finite("each of target", share) for share in listed("target", target)])
-    if len(shares) != compartments:
-        raise InputError(f"target needs one probability for each of the {compartments} compartments, not {len(shares)}")
-    if abs(shares.sum() - 1) > 1e-6:
-        raise InputError(f"target must add up to 1, not {shares.sum():.9g}")
-    if shares.min() <= 0:
-        raise InputError(
-            "target cannot be reached: no finite energy empties a compartment; ask for a small probability"
-        )
-    return shares

@@ -1,6 +1,7 @@
 """What the search sees: a protocol that is linear between knots, evaluated on coarse meshes."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
 
@@ -56,6 +57,12 @@ class Model:
         self._values = np.empty(0)
         self._trials: list[tuple[_Mesh, Trial]] = []
 
+    def on_one_mesh(self, index: int) -> "Model":
+        """Without extrapolation: 0 is the coarsest mesh, and −1 the finest."""
+        model = copy.copy(self)
+        model._meshes, model._values, model._trials = [replace(self._meshes[index], weight=1)], np.empty(0), []
+        return model
+
     def _solved(self, values: np.ndarray) -> list[tuple[_Mesh, Trial]]:
         if not np.array_equal(values, self._values):
             spent = [trial for _, trial in self._trials]
@@ -75,10 +82,18 @@ class Model:
 
     def gradient(self, values: np.ndarray, compartment: int | None = None) -> np.ndarray:
         """Of `work`, or of one entry of `log_occupation`."""
+        return self.gradient_of_sum(values, float(compartment is None), {} if compartment is None else {compartment: 1})
+
+    def gradient_of_sum(self, values: np.ndarray, weight: float, log_weights: dict[int, float]) -> np.ndarray:
+        """Of a weighted sum of `work` and of some entries of `log_occupation`, for the price of one gradient."""
         total = np.zeros_like(values)
         for mesh, trial in self._solved(values):
-            scale = 1 if compartment is None else abs(trial.occupation[compartment]) + 1e-300
-            total += mesh.weight / scale * (mesh.spread.T @ trial.gradient(compartment)[1:-1, self.knots.designed])
+            prices = np.zeros(len(trial.occupation))
+            for k, log_weight in log_weights.items():
+                prices[k] = log_weight / (abs(trial.occupation[k]) + 1e-300)
+            size = max(weight, abs(prices).max()) or 1.0  # a nearly empty compartment's price could overflow
+            by_row = size * trial.gradient(weight / size, prices / size)
+            total += mesh.weight * (mesh.spread.T @ by_row[1:-1, self.knots.designed])
         return total
 
     def sizes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from langevin.arguments import named
-from langevin.errors import InputError, SimulationError, whole
+from langevin.errors import InputError, SimulationError, warn, whole
 from langevin.potentials.base import Potential
 from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
@@ -16,23 +16,33 @@ from langevin.running.progress import progress_bar
 
 from ..comparison.engine import predicted_engine
 from ..theory.fokker_planck import FokkerPlanck, solve, solve_or_warn
-from ..theory.transport import transport_cost
+from .bounds import TOLERANCE, heat_bounds
 from .knots import MOST_KNOTS, Knots
 from .limits import Limits
 from .model import Model
+from .optimality import Outcome, Verdict
+from .programme import independent
 from .result import Design
 from .search import Search
+from .target import Target, logarithm
 
 DEFAULT_KNOTS = 41
 _ROUNDS, _FINEST, _MOST_STRIDES = 8, 16, 12
-# A target is met within this, and within this share of each probability.
-_TARGET_ERROR, _TARGET_SHARE = 2e-6, 1e-3
+# A condition whose gradient is within this angle of the others' is imposed only if it is not met without.
+_NEARLY_DEPENDENT = 0.01
 # The search's own work must match the fine mesh's to this, relative above 1 kT.
 _MESH_ERROR = 3e-4
 _NO_BEST_CYCLE = (
     "the search did not converge: the work extracted was still growing, as it does without limit if a trap may be "
     "ever stiffer. Set bounds, or start from a guess that comes nearer to them"
 )
+_NO_MINIMUM = {
+    Outcome.INFEASIBLE: "it could not meet the target and the limits together",
+    Outcome.SLOPE: "the work could still fall by about {gain:.1g} kT",
+    Outcome.SADDLE: "it stopped at a saddle point, from which the work falls by at least {gain:.1g} kT",
+    Outcome.UNKNOWN: "the derivatives that would show an optimum could not be computed",
+    Outcome.EDGE: "the controls were still moving far",
+}
 
 
 def optimize(
@@ -63,6 +73,8 @@ def optimize(
     first_guess = solve_or_warn(Problem(potential, problem.whole_protocol, start))
     if math.isnan(first_guess.work):
         raise SimulationError(f"the first guess cannot be evaluated: {first_guess.doubt}")
+    if limits.target:
+        limits.target.require_possible(first_guess.occupation)
     with progress_bar("Optimising", None, progress) as advance:
         designer = _Designer(potential, places, limits, start, problem.start.kind == "periodic", advance)
         try:
@@ -71,6 +83,11 @@ def optimize(
             raise SimulationError(
                 f"the search ran to controls that cannot be evaluated ({error}); set bounds"
             ) from None
+    if limits.target and not failure and not limits.target.agree(solution.occupation, limits.target.shares):
+        warn(
+            "the target can be met only to its last digits, as its probabilities are not independent. "
+            f"The design ends at ({_listed(solution.occupation)})"
+        )
     if problem.repeat > 1:
         protocol = protocol.repeated(problem.repeat)
         solution = solve_or_warn(Problem(potential, protocol, start))
@@ -78,12 +95,11 @@ def optimize(
         first_engine = predicted_engine(problem, first_guess)
         found_engine = predicted_engine(Problem(potential, protocol, "periodic"), solution)
         return Design(protocol, solution, first_guess, None, None, failure, first_engine, found_engine)
-    temperature = potential.temperature_at(protocol.cycle.values)
-    if problem.start.kind != "equilibrium" or solution.entropy_change is None or np.ptp(temperature) > 0:
+    if not (found := heat_bounds(Problem(potential, protocol, start), solution)):
         return Design(protocol, solution, first_guess, None, None, failure)
-    landauer = -float(temperature[0]) * solution.entropy_change
-    cost = transport_cost(solution.faces, *solution.density[[0, -1]]) / potential.surroundings.diffused(guess.duration)
-    return Design(protocol, solution, first_guess, landauer, cost + landauer, failure)
+    landauer, transport = found
+    errors = landauer.error, transport.error
+    return Design(protocol, solution, first_guess, landauer.value, transport.value, failure, _bound_errors=errors)
 
 
 def require_designable(problem: Problem) -> None:
@@ -115,39 +131,67 @@ class _Designer:
 
     def design(self) -> tuple[Protocol, FokkerPlanck, str | None]:
         target = self.limits.target
-        aim = None if target is None else np.log(target)
+        aim = {k: math.log(target.shares[k]) for k in target.conditions} if target else {}
         guessed = self.knots.guessed()
         values, near = self._approach(guessed, aim)
-        if not near and aim is not None:
-            before, after = (self._model(rows, safe=True).log_occupation(rows) for rows in (guessed, values))
+        if not near and aim:
+            before, after = (self._first_search(rows, aim).miss(rows) for rows in (guessed, values))
             if abs(after - before).max() < 0.01:
                 values, near = self._approach(self._pushed(guessed, aim), aim)
+        if near:
+            return self._refine(values, aim)
+        protocol, solution = self._verified(values)
+        if not target or not aim:
+            return protocol, solution, _NO_BEST_CYCLE
+        return protocol, solution, _doubt(solution) or _missed(target, solution.occupation)
+
+    def _refine(self, values: np.ndarray, aim: dict[int, float]) -> tuple[Protocol, FokkerPlanck, str | None]:
+        """Search the accurate model and verify the result, until it is an optimum that holds on a fine mesh.
+
+        Only independent conditions are imposed. That is safe: a minimum that meets the others unasked is a minimum.
+        """
+        target, least_angle = self.limits.target, _NEARLY_DEPENDENT
         fineness, stalled, model = 1, 0, self._model(values, safe=False)
         for attempt in range(_ROUNDS):
-            search = self._search(model, aim, None, f"Refinement {attempt + 1}")
-            found, converged = search.run(values) if near else (values, False)
-            protocol = self._protocol(found)
-            solution = solve(Problem(self.potential, protocol, self.start), tolerance=1e-6)
-            if not near and target is None:
-                return protocol, solution, _NO_BEST_CYCLE
+            stage = f"Refinement {attempt + 1}"
+            gradients = self._search(model, aim, stage).jacobian(values)
+            held = independent(*gradients, least_angle)
+            imposed = {k: wanted for row, (k, wanted) in enumerate(aim.items()) if row in held}
+            found, verdict = self._search(model, imposed, stage).refine(values)
+            protocol, solution = self._verified(found)
             if solution.doubt:
-                return protocol, solution, f"the result cannot be checked: {solution.doubt}. Set bounds or a max_rate"
+                return protocol, solution, _doubt(solution)
             mismatch = (abs(model.work(found) - solution.work) + solution.error["work"]) / max(1, abs(solution.work))
-            failure = _failure(self.limits, solution, converged, mismatch)
-            stalled += not converged and mismatch <= _MESH_ERROR
-            if not failure or not near or stalled == 3:
+            failure, is_minimum = _failure(verdict, mismatch), verdict.outcome is Outcome.MINIMUM
+            if target:
+                goal = target.nearest(solution.occupation, gradients[0], held)
+                if not target.is_rounded_from(goal):
+                    if len(independent(*gradients, 0)) > len(held):
+                        least_angle, failure = 0, _missed(target, solution.occupation)
+                        continue
+                    if not failure:
+                        return protocol, solution, _missed(target, solution.occupation, is_tied=True)
+                if not (target.agree(solution.occupation, goal) and target.is_rounded_from(goal)):
+                    failure = _missed(target, solution.occupation)
+                # Aim off by what the model gets wrong.
+                offset = (model.log_occupation(found) - logarithm(solution.occupation)).clip(-0.1, 0.1)
+                wanted = logarithm(goal if target.is_rounded_from(goal) else target.shares) + offset
+                aim = {k: wanted[k] for k in aim}
+            stalled += not is_minimum and mismatch <= _MESH_ERROR
+            if not failure or stalled == 3:
                 break
             if mismatch < 30 * _MESH_ERROR:  # beyond that the search has found a flaw of the mesh, not a protocol
                 values = found
             if mismatch > _MESH_ERROR and fineness < _FINEST:
                 fineness *= 2
                 model = self._model(values, False, fineness)
-            if target is not None:  # aim off by what the model gets wrong
-                offset = model.log_occupation(found) - np.log(solution.occupation.clip(1e-300))
-                aim = np.log(target) + offset.clip(-0.1, 0.1)
         return protocol, solution, failure
 
-    def _approach(self, values: np.ndarray, aim: np.ndarray | None) -> tuple[np.ndarray, bool]:
+    def _verified(self, values: np.ndarray) -> tuple[Protocol, FokkerPlanck]:
+        protocol = self._protocol(values)
+        return protocol, solve(Problem(self.potential, protocol, self.start), TOLERANCE)
+
+    def _approach(self, values: np.ndarray, aim: dict[int, float]) -> tuple[np.ndarray, bool]:
         """From the guess to the right valley, and whether the target is within reach there.
 
         This uses the staircase sum, which cannot be cheated, and a growing penalty for missing the target.
@@ -156,17 +200,17 @@ class _Designer:
         for penalty in 10.0 ** np.arange(6):
             # A periodic state may go far from the guess's, so its grid is fitted again after each stride.
             for _ in range(_MOST_STRIDES if self.is_periodic else 1):
-                search = self._search(self._model(values, safe=True), aim, penalty, "First search")
-                values, arrived = search.run(values)
+                search = self._first_search(values, aim)
+                values, arrived = search.approach(values, penalty)
                 if arrived:
                     break
             missed, before = abs(search.miss(values)).max(initial=0), missed
             if missed < 0.03 or (penalty >= 1000 and missed > 0.9 * before):
                 break
-        is_running_away = self.is_periodic and aim is None and not arrived
+        is_running_away = self.is_periodic and not aim and not arrived
         return values, missed < 0.1 and not is_running_away
 
-    def _pushed(self, values: np.ndarray, aim: np.ndarray | None) -> np.ndarray:
+    def _pushed(self, values: np.ndarray, aim: dict[int, float]) -> np.ndarray:
         """Behind a high barrier no small change moves the particles. The best of some large ones, a control each."""
         phase = np.pi * self.knots.time / self.knots.time[-1]
         bump = np.sin(phase)[:, None] * self._model(values, safe=True).sizes(values)[1]
@@ -174,7 +218,7 @@ class _Designer:
 
         def miss(trial: np.ndarray) -> float:
             try:
-                return float(abs(self._model(trial, safe=True).log_occupation(trial) - aim).max())
+                return float(abs(self._first_search(trial, aim).miss(trial)).max())
             except (InputError, SimulationError):  # the push left the potential without confinement
                 return np.inf
 
@@ -189,22 +233,37 @@ class _Designer:
     def _model(self, values: np.ndarray, safe: bool, fineness: int = 1) -> Model:
         return Model(Problem(self.potential, self._protocol(values), self.start), self.knots, safe, fineness)
 
-    def _search(self, model: Model, aim: np.ndarray | None, penalty: float | None, stage: str) -> Search:
-        return Search(model, self.limits, aim, penalty, lambda work: self.advance(1, f"{stage}: work {work:.6g} kT"))
+    def _first_search(self, values: np.ndarray, aim: dict[int, float]) -> Search:
+        return self._search(self._model(values, safe=True), aim, "First search")
+
+    def _search(self, model: Model, aim: dict[int, float], stage: str) -> Search:
+        return Search(model, self.limits, aim, lambda work: self.advance(1, f"{stage}: work {work:.6g} kT"))
 
 
-def _failure(limits: Limits, solution: FokkerPlanck, converged: bool, mismatch: float) -> str | None:
-    target = limits.target
-    if target is not None:
-        allowed = np.minimum(_TARGET_ERROR, _TARGET_SHARE * target) + abs(target.sum() - 1)
-        if np.any(abs(solution.occupation - target) > allowed):
-            reached = ", ".join(f"{share:.6g}" for share in solution.occupation)
-            advice = "Allow more time, wider bounds or faster controls, or start from a guess that comes nearer"
-            if np.all(abs(solution.occupation - target) < 0.01 * target):
-                advice = "That is close: try other knots, or start again from the table where it stopped"
-            return f"the target was not reached: the search ended at ({reached}). {advice}"
+def _doubt(solution: FokkerPlanck) -> str | None:
+    return solution.doubt and f"the result cannot be checked: {solution.doubt}. Set bounds or a max_rate"
+
+
+def _listed(occupation: np.ndarray) -> str:
+    return ", ".join(f"{share:.6g}" for share in occupation)
+
+
+def _missed(target: Target, occupation: np.ndarray, is_tied: bool = False) -> str:
+    advice = "Allow more time, wider bounds or faster controls, or start from a guess that comes nearer"
+    if is_tied:
+        advice = (
+            "There the controls cannot change these probabilities independently, as happens with a symmetry. "
+            "Change the target, or add a control"
+        )
+    elif np.all(abs(occupation - target.shares) <= 0.01 * target.shares):
+        advice = "That is close: try other knots, or start again from the table where it stopped"
+    return f"the target was not reached: the search ended at ({_listed(occupation)}). {advice}"
+
+
+def _failure(verdict: Verdict, mismatch: float) -> str | None:
     if mismatch > _MESH_ERROR:
         return "the search did not converge: its result does not hold on a finer mesh. Set bounds or a max_rate"
-    return (
-        None if converged else "the search did not converge. Set bounds, use fewer knots, or start from a better guess"
-    )
+    if verdict.outcome is Outcome.MINIMUM:
+        return None
+    reason = _NO_MINIMUM[verdict.outcome].format(gain=verdict.gain)
+    return f"the search did not converge: {reason}. Set bounds, use fewer knots, or start from a better guess"

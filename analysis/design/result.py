@@ -1,5 +1,6 @@
 """What `optimize` returns, and its table: the protocol beside its first guess, its bounds and any particles."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -31,6 +32,8 @@ class Design(Printable):
     #: For a periodic state whose bath changes.
     _first_engine: Engine | None = field(default=None, repr=False)
     _found_engine: Engine | None = field(default=None, repr=False)
+    #: The numerical errors of the two bounds.
+    _bound_errors: tuple[float, float] | tuple[None, None] = field(default=(None, None), repr=False)
 
     @property
     def converged(self) -> bool:
@@ -60,6 +63,9 @@ class HeatBounds:
 
     landauer: float | None
     optimal_transport: float | None
+    #: Their numerical errors.
+    landauer_error: float | None = None
+    optimal_transport_error: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,7 +97,12 @@ def design_summary(design: Design, simulated: Summary | None) -> DesignSummary:
         failure=design.failure,
         first_guess=_performance(design.first_guess, design._first_engine),
         found=_performance(design.solution, design._found_engine),
-        heat_bounds=HeatBounds(landauer=design.landauer_bound, optimal_transport=design.transport_bound),
+        heat_bounds=HeatBounds(
+            landauer=design.landauer_bound,
+            optimal_transport=design.transport_bound,
+            landauer_error=design._bound_errors[0],
+            optimal_transport_error=design._bound_errors[1],
+        ),
         simulated=simulated,
     )
 
@@ -114,20 +125,26 @@ def design_blocks(summary: DesignSummary) -> list[Block]:
         heat = with_error(simulated.heat.mean, simulated.heat.error)
         rows.append((f"Optimum, {simulated.run.particles:,} particles", work, heat, _shares(simulated.occupation)))
     stored_energy = summary.found.work - summary.found.heat
-    bounds = {
-        "Landauer's bound": summary.heat_bounds.landauer,
-        "Full control of the potential": summary.heat_bounds.optimal_transport,
-    }
-    for label, bound in bounds.items():
+    known = summary.heat_bounds
+    for label, bound, error in (
+        ("Landauer's bound", known.landauer, known.landauer_error),
+        ("Full control of the potential", known.optimal_transport, known.optimal_transport_error),
+    ):
         if bound is not None:
             remark = "(a lower bound for the same end densities)"
-            rows.append((label, f"{bound + stored_energy:z.6f}", f"{bound:z.6f}", remark))
+            rows.append((label, sure_digits(bound + stored_energy, error), sure_digits(bound, error), remark))
     tables: list[Block] = [Table(rows)]
     if summary.found.engine:
         engines = {"First guess": summary.first_guess.engine, found: summary.found.engine}
         engine_rows = [_engine_row(label, engine) for label, engine in engines.items() if engine]
         tables += ["", Table([Headings(("As an engine", "power", "efficiency", "Carnot's")), *engine_rows])]
     return [*tables, *map(warning, summary.warnings)]
+
+
+def sure_digits(value: float, error: float | None, most: int = 6) -> str:
+    """With so many decimals that the error is at most half a unit of the last."""
+    decimals = min(math.floor(-math.log10(2 * error)), most) if error else most
+    return f"{value:z.{decimals}f}" if decimals >= 0 else with_error(value, error)
 
 
 def _engine_row(label: str, engine: Engine) -> Row:

@@ -1,112 +1,138 @@
-"""One search of a model, by SLSQP inside a trust region that moves until the optimum lies within it."""
+"""One search of a model, inside a trust region that moves until the optimum lies within it."""
 
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
+from .descent import descend, settle
 from .limits import Limits
 from .model import Model
+from .optimality import Outcome, Verdict
+from .programme import Linear, Programme
 
-_MOST_ITERATIONS, _MOST_MOVES = 400, 8
+_MOST_MOVES = 8
 # In kT. Unchecked, one step can throw a control so far that its gradient vanishes for good.
 _TRUST = 12.0
+
+
+@dataclass(frozen=True)
+class _Region:
+    """A trust region, with variables z that are free of units."""
+
+    origin: np.ndarray
+    scale: np.ndarray
+    reach: np.ndarray
+    #: The work, in kT, that the objective counts as 1.
+    unit: float
+
+    def at(self, z: np.ndarray) -> np.ndarray:
+        return self.origin + self.scale * z.reshape(self.scale.shape)
+
+    def surrounds(self, z: np.ndarray) -> bool:
+        return bool(np.all(abs(self.at(z) - self.origin) < 0.999 * self.reach))
+
+
+def _quietly() -> warnings.catch_warnings:
+    """A trial step may overflow, and the line search then backs off; or pass a bound by rounding, and be clipped."""
+    return warnings.catch_warnings(action="ignore", category=RuntimeWarning)
 
 
 @dataclass(frozen=True)
 class Search:
     model: Model
     limits: Limits
-    #: The wanted `log_occupation`, if any.
-    aim: np.ndarray | None
-    #: With a penalty the aim is a cost, penalty·miss²/2, and need not be within reach. Without, a constraint.
-    penalty: float | None
+    #: The wanted `log_occupation` of some compartments.
+    aim: dict[int, float]
     report: Callable[[float], None]
 
     def miss(self, values: np.ndarray) -> np.ndarray:
-        return (self.model.log_occupation(values) - self.aim)[self._held] if self._held else np.empty(0)
+        return self.model.log_occupation(values)[list(self.aim)] - list(self.aim.values())
 
-    def run(self, values: np.ndarray) -> tuple[np.ndarray, bool]:
-        """The best values found from these, and whether the search converged."""
-        low, high = self._reachable()
-        values = self._within_rates(values.clip(low, high))
-        # A refinement starts close, and must not wander. A periodic state would soon leave the model's grid.
-        for move in range(_MOST_MOVES if self.penalty and not self.model.is_periodic else 1):
-            scale, per_kT = self.model.sizes(values)
+    def approach(self, values: np.ndarray, penalty: float) -> tuple[np.ndarray, bool]:
+        """Better values, and whether the search came to rest. The aim is a cost, penalty·miss²/2, so it may be far."""
+        values = self._allowed(values)
+        # A periodic state would soon leave the model's grid.
+        for move in range(1 if self.model.is_periodic else _MOST_MOVES):
             # A goal far off is reached by growing strides; but a target out of reach would pull them on without end.
-            reach = _TRUST * per_kT * (2**move if self.aim is None else 1)
-            found, converged = self._descend(
-                values, scale, np.maximum(low, values - reach), np.minimum(high, values + reach)
-            )
-            inside, values = np.all(abs(found - values) < 0.999 * reach), self._within_rates(found.clip(low, high))
-            if inside:
-                return values, converged
+            region = self._region(values, 1 if self.aim else 2**move)
+            with _quietly():
+                z, at_rest = descend(self._programme(region, penalty), 1e-6, self._reporter(region))
+            values = self._allowed(region.at(z))
+            if region.surrounds(z):
+                return values, at_rest
         return values, False
 
-    @property
-    def _held(self) -> list[int]:
-        """The fullest compartment follows from the others."""
-        return [] if self.aim is None else np.argsort(self.aim)[:-1].tolist()
+    def refine(self, values: np.ndarray) -> tuple[np.ndarray, Verdict]:
+        """The best values near these that meet the aim, and whether they are a minimum."""
+        region = self._region(self._allowed(values), 1)
+        programme, report = self._programme(region, penalty=None), self._reporter(region)
+        with _quietly():
+            z, verdict = descend(programme, 1e-9, report)[0], Verdict(Outcome.EDGE)
+            if region.surrounds(z):
+                z, verdict = settle(programme, z, report)
+        if not region.surrounds(z):
+            verdict = Verdict(Outcome.EDGE)
+        return self._allowed(region.at(z)), Verdict(verdict.outcome, verdict.gain * region.unit)
 
-    def _descend(
-        self, origin: np.ndarray, scale: np.ndarray, low: np.ndarray, high: np.ndarray
-    ) -> tuple[np.ndarray, bool]:
-        model, unit = self.model, max(1.0, abs(self.model.work(origin)) / 10)
+    def jacobian(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient of each miss with respect to the values that are free to change, and its error."""
+        low, high = self._reachable()
+        scale = self.model.sizes(values)[0] * (low < high)
+        best, plain = (self._jacobian(model, values, scale) for model in (self.model, self.model.on_one_mesh(-1)))
+        return best, best - plain
 
-        def at(z: np.ndarray) -> np.ndarray:
-            return origin + scale * z.reshape(scale.shape)
+    def _jacobian(self, model: Model, values: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        return np.array([scale * model.gradient(values, k) for k in self.aim]).reshape(len(self.aim), scale.size)
 
-        def miss_gradient(z: np.ndarray) -> np.ndarray:
-            return np.array([(scale * model.gradient(at(z), k)).ravel() for k in self._held])
+    def _region(self, origin: np.ndarray, stride: float) -> _Region:
+        scale, per_kT = self.model.sizes(origin)
+        return _Region(origin, scale, stride * _TRUST * per_kT, max(1.0, abs(self.model.work(origin)) / 10))
 
-        def cost(z: np.ndarray) -> float:
-            fine = 0.5 * self.penalty * np.sum(self.miss(at(z)) ** 2) if self.penalty else 0
-            return float(np.nan_to_num((model.work(at(z)) + fine) / unit, nan=1e30, neginf=1e30))
+    def _reporter(self, region: _Region) -> Callable[[np.ndarray], None]:
+        return lambda z: self.report(self.model.work(region.at(z)))
 
-        def cost_gradient(z: np.ndarray) -> np.ndarray:
-            fine = self.penalty * self.miss(at(z)) @ miss_gradient(z) if self.penalty and self._held else 0
-            return ((scale * model.gradient(at(z))).ravel() + fine) / unit
+    def _programme(self, region: _Region, penalty: float | None) -> Programme:
+        """With a penalty the aim is part of the objective. Without, it gives the conditions."""
+        model, coarse, (low, high) = self.model, self.model.on_one_mesh(0), self._reachable()
+        origin, scale, at = region.origin, region.scale, region.at
 
-        constraints: list[Any] = []
-        if self._held and not self.penalty:
-            constraints.append({"type": "eq", "fun": lambda z: self.miss(at(z)), "jac": miss_gradient})
-        constraints += self._rate_constraints(scale, at)
-        # A trial step may overflow, and the line search then backs off; or pass a bound by rounding, and be clipped.
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            found = minimize(
-                cost,
-                np.zeros(origin.size),
-                jac=cost_gradient,
-                method="SLSQP",
-                bounds=Bounds(((low - origin) / scale).ravel(), ((high - origin) / scale).ravel()),
-                constraints=constraints,
-                callback=lambda z: self.report(model.work(at(z))),
-                options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-6 if self.penalty else 1e-9},
-            )
-        return at(found.x) if np.isfinite(found.x).all() else origin, bool(found.success)
+        def objective(z: np.ndarray) -> float:
+            fine = 0.5 * penalty * np.sum(self.miss(at(z)) ** 2) if penalty else 0
+            return (model.work(at(z)) + fine) / region.unit
 
-    def _rate_constraints(self, scale: np.ndarray, at: Callable[[np.ndarray], np.ndarray]) -> list[Any]:
-        """A control with a greatest rate keeps below it, and jumps neither between strokes nor between cycles."""
+        def gradient(z: np.ndarray) -> np.ndarray:
+            weights = dict(zip(self.aim, penalty * self.miss(at(z)))) if penalty else {}
+            return (scale * model.gradient_of_sum(at(z), 1, weights)).ravel() / region.unit
+
+        def rough_gradient(z: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+            return (scale * coarse.gradient_of_sum(at(z), 1 / region.unit, dict(zip(self.aim, -multipliers)))).ravel()
+
+        return Programme(
+            objective,
+            gradient,
+            lambda z: np.empty(0) if penalty else self.miss(at(z)),
+            lambda z: np.empty((0, len(z))) if penalty else self._jacobian(model, at(z), scale),
+            rough_gradient,
+            (np.maximum(low - origin, -region.reach) / scale).ravel(),
+            (np.minimum(high - origin, region.reach) / scale).ravel(),
+            *self._rate_conditions(origin, scale),
+        )
+
+    def _rate_conditions(self, origin: np.ndarray, scale: np.ndarray) -> tuple[Linear, Linear]:
+        """A control with a greatest rate jumps neither between strokes nor between cycles, and keeps below that rate."""
         limited, time = np.isfinite(self.limits.rate), self.model.knots.time
-        if not limited.any():
-            return []
         each, intervals = np.eye(len(time)), np.diff(time)
         changes, moving = np.diff(each, axis=0), intervals > 0
         slopes = changes[moving] / intervals[moving, None]
         speeds = np.kron(np.vstack([slopes, -slopes]), np.diag(1 / self.limits.rate)[limited])
-        constraints = [
-            {"type": "ineq", "fun": lambda z: 1 - speeds @ at(z).ravel(), "jac": lambda z: -speeds * scale.ravel()}
-        ]
         jumps = np.vstack([changes[~moving], each[0] - each[-1]]) if self.model.is_periodic else changes[~moving]
-        if len(jumps):
-            gaps = np.kron(jumps, np.diag(1 / scale.mean(axis=0))[limited])
-            constraints.append(
-                {"type": "eq", "fun": lambda z: gaps @ at(z).ravel(), "jac": lambda z: gaps * scale.ravel()}
-            )
-        return constraints
+        gaps = np.kron(jumps, np.diag(1 / scale.mean(axis=0))[limited])
+        return (
+            Linear(gaps * scale.ravel(), gaps @ origin.ravel()),
+            Linear(-speeds * scale.ravel(), 1 - speeds @ origin.ravel()),
+        )
 
     def _reachable(self) -> tuple[np.ndarray, np.ndarray]:
         """The bounds at each knot. A control with a greatest rate cannot jump, so it stays within reach of its ends.
@@ -120,9 +146,9 @@ class Search:
         high = np.minimum(np.minimum(first + since, last + until), self.limits.high)
         return np.minimum(np.maximum(np.maximum(first - since, last - until), self.limits.low), high), high
 
-    def _within_rates(self, values: np.ndarray) -> np.ndarray:
-        """SLSQP meets its constraints only to a tolerance; the apparatus needs them met."""
-        time = self.model.knots.time
+    def _allowed(self, values: np.ndarray) -> np.ndarray:
+        """A search meets bounds and rates only to a tolerance; the apparatus needs them met."""
+        time, values = self.model.knots.time, values.clip(*self._reachable())
         for column in np.flatnonzero(np.isfinite(self.limits.rate)):
             control, rate = values[:, column], self.limits.rate[column]
             if self.model.is_periodic:  # it must be able to get back

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from langevin.problem import Problem
 
-from ..design.result import Design
+from ..design.result import Design, design_summary, sure_digits
 from .labels import UnitNames, axis_label, control_label
 from .style import BLUE, COLOURS, GREEN, GREY, KT, PAGE, RED, literal, panels, styled
 
@@ -26,10 +26,14 @@ def plot_design(design: Design, guessed: Problem, units: UnitNames) -> Figure:
     else:
         bars = {"first guess": design.first_guess.heat, found: design.solution.heat}
         costs.set(xlabel=f"mean heat ({KT})", title="(b) Heat")
-    if design.transport_bound is not None and design.landauer_bound is not None:
-        bars |= {"full control": design.transport_bound, "Landauer": design.landauer_bound}
+    labels = [f"{value:.4f}" for value in bars.values()]
+    known = design_summary(design, simulated=None).heat_bounds
+    if known.optimal_transport is not None and known.landauer is not None:
+        bars |= {"full control": known.optimal_transport, "Landauer": known.landauer}
+        labels.append(sure_digits(known.optimal_transport, known.optimal_transport_error, most=4))
+        labels.append(sure_digits(known.landauer, known.landauer_error, most=4))
         costs.set(title="(b) Heat and its lower bounds")
-    costs.bar_label(costs.barh(list(bars), list(bars.values()), color=(GREY, BLUE, GREEN, RED)), fmt="%.4f", padding=2)
+    costs.bar_label(costs.barh(list(bars), list(bars.values()), color=(GREY, BLUE, GREEN, RED)), labels, padding=2)
     costs.invert_yaxis()
     costs.margins(x=0.25)
     return figure

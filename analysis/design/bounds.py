@@ -1,0 +1,54 @@
+"""Lower bounds on the heat between the first and the last density of a protocol, with their numerical errors."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from langevin.densities.evolution import evolve
+from langevin.densities.meshes import rough_schedule
+from langevin.functions.extrapolation import richardson
+from langevin.problem import Problem
+
+from ..theory.fokker_planck import FokkerPlanck
+from ..theory.transport import transport_cost
+
+#: What a design's fine mesh is solved to, relative above 1 kT. No bound is taken to be known better.
+TOLERANCE = 1e-6
+_CAUTION = 4
+
+
+class Bound(NamedTuple):
+    value: float
+    error: float
+
+
+def heat_bounds(problem: Problem, solution: FokkerPlanck) -> tuple[Bound, Bound] | None:
+    """−TΔS, and −TΔS + W₂²/(Dt). They need a start in equilibrium, one temperature and a sound solution."""
+    temperature = problem.potential.temperature_at(problem.protocol.values)
+    if problem.start.kind != "equilibrium" or np.ptp(temperature) > 0:
+        return None
+    if solution.entropy_change is None or math.isnan(solution.entropy_change):
+        return None
+    landauer = -float(temperature[0]) * solution.entropy_change
+    error = float(temperature[0]) * solution.error["entropy_change"] + TOLERANCE * max(1, abs(landauer))
+    error += solution.error["work"] + solution.error["heat"]  # their difference turns a bound into one on the work
+    distance = _squared_distance(problem, len(solution.faces) - 1)
+    cost, cost_error = np.array(distance) / problem.surroundings.diffused(problem.protocol.duration)
+    return Bound(landauer, error), Bound(landauer + float(cost), error + float(cost_error + TOLERANCE * cost))
+
+
+def _squared_distance(problem: Problem, cells: int) -> tuple[float, float]:
+    """W₂² and its error. Like the work, it is extrapolated from four time steps and three grids, of up to `cells`."""
+    rough = rough_schedule(problem.protocol, problem.pace)
+    schedules = [rough.refined(problem.protocol, 2**level) for level in range(4)]
+    finest, in_time = max(cells // len(problem.grid.widths), 4), []
+    for grid in (problem.grid.refined(finest // factor) for factor in (4, 2, 1)):
+        first = grid.initial(problem.start, rough.rows[0])
+        lasts = [evolve(grid, schedule, first, schedule.bounds[-1:]).snapshots[-1] for schedule in schedules]
+        costs = [transport_cost(grid.faces, first / grid.widths, last.clip(0) / grid.widths) for last in lasts]
+        in_time.append(richardson([np.array(cost) for cost in costs], 1))
+    best, lesser = richardson([limit for limit, _ in in_time], 2)
+    time_error = abs(in_time[-1][0] - in_time[-1][1])
+    # The quantiles have a corner at every face, so the last corrections are less sure than for the work.
+    return float(best), float(_CAUTION * (abs(best - lesser) + time_error))
