@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from .optimality import Verdict, examine
+from .optimality import Outcome, Verdict, examine
 from .programme import Programme
 
 _MOST_ITERATIONS, _MOST_NEWTON_STEPS = 400, 20
 # A gain counts if it exceeds this share of the objective, and this much.
-_GAIN_SHARE, _LEAST_GAIN = 5e-5, 1e-8
+_GAIN_SHARE, _LEAST_GAIN = 5e-5, 1e-10
 
 
 def descend(programme: Programme, precision: float, report: Callable[[np.ndarray], None]) -> tuple[np.ndarray, bool]:
@@ -40,9 +40,19 @@ def descend(programme: Programme, precision: float, report: Callable[[np.ndarray
 def settle(programme: Programme, z: np.ndarray, report: Callable[[np.ndarray], None]) -> tuple[np.ndarray, Verdict]:
     """Improve on `z` until it is a minimum, or no better point is found. The verdict is on the point returned."""
     for steps_left in range(_MOST_NEWTON_STEPS, -1, -1):
-        verdict, better = examine(programme, z, max(_GAIN_SHARE * abs(programme.objective(z)), _LEAST_GAIN))
+        verdict, better = examine(programme, z, _tolerance(programme, z))
         if better is None or not steps_left:
             break
         z = better
         report(z)
     return z, verdict
+
+
+def beside_saddle(programme: Programme, z: np.ndarray) -> np.ndarray | None:
+    """A better point, if `z` is a saddle point."""
+    verdict, better = examine(programme, z, _tolerance(programme, z))
+    return better if verdict.outcome is Outcome.SADDLE else None
+
+
+def _tolerance(programme: Programme, z: np.ndarray) -> float:
+    return max(_GAIN_SHARE * abs(programme.objective(z)), _LEAST_GAIN)

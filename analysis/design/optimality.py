@@ -17,7 +17,7 @@ from .quadratic import best_step
 _MET, _MOST_CORRECTIONS = 1e-7, 6
 _DIFFERENCE = 1e-4
 # So many directions of negative curvature are tried, each with steps of these lengths.
-_MOST_DIRECTIONS, _PROBES = 3, (2.0, 0.5, 0.1)
+_MOST_DIRECTIONS, _PROBES = 3, 2 / 4.0 ** np.arange(7)
 
 
 class Outcome(Enum):

@@ -28,6 +28,7 @@ from .target import Target, logarithm
 
 DEFAULT_KNOTS = 41
 _ROUNDS, _FINEST, _MOST_STRIDES = 8, 16, 12
+_PENALTIES = (1, 10, 100, 1e3, 1e4, 1e5)
 # A condition whose gradient is within this angle of the others' is imposed only if it is not met without.
 _NEARLY_DEPENDENT = 0.01
 # The search's own work must match the fine mesh's to this, relative above 1 kT.
@@ -138,12 +139,22 @@ class _Designer:
             before, after = (self._first_search(rows, aim).miss(rows) for rows in (guessed, values))
             if abs(after - before).max() < 0.01:
                 values, near = self._approach(self._pushed(guessed, aim), aim)
+        protocol, solution, failure = self._finish(values, near, aim)
+        if failure and aim:  # at a saddle point of the miss, a target only seems to be out of reach
+            beside = self._first_search(values, aim).off_the_saddle(values, _PENALTIES[-1])
+            if beside is not None:
+                return self._finish(*self._approach(beside, aim, _PENALTIES[3:]), aim)
+        return protocol, solution, failure
+
+    def _finish(
+        self, values: np.ndarray, near: bool, aim: dict[int, float]
+    ) -> tuple[Protocol, FokkerPlanck, str | None]:
         if near:
             return self._refine(values, aim)
         protocol, solution = self._verified(values)
-        if not target or not aim:
+        if not self.limits.target or not aim:
             return protocol, solution, _NO_BEST_CYCLE
-        return protocol, solution, _doubt(solution) or _missed(target, solution.occupation)
+        return protocol, solution, _doubt(solution) or _missed(self.limits.target, solution.occupation)
 
     def _refine(self, values: np.ndarray, aim: dict[int, float]) -> tuple[Protocol, FokkerPlanck, str | None]:
         """Search the accurate model and verify the result, until it is an optimum that holds on a fine mesh.
@@ -191,13 +202,15 @@ class _Designer:
         protocol = self._protocol(values)
         return protocol, solve(Problem(self.potential, protocol, self.start), TOLERANCE)
 
-    def _approach(self, values: np.ndarray, aim: dict[int, float]) -> tuple[np.ndarray, bool]:
+    def _approach(
+        self, values: np.ndarray, aim: dict[int, float], penalties: Sequence[float] = _PENALTIES
+    ) -> tuple[np.ndarray, bool]:
         """From the guess to the right valley, and whether the target is within reach there.
 
         This uses the staircase sum, which cannot be cheated, and a growing penalty for missing the target.
         """
         missed = np.inf
-        for penalty in 10.0 ** np.arange(6):
+        for penalty in penalties:
             # A periodic state may go far from the guess's, so its grid is fitted again after each stride.
             for _ in range(_MOST_STRIDES if self.is_periodic else 1):
                 search = self._first_search(values, aim)

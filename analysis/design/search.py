@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .descent import descend, settle
+from .descent import beside_saddle, descend, settle
 from .limits import Limits
 from .model import Model
 from .optimality import Outcome, Verdict
@@ -64,6 +64,14 @@ class Search:
                 return values, at_rest
         return values, False
 
+    def off_the_saddle(self, values: np.ndarray, penalty: float) -> np.ndarray | None:
+        """If `approach` has stopped at a saddle point, as it may from a symmetric guess, values beside it."""
+        region = self._region(values, 1)
+        programme, z = self._programme(region, penalty), np.zeros(values.size)
+        with _quietly():
+            better = beside_saddle(programme, z)
+        return None if better is None else self._allowed(region.at(better))
+
     def refine(self, values: np.ndarray) -> tuple[np.ndarray, Verdict]:
         """The best values near these that meet the aim, and whether they are a minimum."""
         region = self._region(self._allowed(values), 1)
@@ -107,6 +115,8 @@ class Search:
             return (scale * model.gradient_of_sum(at(z), 1, weights)).ravel() / region.unit
 
         def rough_gradient(z: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+            if penalty:
+                return gradient(z)
             return (scale * coarse.gradient_of_sum(at(z), 1 / region.unit, dict(zip(self.aim, -multipliers)))).ravel()
 
         return Programme(
