@@ -9,12 +9,14 @@ from scipy.optimize import Bounds, minimize
 from .optimality import Outcome, Verdict, examine
 from .programme import Programme
 
-_MOST_ITERATIONS, _MOST_NEWTON_STEPS = 400, 20
+_MOST_NEWTON_STEPS = 20
 # A gain counts if it exceeds this share of the objective, and this much.
-_GAIN_SHARE, _LEAST_GAIN = 5e-5, 1e-10
+_GAIN_SHARE, _LEAST_GAIN = 5e-5, 1e-9
 
 
-def descend(programme: Programme, precision: float, report: Callable[[np.ndarray], None]) -> tuple[np.ndarray, bool]:
+def descend(
+    programme: Programme, precision: float, iterations: int, report: Callable[[np.ndarray], None]
+) -> tuple[np.ndarray, bool]:
     """Where SLSQP stops, from z = 0, and whether it stopped of its own accord. That does not prove a minimum."""
     start, equalities, inequalities = np.zeros(len(programme.low)), programme.equalities, programme.inequalities
     kinds: list[Any] = [
@@ -30,7 +32,7 @@ def descend(programme: Programme, precision: float, report: Callable[[np.ndarray
         bounds=Bounds(programme.low, programme.high),
         constraints=[kind for kind in kinds if len(kind["fun"](start))],
         callback=report,
-        options={"maxiter": _MOST_ITERATIONS, "ftol": precision},
+        options={"maxiter": iterations, "ftol": precision},
     )
     if not np.isfinite(found.x).all():
         return start, False
@@ -39,19 +41,21 @@ def descend(programme: Programme, precision: float, report: Callable[[np.ndarray
 
 def settle(programme: Programme, z: np.ndarray, report: Callable[[np.ndarray], None]) -> tuple[np.ndarray, Verdict]:
     """Improve on `z` until it is a minimum, or no better point is found. The verdict is on the point returned."""
-    for steps_left in range(_MOST_NEWTON_STEPS, -1, -1):
-        verdict, better = examine(programme, z, _tolerance(programme, z))
-        if better is None or not steps_left:
+    # In a winding valley Newton's method sees only part of the gain, so it goes on well below the tolerance.
+    for _ in range(_MOST_NEWTON_STEPS):
+        verdict, better = examine(programme, z, _tolerance(programme, z) / 10)
+        if verdict.outcome is Outcome.MINIMUM:
+            return z, verdict
+        if better is None:
             break
         z = better
         report(z)
-    return z, verdict
+    return z, judge(programme, z)[0]
 
 
-def beside_saddle(programme: Programme, z: np.ndarray) -> np.ndarray | None:
-    """A better point, if `z` is a saddle point."""
-    verdict, better = examine(programme, z, _tolerance(programme, z))
-    return better if verdict.outcome is Outcome.SADDLE else None
+def judge(programme: Programme, z: np.ndarray) -> tuple[Verdict, np.ndarray | None]:
+    """The verdict on `z`, and a better point if one was found."""
+    return examine(programme, z, _tolerance(programme, z))
 
 
 def _tolerance(programme: Programme, z: np.ndarray) -> float:

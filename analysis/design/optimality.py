@@ -27,8 +27,6 @@ class Outcome(Enum):
     SADDLE = auto()
     #: The derivatives, or Newton's step, could not be computed.
     UNKNOWN = auto()
-    #: The point lies on the edge of the region to which one search was confined.
-    EDGE = auto()
 
 
 @dataclass(frozen=True)

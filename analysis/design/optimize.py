@@ -29,6 +29,8 @@ from .target import Target, logarithm
 DEFAULT_KNOTS = 41
 _ROUNDS, _FINEST, _MOST_STRIDES = 8, 16, 12
 _PENALTIES = (1, 10, 100, 1e3, 1e4, 1e5)
+# A target is within reach if the logarithm of each probability has come this near to it.
+_NEAR = 0.1
 # A condition whose gradient is within this angle of the others' is imposed only if it is not met without.
 _NEARLY_DEPENDENT = 0.01
 # The search's own work must match the fine mesh's to this, relative above 1 kT.
@@ -42,7 +44,6 @@ _NO_MINIMUM = {
     Outcome.SLOPE: "the work could still fall by about {gain:.1g} kT",
     Outcome.SADDLE: "it stopped at a saddle point, from which the work falls by at least {gain:.1g} kT",
     Outcome.UNKNOWN: "the derivatives that would show an optimum could not be computed",
-    Outcome.EDGE: "the controls were still moving far",
 }
 
 
@@ -143,7 +144,10 @@ class _Designer:
         if failure and aim:  # at a saddle point of the miss, a target only seems to be out of reach
             beside = self._first_search(values, aim).off_the_saddle(values, _PENALTIES[-1])
             if beside is not None:
-                return self._finish(*self._approach(beside, aim, _PENALTIES[3:]), aim)
+                values, near = self._approach(beside, aim, _PENALTIES[3:])
+                reached = logarithm(self._verified(values)[1].occupation)
+                if near and all(abs(reached[k] - wanted) < _NEAR for k, wanted in aim.items()):
+                    return self._refine(values, aim)
         return protocol, solution, failure
 
     def _finish(
@@ -163,12 +167,13 @@ class _Designer:
         """
         target, least_angle = self.limits.target, _NEARLY_DEPENDENT
         fineness, stalled, model = 1, 0, self._model(values, safe=False)
+        is_close = False
         for attempt in range(_ROUNDS):
             stage = f"Refinement {attempt + 1}"
             gradients = self._search(model, aim, stage).jacobian(values)
             held = independent(*gradients, least_angle)
             imposed = {k: wanted for row, (k, wanted) in enumerate(aim.items()) if row in held}
-            found, verdict = self._search(model, imposed, stage).refine(values)
+            found, verdict = self._search(model, imposed, stage).refine(values, is_close)
             protocol, solution = self._verified(found)
             if solution.doubt:
                 return protocol, solution, _doubt(solution)
@@ -178,7 +183,7 @@ class _Designer:
                 goal = target.nearest(solution.occupation, gradients[0], held)
                 if not target.is_rounded_from(goal):
                     if len(independent(*gradients, 0)) > len(held):
-                        least_angle, failure = 0, _missed(target, solution.occupation)
+                        least_angle, is_close, failure = 0, False, _missed(target, solution.occupation)
                         continue
                     if not failure:
                         return protocol, solution, _missed(target, solution.occupation, is_tied=True)
@@ -189,6 +194,7 @@ class _Designer:
                 wanted = logarithm(goal if target.is_rounded_from(goal) else target.shares) + offset
                 aim = {k: wanted[k] for k in aim}
             stalled += not is_minimum and mismatch <= _MESH_ERROR
+            is_close = is_minimum and mismatch <= _MESH_ERROR
             if not failure or stalled == 3:
                 break
             if mismatch < 30 * _MESH_ERROR:  # beyond that the search has found a flaw of the mesh, not a protocol
@@ -221,7 +227,7 @@ class _Designer:
             if missed < 0.03 or (penalty >= 1000 and missed > 0.9 * before):
                 break
         is_running_away = self.is_periodic and not aim and not arrived
-        return values, missed < 0.1 and not is_running_away
+        return values, missed < _NEAR and not is_running_away
 
     def _pushed(self, values: np.ndarray, aim: dict[int, float]) -> np.ndarray:
         """Behind a high barrier no small change moves the particles. The best of some large ones, a control each."""

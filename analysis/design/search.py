@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .descent import beside_saddle, descend, settle
+from .descent import descend, judge, settle
 from .limits import Limits
 from .model import Model
 from .optimality import Outcome, Verdict
 from .programme import Linear, Programme
 
 _MOST_MOVES = 8
+# Of SLSQP. A refinement needs fewer, as Newton's steps take over from it.
+_FIRST_ITERATIONS, _REFINING_ITERATIONS = 400, 150
 # In kT. Unchecked, one step can throw a control so far that its gradient vanishes for good.
 _TRUST = 12.0
 
@@ -58,7 +60,7 @@ class Search:
             # A goal far off is reached by growing strides; but a target out of reach would pull them on without end.
             region = self._region(values, 1 if self.aim else 2**move)
             with _quietly():
-                z, at_rest = descend(self._programme(region, penalty), 1e-6, self._reporter(region))
+                z, at_rest = descend(self._programme(region, penalty), 1e-6, _FIRST_ITERATIONS, self._reporter(region))
             values = self._allowed(region.at(z))
             if region.surrounds(z):
                 return values, at_rest
@@ -67,22 +69,27 @@ class Search:
     def off_the_saddle(self, values: np.ndarray, penalty: float) -> np.ndarray | None:
         """If `approach` has stopped at a saddle point, as it may from a symmetric guess, values beside it."""
         region = self._region(values, 1)
-        programme, z = self._programme(region, penalty), np.zeros(values.size)
         with _quietly():
-            better = beside_saddle(programme, z)
-        return None if better is None else self._allowed(region.at(better))
+            verdict, better = judge(self._programme(region, penalty), np.zeros(values.size))
+        return self._allowed(region.at(better)) if better is not None and verdict.outcome is Outcome.SADDLE else None
 
-    def refine(self, values: np.ndarray) -> tuple[np.ndarray, Verdict]:
-        """The best values near these that meet the aim, and whether they are a minimum."""
+    def refine(self, values: np.ndarray, is_close: bool) -> tuple[np.ndarray, Verdict]:
+        """The best values near these that meet the aim, and whether they are a minimum.
+
+        If these were already one for a slightly different aim, `is_close`, Newton's steps are enough.
+        """
         region = self._region(self._allowed(values), 1)
-        programme, report = self._programme(region, penalty=None), self._reporter(region)
+        programme, report, z = self._programme(region, penalty=None), self._reporter(region), np.zeros(values.size)
         with _quietly():
-            z, verdict = descend(programme, 1e-9, report)[0], Verdict(Outcome.EDGE)
+            if not is_close:
+                z = descend(programme, 1e-9, _REFINING_ITERATIONS, report)[0]
             if region.surrounds(z):
                 z, verdict = settle(programme, z, report)
-        if not region.surrounds(z):
-            verdict = Verdict(Outcome.EDGE)
-        return self._allowed(region.at(z)), Verdict(verdict.outcome, verdict.gain * region.unit)
+            values = self._allowed(region.at(z))
+            if not region.surrounds(z):  # a value that hardly matters may drift there, so look from a new region
+                region = self._region(values, 1)
+                verdict = judge(self._programme(region, penalty=None), np.zeros(values.size))[0]
+        return values, Verdict(verdict.outcome, verdict.gain * region.unit)
 
     def jacobian(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient of each miss with respect to the values that are free to change, and its error."""
