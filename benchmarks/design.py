@@ -48,7 +48,7 @@ def random_problems(seeds: range) -> Iterator[Figure]:
             bound_errors.append(abs(bounds.optimal_transport - design.solution.heat) / bounds.optimal_transport_error)
     yield Figure(f"{len(seeds)} random problems: converged", len(shortfalls), least=len(seeds))
     yield Figure("the farthest of those from its known optimum, %", max(shortfalls), most=0.1)
-    yield Figure("the farthest full-control bound from the least heat, in its errors", max(bound_errors))
+    yield Figure("the farthest full-control bound from the least heat, in its errors", max(bound_errors), most=1)
 
 
 def figures() -> Iterator[Figure]:

@@ -16,7 +16,7 @@ _MOST_MOVES = 8
 # Of SLSQP. A refinement needs fewer, as Newton's steps take over from it.
 _FIRST_ITERATIONS, _REFINING_ITERATIONS = 400, 150
 # In kT. Unchecked, one step can throw a control so far that its gradient vanishes for good.
-_TRUST = 12.0
+_TRUST, _WIDER = 12.0, 8
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,8 @@ class Search:
             if region.surrounds(z):
                 z, verdict = settle(programme, z, report)
             values = self._allowed(region.at(z))
-            if not region.surrounds(z):  # a value that hardly matters may drift there, so look from a new region
-                region = self._region(values, 1)
+            if not region.surrounds(z):  # a value that hardly matters may drift there, so look from a wider region
+                region = self._region(values, _WIDER)
                 verdict = judge(self._programme(region, penalty=None), np.zeros(values.size))[0]
         return values, Verdict(verdict.outcome, verdict.gain * region.unit)
 
