@@ -138,7 +138,7 @@ class Search:
         )
 
     def _rate_conditions(self, origin: np.ndarray, scale: np.ndarray) -> tuple[Linear, Linear]:
-        """A control with a greatest rate jumps neither between strokes nor between cycles, and keeps below that rate."""
+        """A control with a greatest rate jumps neither between strokes nor between cycles, and keeps below it."""
         limited, time = np.isfinite(self.limits.rate), self.model.knots.time
         each, intervals = np.eye(len(time)), np.diff(time)
         changes, moving = np.diff(each, axis=0), intervals > 0

@@ -105,7 +105,9 @@ def test_a_search_that_claims_success_is_not_believed(monkeypatch):
     assert design.converged
     assert design.solution.work == pytest.approx(1 / 3, rel=1e-4)
     monkeypatch.setattr(descent, "_MOST_NEWTON_STEPS", 0)
-    assert "could still fall by about 0.03 kT" in analysis.optimize(*drag, knots=5).failure  # 1/e − 1/3
+    failure = analysis.optimize(*drag, knots=5).failure
+    gain = float(failure.partition("could still fall by about ")[2].split()[0])
+    assert gain == pytest.approx(1 / np.e - 1 / 3, abs=0.01)  # it is given to one digit
 
 
 @pytest.mark.parametrize(
