@@ -1,5 +1,6 @@
 """`langevin optimize`."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -21,8 +22,8 @@ def optimize(
     from langevin.results.printout import as_text
 
     from ..comparison.compare import compare
+    from ..design.optimize import ROUNDED_TARGET, require_designable
     from ..design.optimize import optimize as find
-    from ..design.optimize import require_designable
     from ..design.result import design_blocks, design_summary
     from ..files.protocol_file import refuse_foreign_files, write_protocol
     from ..plots.design import plot_design
@@ -33,7 +34,8 @@ def optimize(
         raise InputError(f"--out {out} would overwrite the study, its table or a folder; name a new .csv file")
     refuse_foreign_files(out)
     guessed = point.plan().problem  # checks [run] before the search
-    with point.blamed("optimize"):
+    with point.blamed("optimize"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ROUNDED_TARGET)  # the summary has it
         require_designable(guessed)
         out.parent.mkdir(parents=True, exist_ok=True)
         wishes = point.optimize.model_dump(exclude_none=True)

@@ -27,6 +27,7 @@ from .search import Search
 from .target import Target, logarithm
 
 DEFAULT_KNOTS = 41
+ROUNDED_TARGET = "the target can be met only to its last digits, as its probabilities are not independent"
 _ROUNDS, _FINEST, _MOST_STRIDES = 8, 16, 12
 _PENALTIES = (1, 10, 100, 1e3, 1e4, 1e5)
 # A target is within reach if the logarithm of each probability has come this near to it.
@@ -85,23 +86,33 @@ def optimize(
             raise SimulationError(
                 f"the search ran to controls that cannot be evaluated ({error}); set bounds"
             ) from None
+    remarks: tuple[str, ...] = ()
     if limits.target and not failure and not limits.target.agree(solution.occupation, limits.target.shares):
-        warn(
-            "the target can be met only to its last digits, as its probabilities are not independent. "
-            f"The design ends at ({_listed(solution.occupation)})"
-        )
+        remarks = (f"{ROUNDED_TARGET}. The design ends at ({_listed(solution.occupation)})",)
+        warn(remarks[0])
     if problem.repeat > 1:
         protocol = protocol.repeated(problem.repeat)
         solution = solve_or_warn(Problem(potential, protocol, start))
     if problem.start.kind == "periodic":
         first_engine = predicted_engine(problem, first_guess)
         found_engine = predicted_engine(Problem(potential, protocol, "periodic"), solution)
-        return Design(protocol, solution, first_guess, None, None, failure, first_engine, found_engine)
+        return Design(
+            protocol, solution, first_guess, None, None, failure, first_engine, found_engine, _warnings=remarks
+        )
     if not (found := heat_bounds(Problem(potential, protocol, start), solution)):
-        return Design(protocol, solution, first_guess, None, None, failure)
+        return Design(protocol, solution, first_guess, None, None, failure, _warnings=remarks)
     landauer, transport = found
     errors = landauer.error, transport.error
-    return Design(protocol, solution, first_guess, landauer.value, transport.value, failure, _bound_errors=errors)
+    return Design(
+        protocol,
+        solution,
+        first_guess,
+        landauer.value,
+        transport.value,
+        failure,
+        _bound_errors=errors,
+        _warnings=remarks,
+    )
 
 
 def require_designable(problem: Problem) -> None:

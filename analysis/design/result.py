@@ -1,6 +1,5 @@
 """What `optimize` returns, and its table: the protocol beside its first guess, its bounds and any particles."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -34,6 +33,7 @@ class Design(Printable):
     _found_engine: Engine | None = field(default=None, repr=False)
     #: The numerical errors of the two bounds.
     _bound_errors: tuple[float, float] | tuple[None, None] = field(default=(None, None), repr=False)
+    _warnings: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def converged(self) -> bool:
@@ -77,18 +77,14 @@ class DesignSummary:
     heat_bounds: HeatBounds
     #: Particles under the protocol that was found; None if none were run.
     simulated: Summary | None
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self.simulated.warnings if self.simulated else ()
+    #: Those of the design, and then those of the particles.
+    warnings: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         """What `langevin optimize --json` prints."""
         contents = to_dict(self)
         del contents["simulated"]
-        if self.simulated is None:
-            return contents | {"warnings": []}
-        return contents | self.simulated.as_dict()
+        return contents | (self.simulated.as_dict() if self.simulated else {}) | {"warnings": list(self.warnings)}
 
 
 def design_summary(design: Design, simulated: Summary | None) -> DesignSummary:
@@ -104,6 +100,7 @@ def design_summary(design: Design, simulated: Summary | None) -> DesignSummary:
             optimal_transport_error=design._bound_errors[1],
         ),
         simulated=simulated,
+        warnings=design._warnings + (simulated.warnings if simulated else ()),
     )
 
 
@@ -142,9 +139,11 @@ def design_blocks(summary: DesignSummary) -> list[Block]:
 
 
 def sure_digits(value: float, error: float | None, most: int = 6) -> str:
-    """With so many decimals that the error is at most half a unit of the last."""
-    decimals = min(math.floor(-math.log10(2 * error)), most) if error else most
-    return f"{value:z.{decimals}f}" if decimals >= 0 else with_error(value, error)
+    """With as many decimals as come out the same at both ends of the error."""
+    for decimals in range(most, -1, -1):
+        if round(value - (error or 0), decimals) == round(value + (error or 0), decimals):
+            return f"{value:z.{decimals}f}"
+    return with_error(value, error)
 
 
 def _engine_row(label: str, engine: Engine) -> Row:

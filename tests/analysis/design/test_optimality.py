@@ -58,6 +58,7 @@ def test_a_rounded_target_is_met_to_its_digits_with_a_warning(target):
     with pytest.warns(langevin.AccuracyWarning, match="only to its last digits"):
         design = stiffened([-1, 1], target)
     assert design.converged
+    assert "only to its last digits" in str(design)
     assert design.solution.occupation == pytest.approx(target, abs=1e-4)
     assert design.solution.work == pytest.approx(WORK, rel=1e-3)
 
@@ -145,4 +146,4 @@ def test_every_printed_digit_of_a_bound_is_right():
         for printed, exact in zip(line.removeprefix(label).split(), (heat + 0.5, heat)):
             decimals = len(printed.partition(".")[2])
             assert decimals >= 4
-            assert float(printed) == pytest.approx(exact, abs=10**-decimals)
+            assert float(printed) == pytest.approx(exact, abs=10**-decimals / 2)
