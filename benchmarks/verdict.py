@@ -53,9 +53,8 @@ def _problems_with_a_barrier(height: float) -> list[Problem]:
 
 
 def _runs(problem: Problem, particles: int, runs: int) -> tuple[list[langevin.Ensemble], Prediction]:
-    """Many runs as one, with the steps that each would take alone."""
-    steps = Plan(problem, particles=particles, seed=1).steps
-    ensemble = Plan(problem, particles=particles * runs, seed=particles, steps=steps, paths=0).run()
+    """Many runs as one, on the mesh that each would take alone."""
+    ensemble = Plan(problem, particles=particles, seed=particles, paths=0).run(count=particles * runs)
     parts = []
     for part in ensemble.slices(particles):
         counts = np.bincount(problem.potential.compartment(part.final_position), minlength=len(ensemble.occupation))
