@@ -1,22 +1,25 @@
 """What is simulated or solved: a potential, a protocol and a start, with all that follows from them alone."""
 
 import functools
+from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from .arguments import named
 from .densities.grid import Grid
 from .densities.meshes import covering_grid, natural_pace
 from .densities.periodic_state import periodic_state
-from .densities.start import PeriodicStart, PeriodicState, Start
+from .densities.start import AnyStart, PeriodicStart, PeriodicState, Start
 from .densities.visits import visits
 from .errors import InputError
+from .observables import observables
 from .potentials.base import Potential
 from .potentials.equilibrium import Equilibrium
 from .potentials.ring import with_true_period
 from .potentials.surroundings import Surroundings
 from .protocols.protocol import Protocol
 from .protocols.schedule import Pace, Schedule
+from .quantities import QUANTITIES, VARIABLES, Bounds, Quantity, applicable
 from .scales import require_computable
 
 # In kT. Smaller energies pass for rounding, in the choice of steps, the history and the theory's tolerances.
@@ -26,7 +29,13 @@ _COLDEST_BATH = 1e-6
 class Problem:
     """The particles and the theory share one of these, so each derived part is computed once, when first needed."""
 
-    def __init__(self, potential: Potential, protocol: Protocol, start: str | ArrayLike = "equilibrium") -> None:
+    def __init__(
+        self,
+        potential: Potential,
+        protocol: Protocol,
+        start: AnyStart = "equilibrium",
+        observe: Mapping[str, str] | None = None,
+    ) -> None:
         if not isinstance(potential, Potential) or not isinstance(protocol, Protocol):
             raise InputError("give a potential, such as langevin.DoubleSquareWell(), and then a langevin.Protocol")
         potential = potential.controlled_by(protocol.names)
@@ -40,6 +49,12 @@ class Problem:
         self._require_warm_bath(potential.surroundings.bath)
         require_computable(potential, self.protocol)
         self.potential = with_true_period(potential, self.protocol.time, self.protocol.values)
+        features = self.potential.features(self.protocol.values)
+        #: The formulas of the observables, by name.
+        self.observe = named("observe", observe)
+        #: What each particle carries, and what is measured of it.
+        self.variables = applicable(VARIABLES, features)
+        self.quantities = applicable(QUANTITIES, features) + observables(self.observe, self.potential)
         self.start: Start
         if is_periodic:
             self.start = PeriodicStart(self.potential, self.protocol.values[0], self._periodic_state)
@@ -87,6 +102,15 @@ class Problem:
     def is_driven(self) -> bool:
         """Whether a force ever drives the particles round a ring."""
         return bool(self.potential.drive_at(self.protocol.values).any())
+
+    @property
+    def bounds(self) -> Bounds:
+        force = abs(self.potential.drive_at(self.protocol.values))
+        return Bounds(*self.temperatures, float(force.min()), float(force.max()), self.whole_protocol.duration)
+
+    def unit_of(self, quantity: Quantity) -> float:
+        """The size below which its errors count absolutely: 1 kT, or for a length one turn of the ring."""
+        return self.surroundings.period or 1.0 if quantity.dimension == "length" else 1.0
 
     @property
     def surroundings(self) -> Surroundings:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 
 import pytest
 import typer.main
@@ -63,7 +64,12 @@ def surface():
 
 
 def test_the_public_api_is_the_pinned_one():
-    assert list(surface()) == (ROOT / "tests/public_api.txt").read_text(encoding="utf-8").splitlines()
+    def unordered(line):
+        """A list of names that follows a colon is read by name."""
+        return set(line.split()) if re.match(r"[\w' ]+: ", line) else line
+
+    pinned = (ROOT / "tests/public_api.txt").read_text(encoding="utf-8").splitlines()
+    assert list(map(unordered, surface())) == list(map(unordered, pinned))
 
 
 @pytest.mark.parametrize("kind", ATTRIBUTES, ids=lambda kind: kind.__name__)

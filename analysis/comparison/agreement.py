@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 from scipy.special import bdtr, bdtrc, ndtr
 
+from langevin.quantities import BY_NAME
+
 from ..estimates.means import LIMIT, Mean, Moments
 from ..theory.fokker_planck import FokkerPlanck
-from ..theory.solution import unit
 from .leaps import most_coherence
 from .prediction import Prediction
 from .rare_events import Tail, empty_compartments, missing_variances, rare_event_warnings, widened
@@ -178,7 +179,7 @@ class Judge:
         return Agreement(distance, agreement.agrees, tuple(warnings), missing, needed, self._error_factor)
 
     def _tail(self, name: str, sample: Mean) -> Tail:
-        return self._samples[name].tail(sample, unit(self._problem, name))
+        return self._samples[name].tail(sample, self._problem.unit_of(BY_NAME[name]))
 
     def _concluded(
         self, distance: Distances, faults: list[str], suspects: Suspects, work: Mean, heat: Mean

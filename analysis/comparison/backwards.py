@@ -13,6 +13,7 @@ from scipy.special import logsumexp
 
 from langevin.densities.start import Start
 from langevin.errors import InputError, SimulationError
+from langevin.named_values import as_fields
 from langevin.problem import Problem
 from langevin.results.ensemble import Ensemble
 from langevin.running.plan import Plan
@@ -93,16 +94,11 @@ class _TurnedRound(Start):
 
 def _rewound(run: Ensemble) -> Ensemble:
     """All that the entropy produced depends on, for the same trajectories played backwards."""
-    assert run.initial_velocity is not None and run.final_velocity is not None
-    return dataclasses.replace(
-        run,
-        initial_position=run.final_position,
-        final_position=run.initial_position,
-        initial_velocity=-run.final_velocity,
-        final_velocity=-run.initial_velocity,
-        heat=-run.heat,
-        bath_entropy=None if run.bath_entropy is None else -run.bath_entropy,
-    )
+    # Whatever adds up along a path changes its sign.
+    rewound = {name: -values for name, values in run.columns.items()}
+    for end, state in (("initial", run.state("final")), ("final", run.state("initial"))):
+        rewound |= {f"{end}_position": state["position"], f"{end}_velocity": -state["velocity"]}
+    return dataclasses.replace(run, **as_fields(rewound))
 
 
 def _evenly(weights: np.ndarray, count: int) -> np.ndarray:

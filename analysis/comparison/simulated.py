@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from langevin.errors import InputError
 from langevin.integrators.ledger import first_law_warnings
 from langevin.problem import Problem
+from langevin.quantities import State
 from langevin.results.ensemble import Ensemble
 
 from ..estimates.means import Mean, Moments
@@ -39,8 +41,19 @@ def problem_of(ensemble: Ensemble) -> Problem:
         "periodic": "periodic",
         "point": ensemble.initial_position[0],
         "positions": ensemble.initial_position,
+        "ensemble": _Beginning(ensemble),
     }
-    return Problem(ensemble.potential, ensemble.protocol, starts[ensemble.start])
+    return Problem(ensemble.potential, ensemble.protocol, starts[ensemble.start], ensemble.observe)
+
+
+@dataclass(frozen=True)
+class _Beginning:
+    """Stands for the earlier run that an ensemble went on from."""
+
+    ensemble: Ensemble
+
+    def final_state(self) -> State:
+        return self.ensemble.state("initial")
 
 
 def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:

@@ -6,10 +6,10 @@ zero time step. Whichever has the larger error is refined until both meet the to
 
 import functools
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import entr
 
 from langevin.densities.evolution import evolve
@@ -17,34 +17,47 @@ from langevin.densities.grid import Grid
 from langevin.densities.meshes import doubt_about_meshes, rough_schedule
 from langevin.densities.periodic import limit_cycle
 from langevin.densities.resolution import roughness
+from langevin.densities.start import AnyStart
 from langevin.errors import InputError, SimulationError, positive, warn
 from langevin.functions.extrapolation import richardson
+from langevin.functions.tabulation import subdivide
+from langevin.named_values import value_at
 from langevin.potentials.base import Potential
 from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 from langevin.protocols.schedule import Schedule
+from langevin.quantities import State
 from langevin.running.progress import notebook_wait
 
-from .solution import UNCONVERGED, FokkerPlanck, doubt_about_convergence, named_values, scalar_names, unit, unsolved
+from .scalars import Scalars
+from .solution import UNCONVERGED, FokkerPlanck, doubt_about_convergence, unsolved
 
 _TIME_LEVELS, _SPACE_LEVELS = 4, 3
 # No refinement may bring one solve above so many cells × steps (a second or so), and none is begun above the second.
 _MOST_CELL_STEPS, _MOST_FIRST_CELL_STEPS = 4e7, 4e8
 # A solve of many repeats may take so many times as long as a solve of one.
 _SPARE_PLAYS = 4
+# A function of the position is averaged over at least so many points.
+_POINTS = 2**16
 
 
 def fokker_planck(
-    potential: Potential, protocol: Protocol, *, start: str | ArrayLike = "equilibrium", tolerance: float = 1e-5
+    potential: Potential,
+    protocol: Protocol,
+    *,
+    start: AnyStart = "equilibrium",
+    tolerance: float = 1e-5,
+    observe: Mapping[str, str] | None = None,
 ) -> FokkerPlanck:
     """Solve for the density and the moments of work and heat. `tolerance` is relative above 1 kT or one turn.
 
     With a mass it solves the Kramers equation, for position and velocity.
+    `start` and `observe` are as in `simulate`.
     Warns if the solution has a `doubt`, or misses the tolerance.
     """
     positive("tolerance", tolerance)
     with notebook_wait("Solving"):
-        return solve_or_warn(Problem(potential, protocol, start), tolerance)
+        return solve_or_warn(Problem(potential, protocol, start, observe), tolerance)
 
 
 def solve_or_warn(problem: Problem, tolerance: float = 1e-5) -> FokkerPlanck:
@@ -55,7 +68,10 @@ def solve_or_warn(problem: Problem, tolerance: float = 1e-5) -> FokkerPlanck:
     if solution.doubt:
         warn(f"the Fokker–Planck solution cannot be trusted: {solution.doubt}")
     elif not is_within_tolerance:
-        worst = max(solution.error, key=lambda name: solution.error[name] / unit(problem, name))
+        units = {
+            each.name: value_at(solution, each.spread_name) for each in problem.quantities if each.dimension != "kT"
+        }
+        worst = max(solution.error, key=lambda name: solution.error[name] / (units.get(name) or 1))
         warn(
             f"the Fokker–Planck solution is too costly to refine to {tolerance:g}: its {worst} may be off by "
             f"{solution.error[worst]:.1g}. `error` gives the error of each value"
@@ -118,9 +134,17 @@ def _slowness(coarse: np.ndarray, middle: np.ndarray, fine: np.ndarray) -> np.nd
     return np.where((shrinking > 0) & (shrinking < 3), 20 / np.maximum(shrinking - 1, 0.5), 1)
 
 
+def _spread(grid: Grid, probability: np.ndarray) -> tuple[State, np.ndarray]:
+    """Each cell's probability, shared among evenly spaced points. A halved grid has the same points."""
+    parts = 2 ** math.ceil(math.log2(max(_POINTS / len(probability), 1)))
+    faces = subdivide(grid.faces, parts)
+    return {"position": 0.5 * (faces[1:] + faces[:-1])}, np.repeat(probability / parts, parts)
+
+
 class _Solver:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.names = problem, scalar_names(problem)
+        self.problem, self.scalars = problem, Scalars(problem)
+        self.names = self.scalars.names
         self.protocol, self.start, self.grid = problem.protocol, problem.start, problem.grid
         self.schedule = rough_schedule(problem.protocol, problem.pace)
         count = len(self.schedule.bounds)
@@ -157,20 +181,11 @@ class _Solver:
         ends = np.array([initial, run.snapshots[-1]]).clip(0)
         entropy = entr(ends).sum(axis=1) + ends @ np.log(grid.widths / grid.widths.sum())
         occupations = grid.occupation(run.snapshots)
-        turn = unit(self.problem, "displacement")
-        found = {
-            "work": run.work[-1],
-            "heat": run.heat[-1],
-            "work_std": run.work_variance,
-            "heat_std": run.heat_variance,
-            "entropy_change": entropy[1] - entropy[0] if self.start.kind == "equilibrium" else 0,
-            "displacement": run.displacement / turn,
-            "displacement_std": run.displacement_variance / turn**2,
-            "drive_work": run.drive_work,
-            "bath_entropy": run.bath_entropy,
-            "heat_absorbed": run.heat_absorbed,
-        }
-        scalars = [found[name] for name in self.names]
+        means = {"work": run.work[-1], "heat": run.heat[-1], "displacement": run.displacement} | run.sums
+        variances = {"work": run.work_variance, "heat": run.heat_variance, "displacement": run.displacement_variance}
+        scalars = self.scalars.vector(
+            means, variances, entropy[1] - entropy[0], lambda _: _spread(grid, run.snapshots[-1])
+        )
         vector = np.concatenate([scalars, occupations[-1], run.work[nodes], run.heat[nodes], occupations.ravel()])
         return vector, run.snapshots
 
@@ -213,16 +228,14 @@ class _Solver:
         return self._grid(finest), self.solve(finest, time + _TIME_LEVELS - 1)[1]
 
     def solution(self, best: np.ndarray, error: np.ndarray, space: int, time: int) -> FokkerPlanck:
-        values, errors = named_values(self.problem, best, error)
         mean_work, mean_heat, occupations = np.split(best[len(error) :], [len(self.shown), 2 * len(self.shown)])
         occupations = occupations.reshape(len(self.shown), -1).clip(0, 1)
         finest = space + _SPACE_LEVELS - 1
         grid = self._grid(finest)
         cells = richardson([self.solve(finest, t)[1] for t in range(time, time + _TIME_LEVELS)], 1)[0].clip(0)
         return FokkerPlanck(
-            **values,
+            **self.scalars.fields(best, error),
             occupation=occupations[-1],
-            error=errors,
             time=(self.problem.repeat - 1) * self.protocol.duration
             + self.schedule.time[self.schedule.bounds[self.shown]],
             mean_work=mean_work,

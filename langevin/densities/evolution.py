@@ -28,14 +28,11 @@ class Evolution:
     #: How far each step moves the controls and the density, in Fisher's metric.
     control_travel: np.ndarray
     density_travel: np.ndarray
-    #: These three are zero except on a ring.
+    #: These two are zero except on a ring.
     displacement: float
     displacement_variance: float
-    drive_work: float
-    #: The sum of each step's mean heat over the bath's temperature halfway through it.
-    bath_entropy: float
-    #: The mean heat taken in while it flows inward. Zero unless the bath changes.
-    heat_absorbed: float
+    #: The mean of each quantity that is a sum over steps, by name.
+    sums: dict[str, float]
     #: How many cycles had to be played, which measures the cost.
     plays: int
 
@@ -58,7 +55,7 @@ def evolve(
     zero = probability @ grid.energies(schedule.rows[0])
     course = Course(grid, schedule, zero, float(tilt / temperature[0]), extra)
     carried = course.loaded(probability)
-    totals = Totals(schedule.time, temperature)
+    totals = Totals(grid.potential, schedule)
     advance(course, carried, repeat - 1, totals)
     log, snapshots = course.run(carried, keep)
     require_moderate(zero + log[:, ENERGY])
@@ -82,9 +79,7 @@ def evolve(
         density_travel=log[1:, DENSITY_TRAVEL],
         displacement=displacement,
         displacement_variance=displacement_variance,
-        drive_work=totals.drive_work,
-        bath_entropy=totals.bath_entropy,
-        heat_absorbed=totals.heat_absorbed,
+        sums=totals.means,
         plays=totals.plays,
     )
 

@@ -3,6 +3,9 @@
 import numpy as np
 
 from ..errors import SimulationError
+from ..potentials.base import Potential
+from ..protocols.schedule import Schedule
+from ..quantities import QUANTITIES, Increments, applicable
 from .moments import DRIVE, ENERGY, EXP, WORK, WW, XX, YY, Course, P, W, X, Y
 from .orbit import FEW_CYCLES, Orbit
 
@@ -18,19 +21,20 @@ _MOST_ROUNDINGS, _MOST_LEAPS = 1e8, 5
 class Totals:
     """Sums over the cycles so far, of what the cells do not carry."""
 
-    def __init__(self, time: np.ndarray, temperature: np.ndarray) -> None:
-        self.drive_work = self.bath_entropy = self.heat_absorbed = 0.0
+    def __init__(self, potential: Potential, schedule: Schedule) -> None:
+        self._intervals, self._temperature = np.diff(schedule.time), potential.temperature_at(schedule.rows)
+        quantities = applicable(QUANTITIES, potential.features(schedule.rows))
+        self._rules = {each.name: each.of_steps for each in quantities if each.of_steps}
+        #: The mean of each quantity that is a sum over steps.
+        self.means = dict.fromkeys(self._rules, 0.0)
         #: How many cycles were really played.
         self.plays = 0
-        self._intervals, self._coldness = np.diff(time), 2 / (temperature[1:] + temperature[:-1])
-        self._bath_changes = np.ptp(temperature) > 0
 
     def add(self, heats: np.ndarray, drive_work: float) -> None:
         """`heats` has each step's along its last axis."""
-        self.drive_work += float(drive_work)
-        self.bath_entropy += float(np.sum(heats @ self._coldness))
-        if self._bath_changes:
-            self.heat_absorbed += _inflow(heats, self._intervals)
+        steps = Increments(heats, np.asarray(drive_work), self._intervals, self._temperature)
+        for name, rule in self._rules.items():
+            self.means[name] += float(np.sum(rule(steps)))
 
     def add_cycle(self, log: np.ndarray) -> None:
         self.add(_heats(log), log[:, DRIVE].sum())
@@ -112,20 +116,6 @@ def _tilted_after(course: Course, carried: np.ndarray, cycles: int) -> np.ndarra
 
 def _heats(log: np.ndarray) -> np.ndarray:
     return np.diff(log[:, WORK] - log[:, ENERGY])
-
-
-def _inflow(heats: np.ndarray, intervals: np.ndarray) -> float:
-    """The heat that flows out of the bath, if its rate runs straight within each step.
-
-    A step in which the flow turns would otherwise leave an error that varies too erratically to be extrapolated.
-    """
-    lengths = np.where(intervals > 0, intervals, np.inf)  # a jump has no heat, and no slope reaches across it
-    slopes = np.diff(heats / lengths) / lengths[1:] * (intervals[:-1] > 0)
-    before, after = slopes[..., :-1], slopes[..., 1:]
-    gentler = np.minimum(abs(before), abs(after)) * (before * after > 0)
-    swings, inner = 0.5 * gentler * intervals[1:-1] ** 2, abs(heats[..., 1:-1])
-    turns = swings > inner
-    return float(-heats.clip(max=0).sum() + np.sum((swings - inner)[turns] ** 2 / (4 * swings[turns])))
 
 
 def _moments(columns: int) -> list[tuple[int, int]]:

@@ -1,9 +1,11 @@
 """Where the particles begin."""
 
 import functools
+import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,21 +15,40 @@ from ..arguments import real_array
 from ..errors import InputError
 from ..potentials.base import Potential
 from ..potentials.equilibrium import Equilibrium
+from ..quantities import State
 from .velocities import VelocityLaw
 
 
+@runtime_checkable
+class EarlierRun(Protocol):
+    """An ensemble, from whose end another run can go on."""
+
+    def final_state(self) -> State: ...
+
+
+AnyStart = str | ArrayLike | EarlierRun
+
+
 class Start:
-    """Equilibrium at the controls `row`, one point, or one position for each particle."""
+    """Equilibrium at the controls `row`, one point, or one position for each particle, perhaps with its velocity."""
 
     kind: str
     equilibrium: Equilibrium | None = None
     positions = np.empty(0)
+    #: Where the particles go on from an earlier run: their velocities, with a mass; and what sets the noise apart.
+    velocities: np.ndarray | None = None
+    noise_key = 0
 
-    def __init__(self, potential: Potential, row: np.ndarray, start: str | ArrayLike) -> None:
+    def __init__(self, potential: Potential, row: np.ndarray, start: "AnyStart") -> None:
         self._potential, self._row = potential, row
         if isinstance(start, str) and start == "equilibrium":
             self.kind = "equilibrium"
             self.equilibrium = potential.equilibrium(row)
+        elif isinstance(start, EarlierRun):
+            self.kind = "positions"
+            self.positions, self.velocities = _checked_state(potential, row, start.final_state())
+            # With the earlier run's seed, each particle would otherwise meet the same noise again.
+            self.noise_key = 1 + int.from_bytes(hashlib.sha256(self.positions.tobytes()).digest()[:8])
         else:
             positions = _checked_positions(potential, row, start)
             self.kind = "positions" if positions.ndim else "point"
@@ -42,11 +63,20 @@ class Start:
         """What a run of so many particles should know about the accuracy of its start."""
         return ()
 
-    def draw(self, first: int, uniforms: np.ndarray) -> np.ndarray:
-        """The positions of particles `first` onwards, one for each uniform number."""
-        if self.kind == "positions":
-            return self.positions[first : first + len(uniforms)]
-        return self.sample(uniforms)
+    def draw(self, uniforms: Callable[[], np.ndarray], first: int | None = None) -> State:
+        """The states of particles `first` onwards, or with no `first` an independent sample of them.
+
+        Each call of `uniforms` gives one number for each particle: first for its position, and then for its velocity.
+        """
+        numbers = uniforms()
+        chosen: np.ndarray | slice = (numbers * len(self.positions)).astype(int)
+        if self.kind == "positions" and first is not None:
+            chosen = slice(first, first + len(numbers))
+        x = self.law.quantile(numbers) if self.law else self.positions[chosen]
+        if not self._potential.surroundings.mass:
+            return {"position": x}
+        velocity = self.draw_velocities(x, uniforms()) if self.velocities is None else self.velocities[chosen]
+        return {"position": x, "velocity": velocity}
 
     def sample(self, uniforms: np.ndarray) -> np.ndarray:
         """Independent positions from the same distribution, however many are asked for."""
@@ -141,12 +171,24 @@ class CellStart(Start):
         self.probability = probability
 
 
+def _checked_state(potential: Potential, row: np.ndarray, state: State) -> tuple[np.ndarray, np.ndarray | None]:
+    if ("velocity" in state) != bool(potential.surroundings.mass):
+        had, has = ("a", "none") if "velocity" in state else ("no", "one")
+        raise InputError(
+            f"start is an ensemble with {had} mass, but this potential has {has}. To take over only the positions, "
+            "give start = ensemble.final_position, and another seed"
+        )
+    velocities = np.array(state["velocity"]) if "velocity" in state else None
+    return _checked_positions(potential, row, state["position"]), velocities
+
+
 def _checked_positions(potential: Potential, row: np.ndarray, start: ArrayLike) -> np.ndarray:
     # A copy: the caller may change the array while a result still depends on it.
     positions = np.array(np.nan if isinstance(start, str) else real_array("start", start, booleans=False))
     if positions.ndim > 1 or not positions.size or not np.isfinite(positions).all():
         raise InputError(
-            'start must be "equilibrium", "periodic", a finite position, or one finite position for each particle'
+            'start must be "equilibrium", "periodic", a finite position, one finite position for each particle, or an '
+            "earlier ensemble"
         )
     if potential.surroundings.beyond(positions).any():
         low, high = potential.surroundings.walls

@@ -106,4 +106,4 @@ class Integrator(abc.ABC):
 
     @abc.abstractmethod
     def advance(self, batch: Batch, table: Any, dt: float, trail: np.ndarray) -> None:
-        """Take the stretch's steps, charge the ledger, and write the watched positions to `trail[step]`."""
+        """Take the stretch's steps, charge the ledger, and write the watched states to `trail[variable, step]`."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..arguments import listed, one_number, real_array, warn_if_shuffled
 from ..error_state import default_error_state
 from ..errors import InputError, finite
+from ..quantities import Feature
 from .equilibrium import Equilibrium
 from .surroundings import Surroundings
 
@@ -70,6 +71,13 @@ class Potential(abc.ABC):
         if isinstance(force, str):
             return rows[..., self.controls.index(force)] / self.kT
         return np.full(rows.shape[:-1], force / self.kT)
+
+    def features(self, rows: np.ndarray) -> set[Feature]:
+        """What it has while the controls pass through `rows`, which decides what is measured."""
+        surroundings = self.surroundings
+        has: dict[Feature, Any] = {"period": surroundings.period, "bath": surroundings.bath, "mass": surroundings.mass}
+        has["changing bath"] = np.ptp(self.temperature_at(rows))
+        return {feature for feature, value in has.items() if value}
 
     # For users. The package itself asks `surroundings`.
     @property

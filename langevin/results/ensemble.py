@@ -4,21 +4,23 @@ import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..error_state import default_error_state
 from ..errors import InputError
+from ..named_values import HasQuantities, as_fields, with_fields
 from ..potentials.base import Potential
 from ..protocols.protocol import Protocol
+from ..quantities import FAMILIES, QUANTITIES, VARIABLES, Feature, State, Variable, applicable
 from .printout import Headings, Row, Table, as_html, warning
 from .release import Release, this_release
 
-#: The arrays that hold one number for each trajectory.
-COLUMNS = ("work", "heat", "opening_work", "inner_work", "reset_work", "initial_position", "final_position")
-#: These are None where they do not apply.
-OPTIONAL_COLUMNS = ("drive_work", "bath_entropy", "heat_absorbed", "initial_velocity", "final_velocity", "shadow_work")
+_STORED = [quantity for quantity in QUANTITIES if quantity.is_stored]
+#: The arrays that every ensemble has, and those that are None if they do not apply.
+COLUMNS = tuple(quantity.name for quantity in _STORED if not quantity.needs)
+OPTIONAL_COLUMNS = tuple(quantity.name for quantity in _STORED if quantity.needs)
 
 
 @default_error_state
@@ -33,6 +35,17 @@ class History:
     sums: np.ndarray
     #: With a mass, the same for the velocity in units of √(kT/m), and for its square.
     velocity_sums: np.ndarray | None = None
+    #: The same, in more parts, for each quantity that is a function of the state.
+    state_sums: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def state_means(self) -> dict[str, np.ndarray]:
+        """By the name of the quantity."""
+        return {name: parts.sum(axis=1) / self.counts[0].sum() for name, parts in self.state_sums.items()}
+
+    @property
+    def observed(self) -> dict[str, np.ndarray]:
+        return as_fields(self.state_means).get("observed", {})
 
     @property
     def occupation(self) -> np.ndarray:
@@ -58,48 +71,45 @@ class History:
         velocity_sums = None
         if self.velocity_sums is not None and other.velocity_sums is not None:
             velocity_sums = self.velocity_sums + other.velocity_sums
-        return History(self.time, self.counts + other.counts, self.sums + other.sums, velocity_sums)
+        state_sums = {name: parts + other.state_sums[name] for name, parts in self.state_sums.items()}
+        return History(self.time, self.counts + other.counts, self.sums + other.sums, velocity_sums, state_sums)
 
 
 @dataclass(frozen=True)
-class Paths:
-    """The chosen particles: `position[i]` is the path of `particle[i]`, at the given times and controls."""
+@with_fields([variable.name for variable in VARIABLES], np.ndarray)
+class Paths(HasQuantities):
+    """The chosen particles: `position[i]` is the path of `particle[i]`, at the given times and controls.
+
+    Every other variable that they carry, such as `velocity`, is laid out alike.
+    """
 
     time: np.ndarray
     controls: dict[str, np.ndarray]
     particle: np.ndarray
-    position: np.ndarray
-    #: With a mass, laid out like `position`.
-    velocity: np.ndarray | None = None
+
+    @property
+    def states(self) -> dict[Variable, np.ndarray]:
+        return {each: getattr(self, each.name) for each in VARIABLES if getattr(self, each.name) is not None}
 
     def __add__(self, other: "Paths") -> "Paths":
-        position, velocity = np.concatenate([self.position, other.position]), None
-        if self.velocity is not None and other.velocity is not None:
-            velocity = np.concatenate([self.velocity, other.velocity])
-        return Paths(self.time, self.controls, np.append(self.particle, other.particle), position, velocity)
+        states = {each.name: np.concatenate([paths, other.states[each]]) for each, paths in self.states.items()}
+        return Paths(self.time, self.controls, np.append(self.particle, other.particle), **states)
 
 
 @default_error_state
 @dataclass(frozen=True, repr=False)
-class Ensemble:
-    """Every trajectory's ledger, and the run that made it."""
+@with_fields(COLUMNS + OPTIONAL_COLUMNS, np.ndarray, FAMILIES)
+class Ensemble(HasQuantities):
+    """Every trajectory's work, heat and other quantities, each as an array, and the run that made them."""
 
     #: None only for a stored result whose potential was a Python function.
     potential: Potential | None
     protocol: Protocol
-    #: "equilibrium", "periodic", "point" or "positions"
+    #: "equilibrium", "periodic", "point", "positions" or "ensemble"
     start: str
     integrator: str
     steps: int
     seed: int
-    work: np.ndarray
-    heat: np.ndarray
-    #: The parts of `work` done by the jump at time zero, by all jumps inside, and by the jump at the end.
-    opening_work: np.ndarray
-    inner_work: np.ndarray
-    reset_work: np.ndarray
-    initial_position: np.ndarray
-    final_position: np.ndarray
     history: History
     paths: Paths
     #: The time step's own shift of ln⟨e^(−W)⟩, of ln⟨e^(−Σ)⟩, and of the former in each final compartment, if known.
@@ -109,22 +119,30 @@ class Ensemble:
     study: dict[str, Any] | None = None
     #: The code that ran the simulation. Saving and loading never change it.
     computed_by: Release = field(default_factory=this_release)
-    #: On a ring, the part of `work` that the driving force does.
-    drive_work: np.ndarray | None = None
-    #: With a `bath`, the entropy ∫dQ/T that it gains, in k.
-    bath_entropy: np.ndarray | None = None
-    #: If the bath changes, the heat taken in at those times when the ensemble's mean heat flows inward.
-    heat_absorbed: np.ndarray | None = None
-    #: With a mass.
-    initial_velocity: np.ndarray | None = None
-    final_velocity: np.ndarray | None = None
-    #: With a mass, the part of `work` that is the integrator's error in the energy. It vanishes with the time step.
-    shadow_work: np.ndarray | None = None
+    #: The formulas of the observables, by name.
+    observe: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        """The arrays that this ensemble holds for each trajectory, by the name of their quantity."""
+        fixed = {name: getattr(self, name) for name in COLUMNS + OPTIONAL_COLUMNS if getattr(self, name) is not None}
+        return fixed | {f"{family}.{own}": array for family in FAMILIES for own, array in getattr(self, family).items()}
 
     @property
     def column_names(self) -> tuple[str, ...]:
-        """The arrays that this ensemble holds for each trajectory."""
-        return COLUMNS + tuple(name for name in OPTIONAL_COLUMNS if getattr(self, name) is not None)
+        return tuple(self.columns)
+
+    @property
+    def features(self) -> set[Feature]:
+        """What its problem had, as far as its arrays show. They are known even where the potential is not."""
+        return {each.needs for each in _STORED if each.needs and getattr(self, each.name) is not None}
+
+    def final_state(self) -> State:
+        """Where a run with this ensemble as its `start` begins."""
+        return self.state("final")
+
+    def state(self, end: Literal["initial", "final"]) -> State:
+        return {each.name: getattr(self, f"{end}_{each.name}")[:] for each in applicable(VARIABLES, self.features)}
 
     @property
     def displacement(self) -> np.ndarray:
@@ -138,10 +156,10 @@ class Ensemble:
     @property
     def smooth_work(self) -> np.ndarray:
         """The work that the controls do between jumps."""
-        work = self.work - self.opening_work - self.inner_work - self.reset_work
-        for other in (self.drive_work, self.shadow_work):
-            if other is not None:
-                work = work - other
+        work = self.work
+        for part in applicable(QUANTITIES, self.features):
+            if part.part_of_work:
+                work = work - getattr(self, part.name)
         return work
 
     @property
@@ -169,8 +187,8 @@ class Ensemble:
     def slices(self, size: int = 2**16) -> Iterator["Ensemble"]:
         """The trajectories a few at a time, for statistics in bounded memory. History and paths stay whole."""
         for first in range(0, self.particles, size):
-            columns = {name: getattr(self, name)[first : first + size] for name in self.column_names}
-            yield dataclasses.replace(self, **columns)
+            columns = {name: array[first : first + size] for name, array in self.columns.items()}
+            yield dataclasses.replace(self, **as_fields(columns))
 
     def __repr__(self) -> str:
         return (

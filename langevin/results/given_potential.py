@@ -31,9 +31,9 @@ def with_given_potential(ensemble: Ensemble, potential: Potential, system: dict[
 def _require_same_kind_of_run(ensemble: Ensemble, given: Surroundings, source: str) -> None:
     """The columns show which keywords the run's potential had, and the history shows its mass."""
     velocity, sums = ensemble.initial_velocity, ensemble.history.velocity_sums
-    for keyword, column in (("mass", velocity), ("bath", ensemble.bath_entropy), ("period", ensemble.drive_work)):
-        if (getattr(given, keyword) is None) != (column is None):
-            had, has = ("no", "one") if column is None else ("a", "none")
+    for keyword in ("mass", "bath", "period"):
+        if (getattr(given, keyword) is None) == (keyword in ensemble.features):
+            had, has = ("a", "none") if keyword in ensemble.features else ("no", "one")
             raise InputError(f"{source} was run with {had} {keyword}, but this potential has {has}; pass the run's own")
     if velocity is not None and sums is not None:
         squares = 2 * given.kinetic_energy(velocity).sum()

@@ -14,10 +14,12 @@ import h5py
 import numpy as np
 
 from ..errors import InputError
+from ..named_values import as_fields, value_at
 from ..potentials import catalogue, steps  # noqa: F401 (importing them gives them their names)
 from ..potentials.base import Potential
 from ..potentials.tabulated import Tabulated
 from ..protocols.protocol import Protocol
+from ..quantities import BY_NAME, FAMILIES, VARIABLES
 from .atomic import replacing
 from .consistency import contradictions
 from .ensemble import COLUMNS, OPTIONAL_COLUMNS, Ensemble, History, Paths
@@ -27,7 +29,7 @@ from .release import Release
 from .seal import SEAL_BYTES, has_seal, seal_holds, write_seal
 
 FORMAT = "langevin-ensemble"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 FilePath = str | os.PathLike[str]
@@ -82,23 +84,19 @@ def load(path: FilePath, potential: Potential | None = None, *, verify: bool = T
     """
     try:
         with opened(path, verify=verify, with_potential=potential is None) as ensemble, _blaming(path):
-            columns = {name: getattr(ensemble, name)[:] for name in ensemble.column_names}
+            columns = {name: dataset[:] for name, dataset in ensemble.columns.items()}
+            system = json.loads(ensemble.work.file.attrs["system"])
     except AlteredFile as error:
         raise AlteredFile(
             f"{error}. Restore it or compute it again; if you edited it on purpose, use load(path, verify=False)"
         ) from None
-    ensemble = dataclasses.replace(ensemble, **columns)
+    ensemble = dataclasses.replace(ensemble, **as_fields(columns))
     if potential is not None:
-        ensemble = with_given_potential(ensemble, potential, _system_of(path), os.path.basename(path))
+        ensemble = with_given_potential(ensemble, potential, system, os.path.basename(path))
     if not verify:
         unchecked = f"These numbers were read from {os.path.basename(path)} without the check for damage."
         ensemble = dataclasses.replace(ensemble, warnings=(*ensemble.warnings, unchecked))
     return ensemble
-
-
-def _system_of(path: FilePath) -> dict[str, Any]:
-    with _blaming(path), Source(path) as source, h5py.File(source, "r") as file:
-        return json.loads(file.attrs["system"])
 
 
 @contextlib.contextmanager
@@ -147,11 +145,12 @@ def _write_parts(
     for index, opener in enumerate(parts):
         with opener() as part:
             if index == 0:
-                for name in part.column_names:
-                    columns[name] = _variable(trajectories, name, None, [dimension], _unit_of(name))
+                _list_members(trajectories, part.columns)
+                for name in part.columns:
+                    columns[name] = _variable(trajectories, _path_of(name), None, [dimension], _unit_of(name))
             for first in range(0, part.particles, 2**20):
                 for name, dataset in columns.items():
-                    values = getattr(part, name)[first : first + 2**20]
+                    values = value_at(part, name)[first : first + 2**20]
                     if values.any():  # a column of zeros takes no space
                         dataset[offset + first : offset + first + len(values)] = values
                 sink.check()
@@ -166,12 +165,19 @@ def _write_parts(
     _write_records(file, history, paths)
 
 
-def _unit_of(column: str) -> str:
-    if column == "bath_entropy":
-        return "k"
-    if column.endswith("velocity"):
-        return "length/time"
-    return "length" if column.endswith("position") else "kT"
+def _path_of(name: str, prefix: str = "") -> str:
+    """A quantity's dataset, such as "work" or "observed_square". netCDF readers want no further groups."""
+    return prefix + name.replace(".", "_")
+
+
+def _list_members(group: Any, quantities: dict[str, Any]) -> None:
+    """Each family's own names, in order."""
+    fields = as_fields(quantities)
+    group.attrs.update({family: json.dumps(list(fields[family])) for family in FAMILIES if family in fields})
+
+
+def _unit_of(name: str) -> str:
+    return BY_NAME[name].dimension if name in BY_NAME else "as in its formula"
 
 
 def _bare_dimension(group: Any, name: str, size: int) -> Any:
@@ -208,7 +214,11 @@ def _write_run(file: Any, ensemble: Ensemble) -> None:
     system = ensemble.potential.description() if ensemble.potential else {"potential": "formula", "energy": None}
     run = {name: getattr(ensemble, name) for name in ("start", "integrator", "steps", "seed")}
     notes = {"study": ensemble.study, "warnings": ensemble.warnings, "exponential_bias": ensemble.exponential_bias}
-    file.attrs.update({"format": FORMAT, "format_version": FORMAT_VERSION, **run})
+    # A file says no more than it needs, so that a release that can read all of it does not refuse it.
+    has_more = ensemble.observe or ensemble.start == "ensemble"
+    file.attrs.update({"format": FORMAT, "format_version": FORMAT_VERSION if has_more else 2, **run})
+    if ensemble.observe:
+        notes["observe"] = ensemble.observe
     file.attrs["versions"] = json.dumps(ensemble.computed_by.as_dict())
     file.attrs.update({name: json.dumps(value) for name, value in {"system": system, **notes}.items()})
     group = file.create_group("protocol")
@@ -240,12 +250,17 @@ def _write_records(file: Any, history: History, paths: Paths) -> None:
     if history.velocity_sums is not None:
         _variable(group, "kinetic_temperature", history.kinetic_temperature, [time], "kT")
         _variable(group, "velocity_sums", history.velocity_sums, [time, _bare_dimension(group, "power", 2), part], "1")
+    if history.state_sums:
+        _list_members(group, history.state_sums)
+        part = _bare_dimension(group, "fine_part", next(iter(history.state_sums.values())).shape[1])
+    for name, mean in history.state_means.items():
+        _variable(group, _path_of(name), mean, [time], _unit_of(name))
+        _variable(group, _path_of(name, "sums_"), history.state_sums[name], [time, part], _unit_of(name))
     group = file.create_group("paths")
     time = _axis(group, "time", paths.time, "time")
     particle = _axis(group, "particle", paths.particle, "1")
-    _variable(group, "position", paths.position, [particle, time], "length")
-    if paths.velocity is not None:
-        _variable(group, "velocity", paths.velocity, [particle, time], "length/time")
+    for variable, values in paths.states.items():
+        _variable(group, variable.name, values, [particle, time], variable.dimension)
     _write_controls(group, paths.controls, time)
 
 
@@ -301,17 +316,21 @@ def _read_protocol(group: Any) -> Protocol:
     return cycle.repeated(int(group.attrs["repeat"])) if "repeat" in group.attrs else cycle
 
 
-def _if_present(group: Any, name: str) -> np.ndarray | None:
-    return group[name][:] if name in group else None
+def _members(group: Any, prefix: str = "") -> dict[str, Any]:
+    """The datasets of all families, by the name of their quantity."""
+    names = [f"{family}.{own}" for family in FAMILIES for own in json.loads(group.attrs.get(family, "[]"))]
+    return {name: group[_path_of(name, prefix)] for name in names}
 
 
 def _read_history(group: Any) -> History:
-    return History(group["time"][:], group["counts"][:], group["sums"][:], _if_present(group, "velocity_sums"))
+    velocity_sums = group["velocity_sums"][:] if "velocity_sums" in group else None
+    state_sums = {name: dataset[:] for name, dataset in _members(group, "sums_").items()}
+    return History(group["time"][:], group["counts"][:], group["sums"][:], velocity_sums, state_sums)
 
 
 def _read_paths(group: Any) -> Paths:
-    velocity = _if_present(group, "velocity")
-    return Paths(group["time"][:], _read_controls(group), group["particle"][:], group["position"][:], velocity)
+    states = {each.name: group[each.name][:] for each in VARIABLES if not each.needs or each.name in group}
+    return Paths(group["time"][:], _read_controls(group), group["particle"][:], **states)
 
 
 def _read(file: Any, with_potential: bool) -> Ensemble:
@@ -331,6 +350,8 @@ def _read(file: Any, with_potential: bool) -> Ensemble:
         warnings=tuple(json.loads(file.attrs["warnings"])),
         study=json.loads(file.attrs["study"]),
         computed_by=Release.from_dict(json.loads(file.attrs["versions"])),
+        observe=json.loads(file.attrs.get("observe", "{}")),
         **{name: trajectories[name] for name in COLUMNS},
         **{name: trajectories[name] for name in OPTIONAL_COLUMNS if name in trajectories},
+        **as_fields(_members(trajectories)),
     )

@@ -14,7 +14,6 @@ from ..compiling.jit import LANES
 from ..errors import SimulationError, whole
 from ..integrators.base import Integrator
 from ..integrators.batch import Batch
-from ..integrators.noise import uniforms
 from ..protocols.schedule import Schedule, landmarks
 from .inflow import Inflow
 from .records import BatchRecorder, PathChoice, Records
@@ -95,8 +94,9 @@ class Job:
         return records
 
     def _run_batch(self, particles: range, records: Records) -> None:
-        batch = Batch(self._seed, particles.start, len(particles), records.paths.particle)
-        self._place_at_start(batch)
+        start = self._problem.start
+        batch = Batch(self._seed + (start.noise_key << 128), particles.start, len(particles), records.paths.particle)
+        batch.place(start.draw(batch.uniforms, batch.first))
         recorder = BatchRecorder(records, batch)
         unreported = 0
         for cycle in range(self._timeline.repeat):
@@ -109,7 +109,7 @@ class Job:
                     recorder.count_heat_as_absorbed(stretch.absorbs)
                     trail = self._move(batch, stretch)
                     recorder.note_trail(node, trail)
-                    unreported += len(trail)
+                    unreported += stretch.last - stretch.first
                 else:
                     if stretch.changes_shape:
                         recorder.note_jump(
@@ -122,14 +122,6 @@ class Job:
                     self._progress(batch.count * unreported / self._steps)
                     unreported = 0
         recorder.finish()
-
-    def _place_at_start(self, batch: Batch) -> None:
-        """A particle's stream gives one uniform number for its position, and the next for its velocity."""
-        start, velocities = self._problem.start, None
-        positions = start.draw(batch.first, uniforms(batch.streams)[: batch.count])
-        if self._problem.surroundings.mass:
-            velocities = start.draw_velocities(positions, uniforms(batch.streams)[: batch.count])
-        batch.place(positions, velocities)
 
     def _stretches_in(self, cycle: int) -> list[_Stretch]:
         in_detail = self._timeline.in_detail(cycle)
@@ -150,8 +142,8 @@ class Job:
         ]
 
     def _move(self, batch: Batch, stretch: _Stretch) -> np.ndarray:
-        """Take a stretch's steps, and return the watched positions after each."""
-        trail = np.empty((stretch.last - stretch.first, len(batch.watched)))
+        """Take a stretch's steps, and return the watched states after each."""
+        trail = np.empty((len(self._problem.variables), stretch.last - stretch.first, len(batch.watched)))
         self._integrator.advance(batch, self._table(stretch), stretch.dt, trail)
         return trail
 

@@ -6,6 +6,7 @@ from ..errors import InputError
 from ..problem import Problem
 from ..protocols.protocol import Protocol
 from ..protocols.schedule import MAX_STEPS, landmarks
+from .exact_sums import PARTS
 
 MAX_DIVIDERS = 10_000
 MAX_LANDMARKS = 250_000
@@ -28,9 +29,10 @@ def check_problem(problem: Problem) -> None:
 
 def check_history(problem: Problem, rows: int) -> None:
     compartments = len(problem.potential.dividers) + 1
-    if rows * compartments > MAX_HISTORY_COUNTS:
+    if rows * (compartments + PARTS * len(problem.observe)) > MAX_HISTORY_COUNTS:
+        observables = f" and sum {len(problem.observe)} observables" if problem.observe else ""
         raise InputError(
-            f"the history would count {compartments:,} compartments at {rows:,} times, and the limit is "
+            f"the history would count {compartments:,} compartments{observables} at {rows:,} times, and the limit is "
             f"{MAX_HISTORY_COUNTS:,} counts; use fewer compartments, or fewer corners, jumps or steps"
         )
 
@@ -72,5 +74,4 @@ def check_samples(problem: Problem, paths: int, samples: int) -> None:
 
 
 def _most_samples(problem: Problem) -> int:
-    """With a mass, a velocity is kept beside each position."""
-    return MAX_PATH_SAMPLES // 2 if problem.surroundings.mass else MAX_PATH_SAMPLES
+    return MAX_PATH_SAMPLES // len(problem.variables)

@@ -11,6 +11,7 @@ from ..errors import InputError, whole
 from ..integrators import integrator_for
 from ..integrators.base import Assessment
 from ..integrators.custom.definition import Definition
+from ..named_values import as_fields
 from ..problem import Problem
 from ..protocols.schedule import LONGEST_STRETCH, MAX_STEPS, Schedule, jumps_and_ends
 from ..results.ensemble import Ensemble
@@ -147,7 +148,7 @@ class Plan:
         return Ensemble(
             potential=self.problem.potential,
             protocol=self.problem.whole_protocol,
-            start=self.problem.start.kind,
+            start="ensemble" if self.problem.start.noise_key else self.problem.start.kind,
             integrator=self.integrator.name,
             steps=self.steps,
             seed=self.seed,
@@ -155,7 +156,8 @@ class Plan:
             paths=records.paths,
             exponential_bias=assessment.exponential_bias,
             warnings=assessment.warnings,
-            **records.columns,  # type: ignore[arg-type]
+            observe=self.problem.observe,
+            **as_fields(records.columns),
         )
 
     def _check_size(self, steps: int | None) -> None:

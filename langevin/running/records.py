@@ -1,46 +1,18 @@
-"""What a run writes down: each particle's ledger, the ensemble's history, and the chosen paths."""
+"""What a run writes down: each particle's quantities, the ensemble's history, and the chosen paths."""
 
 import threading
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..integrators.batch import (
-    BATH_ENTROPY,
-    DRIVE,
-    HEAT,
-    POSITION,
-    SHADOW,
-    VELOCITY,
-    WORK,
-    Batch,
-    tally,
-    tally_velocities,
-)
+from ..compiling.jit import LANES
+from ..errors import InputError
+from ..integrators.batch import Batch
 from ..problem import Problem
-from ..results.ensemble import COLUMNS, History, Paths
+from ..quantities import Quantity
+from ..results.ensemble import History, Paths
+from .exact_sums import PARTS, exact_sum, tally, tally_velocities
 from .timeline import Timeline
-
-_FINAL_COLUMNS = {
-    "work": WORK,
-    "heat": HEAT,
-    "final_position": POSITION,
-    "drive_work": DRIVE,
-    "bath_entropy": BATH_ENTROPY,
-    "final_velocity": VELOCITY,
-    "shadow_work": SHADOW,
-}
-
-
-def _columns_for(problem: Problem) -> list[str]:
-    names = list(COLUMNS)
-    if problem.surroundings.period:
-        names.append("drive_work")
-    if problem.surroundings.bath:
-        names.append("bath_entropy")
-    if problem.surroundings.mass:
-        names += ["initial_velocity", "final_velocity", "shadow_work"]
-    return names
 
 
 @dataclass(frozen=True)
@@ -59,15 +31,16 @@ class Records:
     ) -> None:
         self.problem, self.timeline, self.particles = problem, timeline, particles
         self.path_nodes, self.history_nodes = choice.nodes, timeline.history_nodes()
-        self.columns = {name: np.zeros(len(particles)) for name in _columns_for(problem)}
-        if with_inflow:
-            self.columns["heat_absorbed"] = np.zeros(len(particles))
+        self.columns = {each.name: np.zeros(len(particles)) for each in problem.quantities if each.is_stored}
+        if not with_inflow:
+            self.columns.pop("heat_absorbed", None)
         self.history = self.empty_history()
         watched = choice.particles[(choice.particles >= particles.start) & (choice.particles < particles.stop)]
         controls = dict(zip(problem.protocol.names, timeline.rows_at(choice.nodes).T))
-        position = np.empty((len(watched), len(choice.nodes)))
-        velocity = np.empty_like(position) if problem.surroundings.mass else None
-        self.paths = Paths(timeline.time_at(choice.nodes), controls, watched, position, velocity)
+        #: Indexed by variable, watched particle and time.
+        self.states = np.empty((len(problem.variables), len(watched), len(choice.nodes)))
+        by_name = {variable.name: values for variable, values in zip(problem.variables, self.states)}
+        self.paths = Paths(timeline.time_at(choice.nodes), controls, watched, **by_name)
         self._lock = threading.Lock()
 
     def empty_history(self) -> History:
@@ -75,7 +48,8 @@ class Records:
         compartments = len(self.problem.potential.dividers) + 1
         sums = np.zeros((len(time), 2, 2))
         velocity_sums = np.zeros_like(sums) if self.problem.surroundings.mass else None
-        return History(time, np.zeros((len(time), compartments), np.int64), sums, velocity_sums)
+        state_sums = {each.name: np.zeros((len(time), PARTS)) for each in self.problem.quantities if each.of_state}
+        return History(time, np.zeros((len(time), compartments), np.int64), sums, velocity_sums, state_sums)
 
     def add_history(self, history: History) -> None:
         with self._lock:
@@ -90,26 +64,21 @@ class BatchRecorder:
         offset = batch.first - records.particles.start
         self._columns = {name: column[offset : offset + batch.count] for name, column in records.columns.items()}
         first_path = np.searchsorted(records.paths.particle, batch.first)
-        own_paths = slice(first_path, first_path + len(batch.watched))
-        self._paths = records.paths.position[own_paths]
+        self._paths = records.states[:, first_path : first_path + len(batch.watched)]
         self._history = records.empty_history()
-        self._columns["initial_position"][:] = batch.column(POSITION)
-        self._paths[:, 0] = self._columns["initial_position"][batch.watched]
-        self._velocities = None
-        if records.paths.velocity is not None:
-            self._velocities = records.paths.velocity[own_paths]
-            self._columns["initial_velocity"][:] = batch.column(VELOCITY)
-            self._velocities[:, 0] = self._columns["initial_velocity"][batch.watched]
-        self._next_sample, self._next_row = 1, 0
+        self._functions_of_state = [each for each in records.problem.quantities if each.of_state]
+        self._next_sample, self._next_row = 0, 0
         self._is_absorbing = False
+        self._read_columns(at_start=True)
+        self.note_standstill(0)
         self.note_totals(0)
 
     def count_heat_as_absorbed(self, absorbing: bool) -> None:
         """From here on. The ledger's heat goes into the bath, so what is absorbed is its fall."""
         if absorbing and not self._is_absorbing:
-            self._columns["heat_absorbed"] += self._batch.column(HEAT)
+            self._columns["heat_absorbed"] += self._batch.column("heat")
         elif self._is_absorbing and not absorbing:
-            self._columns["heat_absorbed"] -= self._batch.column(HEAT)
+            self._columns["heat_absorbed"] -= self._batch.column("heat")
         self._is_absorbing = absorbing
 
     def note_jump(self, node: int, work: np.ndarray) -> None:
@@ -122,21 +91,17 @@ class BatchRecorder:
             self._columns["inner_work"] += work
 
     def note_standstill(self, node: int) -> None:
-        """The paths at the node after a jump, across which no position or velocity changes."""
-        batch = self._batch
-        if self._velocities is not None:
-            batch.velocity_trail = batch.column(VELOCITY)[None, batch.watched]
-        self.note_trail(node, batch.column(POSITION)[None, batch.watched])
+        """The paths at a node that no step leads to: the start, or one after a jump."""
+        if self._paths.size:
+            self.note_trail(node, np.array([values[None, self._batch.watched] for values in self._state().values()]))
 
     def note_trail(self, node: int, trail: np.ndarray) -> None:
-        """`trail` holds the watched positions after each step of the stretch that ends at this node."""
+        """`trail` holds the watched states after each step of the stretch that ends at this node."""
         path_nodes = self._records.path_nodes
-        if len(self._paths) and path_nodes[self._next_sample] <= node:
+        if self._paths.size and path_nodes[self._next_sample] <= node:
             kept = slice(self._next_sample, int(path_nodes.searchsorted(node, "right")))
-            steps = path_nodes[kept] - (node - len(trail) + 1)
-            self._paths[:, kept] = trail[steps].T
-            if self._velocities is not None:
-                self._velocities[:, kept] = self._batch.velocity_trail[steps].T
+            steps = path_nodes[kept] - (node - trail.shape[1] + 1)
+            self._paths[:, :, kept] = trail[:, steps].swapaxes(1, 2)
             self._next_sample = kept.stop
 
     def note_totals(self, node: int) -> bool:
@@ -152,11 +117,33 @@ class BatchRecorder:
             if not tally_velocities(batch.state, batch.count, speed, velocity_sums[row]):
                 return False
         sums, counts = self._history.sums[row], self._history.counts[row]
-        return tally(batch.state, batch.count, potential.dividers, sums, counts, turn)
+        if not tally(batch.state, batch.count, potential.dividers, sums, counts, turn):
+            return False
+        for quantity in self._functions_of_state:
+            self._history.state_sums[quantity.name][row] = exact_sum(self._evaluated(quantity, node))
+        return True
+
+    def _evaluated(self, quantity: Quantity, node: int) -> np.ndarray:
+        """A function of the state, in whole blocks. The last values to be found are the final ones."""
+        assert quantity.of_state
+        state, timeline, nodes = self._state(), self._records.timeline, np.array([node])
+        values = self._columns[quantity.name]
+        values[:] = quantity.of_state(state, timeline.rows_at(nodes)[0])
+        if not (is_moderate := abs(values) < 1e150).all():
+            where = ", ".join(f"{name} {each[is_moderate.argmin()]:.4g}" for name, each in state.items())
+            time = timeline.time_at(nodes)[0]
+            raise InputError(f"observe: {quantity.label} is not a finite number at time {time:g} and {where}")
+        return np.pad(values, (0, -len(values) % LANES)).reshape(-1, LANES)
+
+    def _state(self) -> dict[str, np.ndarray]:
+        return {variable.name: self._batch.column(variable.name) for variable in self._records.problem.variables}
+
+    def _read_columns(self, at_start: bool) -> None:
+        for quantity in self._records.problem.quantities:
+            if quantity.column and quantity.at_start == at_start:
+                self._columns[quantity.name][:] = self._batch.column(quantity.column)
 
     def finish(self) -> None:
         self.count_heat_as_absorbed(False)
-        for name, column in _FINAL_COLUMNS.items():
-            if name in self._columns:
-                self._columns[name][:] = self._batch.column(column)
+        self._read_columns(at_start=False)
         self._records.add_history(self._history)

@@ -1,10 +1,9 @@
 """The engine's entry point."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from numpy.typing import ArrayLike
-
+from ..densities.start import AnyStart
 from ..errors import InputError, finite, warn
 from ..integrators.custom.definition import Definition
 from ..potentials.base import Potential
@@ -26,11 +25,12 @@ def simulate(
     seed: int | None = None,
     integrator: str | Definition | None = None,
     steps: int | None = None,
-    start: str | ArrayLike = "equilibrium",
+    start: AnyStart = "equilibrium",
     paths: int | Sequence[int] = 8,
     path_every: int | None = None,
     threads: int | None = None,
     progress: bool | None = None,
+    observe: Mapping[str, str] | None = None,
 ) -> Ensemble:
     """Drive Langevin particles through `protocol`, and account for each one's work and heat.
 
@@ -41,12 +41,15 @@ def simulate(
         "baoab" (default) or "obabo" with a mass.
     steps: by default, enough to keep the time-step bias below the sampling error. They count over all repeats.
     start: "equilibrium" at the protocol's first row, a position, or a position for each particle;
-        or "periodic", the state that one cycle maps onto itself.
+        "periodic", the state that one cycle maps onto itself;
+        or an earlier ensemble, whose particles go on from their final positions and velocities with fresh noise.
     paths: how many particles' paths to keep, or which; `path_every` keeps every so many steps of them.
         With `path_every=1` the default for steps is "resolvent", whose work and heat follow from the paths.
     progress: whether to show a bar; by default, on a terminal, and in a notebook after a second.
+    observe: formulas in `x`, `velocity` (with a mass) and the controls, by name, such as {"square": "x^2"}.
+        The ensemble gets each one's final values as `observed[name]`, and its mean as `history.observed[name]`.
     """
-    problem = Problem(potential, protocol, start)
+    problem = Problem(potential, protocol, start, observe)
     if particles is None:
         particles = len(problem.start.positions) if problem.start.kind == "positions" else DEFAULT_PARTICLES
     if finite("particles", particles) > MAX_PARTICLES_IN_MEMORY:

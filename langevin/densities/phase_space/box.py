@@ -1,6 +1,7 @@
 """Even points in position and velocity, between which a density is a Fourier series."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -12,7 +13,7 @@ from ...potentials.base import Potential
 # A first derivative of eighth order. Unlike the force itself, it moves smoothly as a kink passes a point.
 _SLOPE = np.array([4 / 5, -1 / 5, 4 / 105, -1 / 280])
 _HIGHEST_ENERGY = 1e12
-_BINS_PER_POINT = 1024
+_BINS_PER_POINT, _BINS_PER_POINT_IN_A_PLANE = 1024, 12
 
 
 @dataclass(frozen=True)
@@ -66,12 +67,20 @@ class Axis:
     def spikes(self, places: np.ndarray) -> np.ndarray:
         """Probabilities, some negative, that have the same first moments as these places and stay near them."""
         bins = self.terms * _BINS_PER_POINT
-        index, share = np.divmod((places - self.points[0]) / self.spacing * _BINS_PER_POINT, 1)
-        index = index.astype(int)
-        binned = np.bincount(index % bins, 1 - share, bins) + np.bincount((index + 1) % bins, share, bins)
+        binned = np.sum([np.bincount(index, share, bins) for index, share in self.shared(places, _BINS_PER_POINT)], 0)
+        return self._folded(self.smoothed(binned / len(places)))
+
+    def smoothed(self, binned: np.ndarray) -> np.ndarray:
+        """Probabilities over one period, from those in finer bins along the last axis. The lowest moments are kept."""
         k = self.wavenumbers
-        series = fft.rfft(binned / len(places))[: len(k)] * np.exp(-16 * (k / k[-1]) ** 6)
-        return self._folded(fft.irfft(series, self.terms))
+        sharing = np.sinc(np.arange(len(k)) / binned.shape[-1]) ** 2  # what sharing between two bins did to each wave
+        return fft.irfft(fft.rfft(binned)[..., : len(k)] * np.exp(-16 * (k / k[-1]) ** 6) / sharing, self.terms)
+
+    def shared(self, places: np.ndarray, bins_per_point: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The bin on either side of each place, with its share of that place."""
+        bins = self.terms * bins_per_point
+        index, share = np.divmod((places - self.points[0]) / self.spacing * bins_per_point, 1)
+        return [(index.astype(int) % bins, 1 - share), ((index.astype(int) + 1) % bins, share)]
 
     def _folded(self, values: np.ndarray) -> np.ndarray:
         return values[..., : self.count] + values[..., : self.count - 1 : -1] if self.mirrored else values
@@ -119,6 +128,15 @@ class Box:
     def unfolded(self, density: np.ndarray) -> np.ndarray:
         """Over one period of the series in x."""
         return np.concatenate([density, density[..., ::-1, ::-1]], axis=-1) if self.x.mirrored else density
+
+    def spikes(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """As `Axis.spikes`, for places in the plane."""
+        finer = _BINS_PER_POINT_IN_A_PLANE
+        binned = np.zeros((self.u.terms * finer, self.x.terms * finer))
+        for (row, of_row), (column, of_column) in itertools.product(self.u.shared(u, finer), self.x.shared(x, finer)):
+            np.add.at(binned, (row, column), of_row * of_column / len(x))
+        density = self.u.smoothed(self.x.smoothed(binned).T).T
+        return density[:, : self.x.count] + density[::-1, : self.x.count - 1 : -1] if self.x.mirrored else density
 
     def energies(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """A row for each row of controls. Where the potential is not a number, it is very high."""

@@ -42,11 +42,11 @@ def scouted(potential: Potential, protocol: Protocol, start: Start, repeat: int)
         raise SimulationError(doubt)
     steps, pace = max(_FEWEST_STEPS, steps_to_follow(protocol)) + len(landmarks(protocol)), Pace.even(protocol)
     schedule = Schedule.build(protocol, steps, pace)
-    x = _first_positions(potential, schedule, start)
+    x, u = _first_states(potential, schedule, start)
     while True:
         cycles = 1 + _STEPS_OF_REPEATS // steps
         with np.errstate(all="ignore"):
-            found = _follow(potential, schedule, x, cycles if start.kind == "periodic" else min(cycles, repeat))
+            found = _follow(potential, schedule, x, u, cycles if start.kind == "periodic" else min(cycles, repeat))
         if found.phase <= _LARGEST_PHASE:
             break
         steps = math.ceil(steps * min(1.2 * found.phase / _LARGEST_PHASE, 4))
@@ -62,7 +62,17 @@ def scouted(potential: Potential, protocol: Protocol, start: Start, repeat: int)
     if start.equilibrium:
         dx = min(dx, _SPACING * np.ptp(start.equilibrium.quantile(np.array([0.16, 0.84]))) / 2)
     margin = np.array([-1, 1]) * (4 if start.kind in ("equilibrium", "periodic") else 10)
-    return Box.covering(potential, found.x + margin * dx, found.u + np.array([-2, 2]) * width, dx, width), schedule
+    in_u = np.array([-2, 2]) if start.velocities is None else margin
+    return Box.covering(potential, found.x + margin * dx, found.u + in_u * width, dx, width), schedule
+
+
+def _first_states(potential: Potential, schedule: Schedule, start: Start) -> tuple[np.ndarray, np.ndarray | None]:
+    """Positions, and velocities in thermal speeds unless they are Maxwell's."""
+    if start.velocities is None:
+        return _first_positions(potential, schedule, start), None
+    ranks = np.linspace(0, len(start.positions) - 1, _SCOUTS // 2).astype(int)
+    chosen = np.tile(np.concatenate([start.positions.argsort()[ranks], start.velocities.argsort()[ranks]]), 2)
+    return start.positions[chosen], start.velocities[chosen] / potential.surroundings.thermal_speed
 
 
 def _first_positions(potential: Potential, schedule: Schedule, start: Start) -> np.ndarray:
@@ -78,12 +88,13 @@ def _first_positions(potential: Potential, schedule: Schedule, start: Start) -> 
     return np.tile(np.quantile(start.positions, np.linspace(0, 1, _SCOUTS), method="nearest"), 2)
 
 
-def _follow(potential: Potential, schedule: Schedule, x: np.ndarray, cycles: int) -> _Findings:
+def _follow(potential: Potential, schedule: Schedule, x: np.ndarray, u: np.ndarray | None, cycles: int) -> _Findings:
     """By the same splitting as the density. It stops as soon as a step is far too long."""
     surroundings, random = potential.surroundings, np.random.default_rng(0)
     spreads = np.sqrt(np.repeat([1, _HOTTER], _SCOUTS))
     speeds, drive = np.sqrt(potential.temperature_at(schedule.rows)), potential.drive_at(schedule.rows)
-    u = speeds[0] * spreads * random.standard_normal(len(x))
+    if u is None:
+        u = speeds[0] * spreads * random.standard_normal(len(x))
     reached = np.array([[x.min(), x.max()], [u.min(), u.max()]])
     intervals, stiffness, phase = np.diff(schedule.time), 0.0, 0.0
     # A formula's corner can leave a sliver of a step, over which the change in the force is all rounding.

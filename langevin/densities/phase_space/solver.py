@@ -97,9 +97,10 @@ class Solver:
             return self._limit_cycles[box]
         if self.start.equilibrium:
             return _maxwell_boltzmann(box, self.schedule, [0])
-        return np.outer(
-            _maxwell(box, self.schedule.rows[0]), box.x.spikes(self.potential.wrapped(self.start.positions))
-        )
+        x = self.potential.wrapped(self.start.positions)
+        if self.start.velocities is not None:
+            return box.spikes(x, self.start.velocities / self.potential.surroundings.thermal_speed)
+        return np.outer(_maxwell(box, self.schedule.rows[0]), box.x.spikes(x))
 
     def first_guess(self, box: Box) -> np.ndarray:
         """At a periodic state."""
@@ -150,7 +151,7 @@ class _Run:
 
     def __init__(self, solver: Solver, cycle: Cycle, fields: np.ndarray) -> None:
         self._solver, self._cycle, self._fields = solver, cycle, fields
-        self.totals = Totals(cycle.schedule.time, solver.potential.temperature_at(cycle.schedule.rows))
+        self.totals = Totals(solver.potential, cycle.schedule)
         self.products, self.fit = np.zeros(3), Fit.of(cycle.box, fields[P])
         self.work = self.heat = self.turns_taken_off = 0.0
 

@@ -60,7 +60,9 @@ class Custom(GaussianIntegrator):
         diffusion, walls, lookup = self.surroundings.diffusion, self.surroundings.walls, self.potential.field.lookup
         settings = (float(dt), diffusion, spread, walls, paired, lookup, table.conditions, table.ring)
         try:
-            self._kernel(batch.state, batch.streams, batch.carried, table.coefficients, settings, batch.watched, trail)
+            self._kernel(
+                batch.state, batch.streams, batch.carried, table.coefficients, settings, batch.watched, trail[0]
+            )
         except Exception as error:
             raise failure(self.move, error) from error
 

@@ -12,7 +12,6 @@ from ...compiling.jit import LANES
 from ...potentials.survey import require_continuity
 from ...protocols.schedule import MAX_STEPS, Pace, Schedule, landmarks
 from ..base import Integrator
-from ..batch import POSITION, SHADOW, VELOCITY
 from ..smooth.trial import Run
 from .parts import thermal_stride
 
@@ -70,15 +69,15 @@ def _follow(integrator: Integrator, schedule: Schedule, longest: float) -> tuple
     sightings: list[Sighting] = []
     for _ in range(min(problem.repeat, _MOST_CYCLES)):
         for row, dt in run.cycle():
-            earlier, shadow = shadow, run.column(SHADOW)
+            earlier, shadow = shadow, run.column("shadow_work")
             with np.errstate(invalid="ignore", over="ignore"):  # a blow-up fails the comparisons
                 error = np.sqrt(np.mean((shadow - earlier) ** 2))
-                speed = np.sqrt(2 * surroundings.kinetic_energy(run.column(VELOCITY)).mean())
+                speed = np.sqrt(2 * surroundings.kinetic_energy(run.column("velocity")).mean())
             if not error <= _LARGEST_SHADOW * problem.temperatures[1]:
                 return sightings, False
             if not speed * thermal_stride(surroundings, dt) <= longest:
                 return sightings, False
-            sightings.append(Sighting(problem.potential.wrapped(run.column(POSITION)), row, dt))
+            sightings.append(Sighting(problem.potential.wrapped(run.column("position")), row, dt))
     return sightings, True
 
 

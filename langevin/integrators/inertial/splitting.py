@@ -145,6 +145,5 @@ class Splitting(PilotedIntegrator):
             steps_left = table.steps_left + np.arange(steps)[::-1]
             pairing = pairing_for(damping, steps_left, self.normals, self.displacement_weights)
         settings = (friction, scales, self._walls, pairing, lookup, table.conditions, table.ring)
-        batch.velocity_trail = np.empty_like(trail)
-        trails = trail, batch.velocity_trail
+        trails = trail[0], trail[1]
         self._kernel(batch.state, batch.streams, table.coefficients, settings, batch.watched, trails)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...protocols.schedule import Schedule
-from ..batch import HEAT, POSITION, WORK, Batch
+from ..batch import Batch
 
 # These bound the memory and the time that the notes take.
 _EVEN_STOPS, _STOPS_AFTER_JUMPS, _MOST_PARTICLES = 12, 12, 2**15
@@ -32,5 +32,5 @@ class Course:
 
     def note(self, time: float, batch: Batch) -> None:
         if (row := self._rows.pop(time, None)) is not None:
-            for notes, column in ((self.work, WORK), (self.heat, HEAT), (self.position, POSITION)):
+            for notes, column in ((self.work, "work"), (self.heat, "heat"), (self.position, "position")):
                 notes[row] = batch.column(column)[: notes.shape[1]]

@@ -64,4 +64,4 @@ class GaussianIntegrator(PilotedIntegrator):
     def _call_kernel(self, batch: Batch, table: StretchTable, dt: float, trail: np.ndarray, paired: bool) -> None:
         surroundings, lookup = self.surroundings, self.potential.field.lookup
         settings = (surroundings.kick(dt), surroundings.walls, paired, lookup, table.conditions, table.ring)
-        self._kernel(batch.state, batch.streams, table.coefficients, settings, batch.watched, trail)
+        self._kernel(batch.state, batch.streams, table.coefficients, settings, batch.watched, trail[0])

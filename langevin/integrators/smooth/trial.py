@@ -12,8 +12,7 @@ from scipy.special import ndtr
 from ...potentials.base import Potential
 from ...protocols.schedule import Pace, Schedule, landmarks
 from ..base import Integrator
-from ..batch import BATH_ENTROPY, DRIVE, HEAT, POSITION, SHADOW, VELOCITY, WORK, Batch
-from ..noise import uniforms
+from ..batch import Batch
 from .course import Course, stops_of, thinned
 
 # Fixed, so that the step count depends on the problem and not on the user's seed.
@@ -98,11 +97,8 @@ class Run:
         self._keeps_tables = self._problem.repeat > 1 and schedule.steps <= _MOST_STEPS_KEPT
         self._tables: dict[int, Any] = {}
         self._batch, self._played = Batch(_SEED, 0, count, np.empty(0, int)), 0
-        self._start = self._problem.start.sample(uniforms(self._batch.streams)[:count])
-        velocities = None
-        if self._problem.surroundings.mass:
-            velocities = self._problem.start.draw_velocities(self._start, uniforms(self._batch.streams)[:count])
-        self._batch.place(self._start, velocities)
+        self._batch.place(self._problem.start.draw(self._batch.uniforms))
+        self._start = self._batch.column("position")
 
     def after(self, cycles: int) -> _Outcomes:
         """Play on until so many cycles are done, or a trajectory has blown up."""
@@ -120,15 +116,17 @@ class Run:
         for nodes, dt in self._stretches:
             rows = self._schedule.rows[nodes]
             if dt:
-                self._advance(self._batch, self._table(nodes, dt), dt, np.empty((len(rows), 0)))
+                self._advance(
+                    self._batch, self._table(nodes, dt), dt, np.empty((len(self._problem.variables), len(rows), 0))
+                )
                 if self._course:
                     self._course.note(self._schedule.time[nodes.stop - 1], self._batch)
                 yield rows[-1], dt
             elif not np.array_equal(*potential.shape_rows(rows)):
                 self._batch.jump(potential, rows)
 
-    def column(self, offset: int) -> np.ndarray:
-        return self._batch.column(offset)
+    def column(self, name: str) -> np.ndarray:
+        return self._batch.column(name)
 
     def _table(self, nodes: slice, dt: float) -> Any:
         if (table := self._tables.get(nodes.start)) is None:
@@ -139,17 +137,17 @@ class Run:
 
     def _outcomes(self) -> _Outcomes:
         problem, column = self._problem, self.column
-        totals = {"work": column(WORK), "heat": column(HEAT)}
+        totals = {"work": column("work"), "heat": column("heat")}
         if problem.bath_changes:
-            totals["entropy of the bath"] = column(BATH_ENTROPY)
+            totals["entropy of the bath"] = column("bath_entropy")
         if problem.is_driven:
-            totals["work of the drive"] = column(DRIVE)
+            totals["work of the drive"] = column("drive_work")
         with np.errstate(invalid="ignore", over="ignore"):  # the caller checks for a blow-up
             if problem.surroundings.period:
                 # In turns, so that the unit of length does not decide what counts as rounding.
-                totals["displacement"] = (column(POSITION) - self._start) / problem.surroundings.period
-            velocity = column(VELOCITY) / problem.surroundings.thermal_speed if problem.surroundings.mass else None
-            return _Outcomes(totals, problem.potential.wrapped(column(POSITION)), velocity, column(SHADOW))
+                totals["displacement"] = (column("position") - self._start) / problem.surroundings.period
+            velocity = column("velocity") / problem.surroundings.thermal_speed if problem.surroundings.mass else None
+            return _Outcomes(totals, problem.potential.wrapped(column("position")), velocity, column("shadow_work"))
 
 
 def trial(

@@ -79,6 +79,6 @@ class SteppedIntegrator(Integrator):
     def advance(self, batch: Batch, table: Launch, dt: float, trail: np.ndarray) -> None:
         heat = batch.state[:, HEAT : HEAT + LANES]
         earlier = heat.copy() if table.temperature else heat
-        table.kernel(batch.state, batch.streams, table.rows, table.entropy, *table.arguments, batch.watched, trail)
+        table.kernel(batch.state, batch.streams, table.rows, table.entropy, *table.arguments, batch.watched, trail[0])
         if table.temperature:
             batch.state[:, BATH_ENTROPY : BATH_ENTROPY + LANES] += (heat - earlier) / table.temperature

@@ -35,7 +35,7 @@ def written_out(schedule, repeat):
 
 def results(run):
     spreads = run.work_variance, run.heat_variance, run.displacement_variance
-    totals = run.drive_work, run.bath_entropy, run.heat_absorbed
+    totals = run.sums.values()
     return np.array([run.work[-1], run.heat[-1], run.displacement, *spreads, *totals, run.tilted.sum()])
 
 

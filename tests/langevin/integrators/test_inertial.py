@@ -10,7 +10,6 @@ import analysis
 import langevin
 from langevin import AccuracyWarning, InputError, Protocol, Smooth
 from langevin.integrators import integrator_for
-from langevin.integrators.batch import BATH_ENTROPY, DRIVE, HEAT, SHADOW, WORK
 from langevin.integrators.smooth.trial import Run
 from langevin.problem import Problem
 
@@ -158,7 +157,9 @@ def test_the_integral_theorem_holds_in_long_steps_on_a_driven_ring_that_warms(in
     method = integrator_for(ring, integrator)(Problem(ring, protocol))
     particles = Run(method, method.advance, method.schedule(4), 400_000)  # `simulate` would solve for the heat absorbed
     particles.after(cycles=1)
-    work, heat, drive, shadow, bath = map(particles.column, (WORK, HEAT, DRIVE, SHADOW, BATH_ENTROPY))
+    work, heat, drive, shadow, bath = map(
+        particles.column, ("work", "heat", "drive_work", "shadow_work", "bath_entropy")
+    )
     assert abs(work - drive - shadow).max() < 1e-9
     assert distance(np.exp(-bath - (work - heat)), 1) < 4
     assert distance(np.exp(-bath - (work - shadow - heat)), 1) > 8
