@@ -8,6 +8,7 @@ import functools
 
 import numpy as np
 
+from langevin.accuracy.law import HEAT, WORK, Law, Weights
 from langevin.compiling.jit import LANES
 from langevin.densities.grid import Grid
 from langevin.densities.resolution import steps_to_follow
@@ -15,7 +16,6 @@ from langevin.errors import InputError
 from langevin.functions.extrapolation import richardson
 from langevin.integrators.base import Integrator
 from langevin.integrators.stepped.compensated import Compensated
-from langevin.integrators.stepped.law import HEAT, WORK, Law, Weights
 from langevin.integrators.stepped.resolvent import Resolvent
 from langevin.potentials.steps import Steps
 from langevin.problem import Problem

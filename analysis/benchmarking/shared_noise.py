@@ -11,10 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from langevin.accuracy import control_for
 from langevin.compiling.jit import LANES
 from langevin.densities.resolution import steps_to_follow
 from langevin.errors import SimulationError
-from langevin.integrators.smooth.piloted import PilotedIntegrator
+from langevin.integrators.smooth.base import SmoothIntegrator
 from langevin.protocols.schedule import MAX_STEPS, landmarks
 
 from .sampling import sample
@@ -40,19 +41,19 @@ class _Pair:
 
 
 class SharedNoise:
-    def __init__(self, reference: PilotedIntegrator, statistics: Statistics, particles: int, seed: int) -> None:
+    def __init__(self, reference: SmoothIntegrator, statistics: Statistics, particles: int, seed: int) -> None:
         self._statistics, self._particles, self._seed = statistics, min(particles, _MOST_PARTICLES), seed
         self._reference, self._repeat = reference, reference.problem.repeat
         # Meshes that skip the same corners or wiggles agree with each other, however wrong they are.
         following = max(len(landmarks(reference.protocol)) - 1, steps_to_follow(reference.protocol) // 2)
-        self.coarsest = max(4, self._reference.fewest_steps(), following)
+        self.coarsest = max(4, control_for(reference).fewest_steps(), following)
         self._reference_pairs: dict[int, _Pair] = {}
 
     def reaches(self, steps: int) -> bool:
         total = steps * self._repeat
         return 2 * total <= MAX_STEPS and total * LANES <= _PARTICLE_STEPS
 
-    def error(self, integrator: PilotedIntegrator, steps: int) -> Estimate:
+    def error(self, integrator: SmoothIntegrator, steps: int) -> Estimate:
         if not self._reference_pairs:
             self._halve_reference()
         if steps < min(self._reference_pairs):
@@ -98,7 +99,7 @@ class SharedNoise:
         noise = np.sqrt(share * (share + 2 * (steps == 2 * finest))) * last.noise
         return Estimate(share * last.value, np.hypot(noise, _DOUBT * share * last.value))
 
-    def _pair(self, integrator: PilotedIntegrator, steps: int) -> _Pair:
+    def _pair(self, integrator: SmoothIntegrator, steps: int) -> _Pair:
         most = min(self._particles, int(_PARTICLE_STEPS / (steps * self._repeat)))
         if most <= 4 * _FIRST_PARTICLES:
             return self._run_pair(integrator, steps, most, self._seed ^ (2 * steps))
@@ -112,7 +113,7 @@ class SharedNoise:
             return first
         return self._run_pair(integrator, steps, wanted, self._seed ^ (2 * steps + 1))
 
-    def _run_pair(self, integrator: PilotedIntegrator, steps: int, particles: int, seed: int) -> _Pair:
+    def _run_pair(self, integrator: SmoothIntegrator, steps: int, particles: int, seed: int) -> _Pair:
         paired = copy.copy(integrator)
         paired.advance = integrator.advance_paired  # type: ignore[method-assign]
         schedule = integrator.schedule(steps)

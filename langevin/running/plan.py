@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..accuracy import control_for
+from ..accuracy.base import Assessment
 from ..arguments import listed
 from ..errors import InputError, whole
 from ..integrators import integrator_for
-from ..integrators.base import Assessment
 from ..integrators.custom.definition import Definition
 from ..named_values import as_fields
 from ..problem import Problem
@@ -50,7 +51,9 @@ class Plan:
         self._given_every = None if path_every is None else whole("path_every", path_every, 1, MAX_STEPS)
         self._check_size(self._given_steps)
         self.integrator = integrator_for(problem.potential, integrator, self._given_every)(problem)
-        self.integrator.check(self._given_steps)
+        self.control = control_for(self.integrator)
+        vars(self.integrator)["choose_steps"] = self.control.choose_steps  # ALIAS
+        self.control.check(self._given_steps)
         self._assessment: Assessment | None = None
         if self._given_every:
             self.check_steps()
@@ -67,10 +70,10 @@ class Plan:
     @functools.cached_property
     def cycle_steps(self) -> int:
         if self._given_steps:
-            return self.integrator.take_steps(self._given_steps, self.particles)
+            return self.control.take_steps(self._given_steps, self.particles)
         if self.problem.repeat > 1:  # before the search, which may be long
-            limits.check_repeat(self.problem, self.integrator.fewest_steps())
-        steps = min(self.integrator.choose_steps(self.particles), MAX_STEPS)
+            limits.check_repeat(self.problem, self.control.fewest_steps())
+        steps = min(self.control.choose_steps(self.particles), MAX_STEPS)
         limits.check_repeat(self.problem, steps)
         return self._enough_for_inflow(steps) if self._counts_inflow else steps
 
@@ -79,10 +82,10 @@ class Plan:
         tolerance = self._mean_heat.tolerance(self.particles)
         for _ in range(_MOST_DOUBLINGS):
             self._check_size(steps)
-            is_enough = self._mean_heat.inflow(self.integrator.schedule(steps)).missed <= tolerance
-            if is_enough or self.integrator.doubled(steps) * self.problem.repeat > MAX_STEPS:
+            is_enough = self._mean_heat.inflow(self.control.schedule(steps)).missed <= tolerance
+            if is_enough or self.control.doubled(steps) * self.problem.repeat > MAX_STEPS:
                 break
-            steps = self.integrator.doubled(steps)
+            steps = self.control.doubled(steps)
         return steps
 
     @functools.cached_property
@@ -101,7 +104,7 @@ class Plan:
     def schedule(self) -> Schedule:
         """The mesh of one cycle."""
         self.check_steps()
-        schedule = self.integrator.schedule(self.cycle_steps)
+        schedule = self.control.schedule(self.cycle_steps)
         timeline = Timeline(schedule, self.problem.repeat)
         limits.check_history(self.problem, len(timeline.history_nodes()))
         if self.problem.repeat > 1 and not self._given_every:
@@ -111,7 +114,7 @@ class Plan:
     def assess(self) -> Assessment:
         """Choose the steps and judge their error. Both are kept, and travel with the plan."""
         if self._assessment is None:
-            assessment = self.integrator.assess(self.schedule, self.particles)
+            assessment = self.control.assess(self.schedule, self.particles)
             warnings = [*self.problem.potential.notes_under(self.problem.protocol.values), *assessment.warnings]
             if self._given_every == 1 and not self.integrator.charges_the_path:
                 warnings.append(
@@ -119,7 +122,7 @@ class Plan:
                     "`analyze` will give other values for these paths. Leave integrator out to get paths that agree."
                 )
             if not assessment.warnings:  # steps that are too few spoil more than the records
-                warnings += self.integrator.record_warnings(self.schedule, self.particles, self._path_samples)
+                warnings += self.control.record_warnings(self.schedule, self.particles, self._path_samples)
             warnings += self.problem.start.warnings(self.particles)
             warnings += self.problem.unit_warnings
             if self.problem.bath_changes:

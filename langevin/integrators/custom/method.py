@@ -1,21 +1,15 @@
 """A user's move as an integrator like any other."""
 
-import dataclasses
 import functools
-import math
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ...compiling.jit import LANES
-from ...errors import InputError
 from ...problem import Problem
-from ...protocols.schedule import Schedule
-from ..base import Assessment
 from ..batch import Batch
 from ..smooth.conditions import ROOT_TEMPERATURE, warmed
 from ..smooth.gaussian import GaussianIntegrator, StretchTable
-from ..smooth.stability import LONGEST_KICK
 from .definition import Definition
 from .kernel import kernel_for, noise_before_the_start
 from .move import CompiledMove, compiled
@@ -31,24 +25,9 @@ class Custom(GaussianIntegrator):
     move: ClassVar[CompiledMove]
 
     def __init__(self, problem: Problem) -> None:
-        self._doubts = probe(self.move, problem)
+        #: What a first look at the move found suspicious, in sentences.
+        self.doubts = probe(self.move, problem)
         super().__init__(problem)
-        # The built-in methods are exact in an empty box for steps of any length. This one need not be.
-        hottest = problem.temperatures[1]
-        spread = self.surroundings.kick(hottest * self.protocol.duration)
-        kicks_across = spread / (LONGEST_KICK * self.surroundings.width)
-        self._resolving_steps = max(self._resolving_steps, math.ceil(kicks_across**2))
-
-    def choose_steps(self, particles: int) -> int:
-        try:
-            return super().choose_steps(particles)
-        except InputError as error:
-            suspicion = self._doubts[0] if self._doubts else 'If "heun" runs, the fault lies with the move.'
-            raise InputError(f"{error}. {suspicion}") from None
-
-    def assess(self, schedule: Schedule, particles: int) -> Assessment:
-        assessment = super().assess(schedule, particles)
-        return dataclasses.replace(assessment, warnings=(*self._doubts, *assessment.warnings))
 
     def _call_kernel(self, batch: Batch, table: StretchTable, dt: float, trail: np.ndarray, paired: bool) -> None:
         spread = self.surroundings.kick(dt)

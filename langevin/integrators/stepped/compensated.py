@@ -5,19 +5,15 @@ one. This integrator takes that surprise back. The term has zero mean, and is ta
 """
 
 import dataclasses
-import functools
 
 import numpy as np
 
 from ...protocols.schedule import Schedule
-from ..base import Assessment
 from . import resolvent_single
 from .compartments import FEW, compartments_of
 from .compensation import add_weights
-from .distribution_bias import DistributionBias
 from .entropy import NO_ENTROPY
 from .resolvent import Resolvent
-from .resolvent_bias import ResolventBias
 from .resolvent_table import COMPENSATED_ROWS, DRIFT, LEVEL, WEIGHT
 from .stretch import Launch, Stretch
 from .surprise import COMPENSATE_ALL, COMPENSATE_TOUCHED, PLAIN
@@ -31,34 +27,12 @@ class Compensated(Resolvent):
     name = "compensated"
     charges_the_path = False
 
-    @functools.cached_property
-    def _bias(self) -> ResolventBias:
-        return ResolventBias(self, judge_spread=False)
-
-    @functools.cached_property
-    def _distribution(self) -> DistributionBias:
-        return DistributionBias(self, self.weights)
-
-    @property
-    def has_atoms(self) -> bool:
-        """Whether each particle is compensated only once it has touched a moving edge."""
-        return self._distribution.has_atoms
-
-    def choose_steps(self, particles: int) -> int:
-        steps = self._distribution.enough_steps(particles, least=self._bias.enough_steps(particles))
-        return self._bias.enough_for_history(steps, particles)
-
     def schedule(self, steps: int) -> Schedule:
         # No step leads to the start, so nothing compensates its charge. Short first steps keep that charge small.
         pace = self.problem.pace
         early = np.interp(np.array([1 / 25, 1 / 5]) * pace.progress[-1] / steps, pace.progress, pace.time)
         pace = dataclasses.replace(pace, marks=tuple(early))
         return self.clock.evened(Schedule.build(self.protocol, steps, pace, _STRETCHES))
-
-    def assess(self, schedule: Schedule, particles: int) -> Assessment:
-        steps = schedule.steps
-        warnings = self._bias.assess(steps, particles).warnings + self._distribution.warnings(steps, particles)
-        return Assessment(warnings, self._distribution.exponential_bias(steps))
 
     def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> Launch:
         stretch = self.stretch(schedule, nodes, dt)

@@ -4,17 +4,13 @@ A step draws the position after an exponentially distributed time of mean dt. On
 the direction, the compartment and the position. docs/resolvent.md has the derivation.
 """
 
-import functools
 import math
 
 import numpy as np
 
 from ...protocols.schedule import Schedule
-from ..base import Assessment
 from .compartments import FEW, compartments_of
-from .distribution_bias import DistributionBias
 from .resolvent_any import advance_any
-from .resolvent_bias import ResolventBias
 from .resolvent_few import advance_few
 from .resolvent_table import EXIT, LEVEL, PLAIN_ROWS, UNSCALE, tabulate_steps
 from .stretch import Launch, SteppedIntegrator, Stretch
@@ -26,21 +22,8 @@ class Resolvent(SteppedIntegrator):
 
     name = "resolvent"
 
-    @functools.cached_property
-    def _bias(self) -> ResolventBias:
-        return ResolventBias(self)
-
-    def choose_steps(self, particles: int) -> int:
-        return self._bias.enough_for_history(self._bias.enough_steps(particles), particles)
-
     def schedule(self, steps: int) -> Schedule:
         return self.clock.evened(Schedule.build(self.protocol, steps, self.problem.pace))
-
-    def assess(self, schedule: Schedule, particles: int) -> Assessment:
-        assessment = self._bias.assess(schedule.steps, particles)
-        remedy = ', and far fewer with integrator = "compensated"'
-        warnings = DistributionBias(self).warnings(schedule.steps, particles, remedy)
-        return Assessment(assessment.warnings + warnings, assessment.exponential_bias)
 
     def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> Launch:
         stretch = self.stretch(schedule, nodes, dt)

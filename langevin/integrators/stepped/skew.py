@@ -15,17 +15,14 @@ from ...compiling.jit import LANES, aligned_zeros, kernel
 from ...compiling.vectormath import select
 from ...errors import InputError
 from ...protocols.schedule import MAX_STEPS, Pace, Schedule
-from ..base import Assessment
 from ..batch import POSITION, watched_in
 from ..noise import fill_normals, next_uniform
 from .compartments import Compartments, charge_hop, compartments_of, locate, pick
 from .entropy import charge_entropy
-from .resolvent import Resolvent
-from .skew_bias import SkewBias
 from .stretch import Launch, SteppedIntegrator
 
 # The narrowest compartment must be this many steps √(2D dt) wide.
-_LEAST_WIDTH, _DEFAULT_WIDTH = 4, 5
+_LEAST_WIDTH = 4
 # Rows of a step's table: the level, and the chance to pass the left and the right edge after a touch.
 _LEVEL, _PASS_LEFT, _PASS_RIGHT = range(3)
 # Columns of the particles' compartments: now, and before the step.
@@ -35,15 +32,10 @@ _NOW, _BEFORE = 0, LANES
 class Skew(SteppedIntegrator):
     name = "skew"
 
-    def choose_steps(self, particles: int) -> int:
-        # This step is exact in time at fixed controls, so what satisfies the resolvent also follows the driving.
-        driving = Resolvent(self.problem).choose_steps(particles)
-        return max(self._steps_for(_DEFAULT_WIDTH), 2 * driving)
-
     def fewest_steps(self) -> int:
-        return max(self._steps_for(_LEAST_WIDTH), super().fewest_steps())
+        return max(self.steps_for_width(_LEAST_WIDTH), super().fewest_steps())
 
-    def _steps_for(self, width: float) -> int:
+    def steps_for_width(self, width: float) -> int:
         """The fewest steps with which the narrowest compartment is `width` steps wide, in the hottest bath."""
         diffusion = self.surroundings.diffusion * self.problem.temperatures[1]
         dt = (np.diff(self.potential.edges).min() / width) ** 2 / (2 * diffusion)
@@ -63,10 +55,6 @@ class Skew(SteppedIntegrator):
 
     def schedule(self, steps: int) -> Schedule:
         return self.clock.evened(super().schedule(steps))
-
-    def assess(self, schedule: Schedule, particles: int) -> Assessment:
-        skipping = super().assess(schedule, particles).warnings
-        return Assessment(skipping or SkewBias(self).assess(schedule.steps, particles).warnings)
 
     def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> Launch:
         stretch, edges = self.stretch(schedule, nodes, dt), self.potential.edges

@@ -14,6 +14,10 @@ from ..base import Integrator
 from ..batch import BATH_ENTROPY, HEAT, Batch
 from .bath import Clock
 from .entropy import NO_ENTROPY
+from .touching import has_atoms
+
+# An atom is looked for after at most so many cycles.
+_CYCLES_FOR_ATOMS = 4
 
 
 @dataclass(frozen=True)
@@ -52,13 +56,18 @@ class Stretch:
 
 class SteppedIntegrator(Integrator):
     suits = Steps
+    order = 1
+
+    @functools.cached_property
+    def has_atoms(self) -> bool:
+        """Whether many particles never touch a moving edge. Each is then compensated only once it has."""
+        return has_atoms(self.problem, min(self.problem.repeat, _CYCLES_FOR_ATOMS))
 
     @functools.cached_property
     def clock(self) -> Clock:
         return Clock(self.problem)
 
     def refined(self, schedule: Schedule, factor: int) -> Schedule:
-        """One of this integrator's meshes, with every step cut into `factor`."""
         return self.clock.evened(schedule.refined(self.protocol, factor))
 
     def joined(self, schedule: Schedule, kept: np.ndarray) -> Schedule:

@@ -12,9 +12,9 @@ import analysis
 import langevin
 from analysis.theory.characteristic import Fineness, PhaseSolver
 from langevin import AccuracyWarning, Protocol, Steps, simulate
+from langevin.accuracy.law import Law
 from langevin.densities.grid import Grid
 from langevin.integrators.stepped import compensated, resolvent, resolvent_single
-from langevin.integrators.stepped.law import Law
 
 CYCLE = reference_protocol("optimum-50")
 # P(heat ≤ q) on the paper's cycle, from an independent solver, ± 2e-4.

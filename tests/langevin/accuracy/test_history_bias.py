@@ -86,7 +86,7 @@ def test_given_steps_that_suit_only_the_end_are_warned_of():
 
 
 def test_the_final_results_alone_would_leave_the_automatic_history_off(monkeypatch):
-    monkeypatch.setattr("langevin.integrators.smooth.pilot.HISTORY_LIMIT", math.inf)
+    monkeypatch.setattr("langevin.accuracy.pilot.HISTORY_LIMIT", math.inf)
     ensemble = plan_for("trap").run()
     assert not ensemble.warnings
     assert worst_distance("trap", ensemble) > 4.5

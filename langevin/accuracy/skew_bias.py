@@ -6,7 +6,7 @@ middle, and its bias is the staircase's.
 
 import numpy as np
 
-from ...protocols.schedule import Schedule
+from ..protocols.schedule import Schedule
 from .resolvent_bias import ResolventBias
 
 # The density crosses a step in so many parts. A mesh and its halving share them, and so their error.

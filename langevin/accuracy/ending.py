@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...densities.evolution import evolve
-from ...densities.meshes import rough_schedule
-from ...densities.visits import cycle_starts
-from ...potentials.smooth import Smooth
-from ...problem import Problem
-from ...protocols.schedule import Pace
+from ..densities.evolution import evolve
+from ..densities.meshes import rough_schedule
+from ..densities.visits import cycle_starts
+from ..potentials.smooth import Smooth
+from ..problem import Problem
+from ..protocols.schedule import Pace
 
 # From so many relaxation times before the end, steps are so many times as dense.
 _ZONES = ((3, 2.5), (1, 5.0))

@@ -3,8 +3,8 @@
 A step that outlasts the velocity's memory moves a particle rightly, but leaves its mean velocity off by √dt.
 """
 
-from ...problem import Problem
-from ...protocols.schedule import Pace
+from ..problem import Problem
+from ..protocols.schedule import Pace
 
 # The last so many damping times get at least this share of the steps.
 _MEMORY, _SHARE = 8, 1 / 16

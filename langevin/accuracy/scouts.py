@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...compiling.jit import LANES
-from ...potentials.survey import require_continuity
-from ...protocols.schedule import MAX_STEPS, Pace, Schedule, landmarks
-from ..base import Integrator
-from ..smooth.trial import Run
-from .parts import thermal_stride
+from ..compiling.jit import LANES
+from ..integrators.base import Integrator
+from ..integrators.inertial.parts import thermal_stride
+from ..potentials.survey import require_continuity
+from ..protocols.schedule import MAX_STEPS, Pace, Schedule, landmarks
+from .trial import Run
 
 _MOST_CYCLES = 16
 # In a stretch of steps that resolve the potential, the shadow work spreads over less than this share of the bath's kT.

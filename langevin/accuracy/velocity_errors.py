@@ -9,10 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...potentials.surroundings import Surroundings
-from ...protocols.schedule import Schedule
-from ..base import Integrator, roughly
-from .parts import flight_time, thermal_stride
+from ..integrators.base import Integrator
+from ..integrators.inertial.parts import flight_time, thermal_stride
+from ..potentials.surroundings import Surroundings
+from ..protocols.schedule import Schedule
+from .base import roughly
 from .scouts import Sighting, curvature_at, force_at, net_force, sightings_on
 
 # Steps of fewer damping times follow the velocity, and the trials vouch for it.

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...protocols.schedule import MAX_STEPS, Schedule, landmarks
-from ..base import HISTORY_LIMIT, Assessment, history_warning
+from ..integrators.stepped.stretch import SteppedIntegrator
+from ..protocols.schedule import MAX_STEPS, Schedule, landmarks
+from .base import HISTORY_LIMIT, Assessment, history_warning
 from .law import HEAT, Law, cycles_to_forget, over_all_repeats, shifts_on_mesh
-from .stretch import SteppedIntegrator
 
 # What an automatic step count allows: of the standard errors of energies and occupations, and of the spread of work.
 _MEAN_SHARE, _OCCUPATION_SHARE, _SPREAD_SHARE = 0.3, 0.5, 0.0048

@@ -7,10 +7,10 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from ...compiling.jit import LANES
-from ...errors import InputError
-from ...protocols.schedule import MAX_STEPS
-from ..base import HISTORY_LIMIT, history_warning, roughly
+from ..compiling.jit import LANES
+from ..errors import InputError
+from ..protocols.schedule import MAX_STEPS
+from .base import HISTORY_LIMIT, history_warning, roughly
 from .trial import Gap
 
 # The bias that the chosen steps may leave, in sampling errors.

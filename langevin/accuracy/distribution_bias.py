@@ -11,12 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...densities.grid import Grid
-from ...densities.phases import Quantity, wave_variances
-from ...protocols.schedule import Schedule, landmarks
+from ..densities.grid import Grid
+from ..densities.phases import Quantity, wave_variances
+from ..integrators.stepped.stretch import SteppedIntegrator
+from ..protocols.schedule import Schedule, landmarks
 from .law import BATH_ENTROPY, HEAT, WORK, Law, Weights, over_all_repeats, shifts_on_mesh
-from .stretch import SteppedIntegrator
-from .touching import has_atoms
 
 # An automatic step count allows this share of 1/√N for the error at first order, and all of it at the measured order.
 _SHARE = 0.75
@@ -95,10 +94,6 @@ class DistributionBias:
         self._probes: dict[int, _Probe] = {}
         self._measured: dict[tuple[int, Quantity], _Error] = {}
 
-    @functools.cached_property
-    def has_atoms(self) -> bool:
-        return has_atoms(self._problem, self._cycles)
-
     def enough_steps(self, particles: int, least: int) -> int:
         steps = max(least, self._fewest)
         while True:
@@ -173,7 +168,7 @@ class DistributionBias:
             return [Law(self._integrator, grid, mesh, cycles, self._weights) for mesh in meshes]
 
         def shifts(cycles: int) -> np.ndarray:
-            coarse_logs, fine_logs = (law.exponential_means(self.has_atoms) for law in laws(cycles))
+            coarse_logs, fine_logs = (law.exponential_means(self._integrator.has_atoms) for law in laws(cycles))
             with np.errstate(invalid="ignore"):
                 return 2 * (coarse_logs - fine_logs)
 
@@ -192,7 +187,7 @@ class DistributionBias:
         centring = np.exp(-1j * wavenumbers * fine.means()[_COLUMNS[quantity]])
         in_errors = _in_errors(phases * centring, 2 * change * centring)
         # Beside an atom the density is infinite, and no number of steps would resolve that.
-        if abs(phases[-2:]).max() > 0.01 and wavenumbers[-1] * _NARROWEST_PEAK < 1 and not self.has_atoms:
+        if abs(phases[-2:]).max() > 0.01 and wavenumbers[-1] * _NARROWEST_PEAK < 1 and not self._integrator.has_atoms:
             higher = np.geomspace(wavenumbers[-1], 1 / _NARROWEST_PEAK, 17)[1:]
             higher_phases = fine.phases(quantity, higher)
             wavenumbers, phases = np.append(wavenumbers, higher), np.append(phases, higher_phases)

@@ -9,9 +9,9 @@ from helpers import distance, plan_of
 import analysis
 import langevin
 from langevin import Protocol, Smooth, simulate
-from langevin.integrators.smooth import piloted
-from langevin.integrators.smooth.pilot import Pilot
-from langevin.integrators.smooth.trial import Gap
+from langevin.accuracy import smooth as piloted
+from langevin.accuracy.pilot import Pilot
+from langevin.accuracy.trial import Gap
 
 WELL = Smooth("16*((x^2 - 1)^2/4 - a*x)"), Protocol([0, 2], {"a": [-1, 1]})
 KINK = Smooth("k*abs(x)", dividers=[0.02]), Protocol([0, 0.03], {"k": [40, 30]})

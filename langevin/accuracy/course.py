@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...protocols.schedule import Schedule
-from ..batch import Batch
+from ..integrators.batch import Batch
+from ..protocols.schedule import Schedule
 
 # These bound the memory and the time that the notes take.
 _EVEN_STOPS, _STOPS_AFTER_JUMPS, _MOST_PARTICLES = 12, 12, 2**15
