@@ -7,10 +7,9 @@ import numpy as np
 
 from .arguments import named
 from .densities.grid import Grid
-from .densities.meshes import covering_grid, natural_pace
+from .densities.meshes import covering_grid, natural_pace, visits
 from .densities.periodic_state import periodic_state
 from .densities.start import AnyStart, PeriodicStart, PeriodicState, Start
-from .densities.visits import visits
 from .errors import InputError
 from .observables import observables
 from .potentials.base import Potential

@@ -1,16 +1,12 @@
 """The mean work and final occupations of a protocol on a fixed mesh, with their exact gradients."""
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from langevin.compiling.jit import kernel
 from langevin.compiling.vectormath import select
+from langevin.densities.cycle_map import CycleMap, Play
 from langevin.densities.grid import Grid
 from langevin.densities.hops import INVERSE, LEFTWARD, RIGHTWARD, Cells, Conditions, factorise
-
-_MOST_CYCLES = 200
 
 
 class Trial:
@@ -89,12 +85,9 @@ class Trial:
         return gradient
 
 
-def _over_all_cycles(cycle: Callable[[np.ndarray], np.ndarray], first: np.ndarray) -> np.ndarray:
-    """first + cycle(first) + cycle(cycle(first)) + …, solved for, as a slow mode would need too many terms."""
-    if not np.isfinite(first).all():
-        return first
-    remainder = LinearOperator((len(first), len(first)), lambda total: total - cycle(total), dtype=float)
-    return gmres(remainder, first, rtol=1e-11, atol=1e-14, restart=_MOST_CYCLES, maxiter=1)[0]
+def _over_all_cycles(cycle: Play, first: np.ndarray) -> np.ndarray:
+    """A search may try any protocol, so a sum that has not converged is no error. The design is checked later."""
+    return CycleMap(cycle).geometric_sum(first, max(1e-11 * float(np.linalg.norm(first)), 1e-14))[0]
 
 
 @kernel

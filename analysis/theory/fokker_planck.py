@@ -15,7 +15,7 @@ from scipy.special import entr
 from langevin.densities.evolution import evolve
 from langevin.densities.grid import Grid
 from langevin.densities.meshes import doubt_about_meshes, rough_schedule
-from langevin.densities.periodic import limit_cycle
+from langevin.densities.propagator import Propagator
 from langevin.densities.resolution import roughness
 from langevin.densities.start import AnyStart
 from langevin.errors import InputError, SimulationError, positive, warn
@@ -169,7 +169,7 @@ class _Solver:
         grid = self._grid(space)
         if self.start.kind != "periodic":
             return grid.initial(self.start, schedule.rows[0])
-        self._limit_cycles[space] = limit_cycle(grid, schedule, self._limit_cycles.get(space))
+        self._limit_cycles[space] = Propagator(grid, schedule).fixed_point(self._limit_cycles.get(space))
         return self._limit_cycles[space]
 
     def _solve(self, space: int, time: int) -> tuple[np.ndarray, np.ndarray]:

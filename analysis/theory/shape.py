@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from langevin.densities.orbit import FEW_CYCLES
+from langevin.densities.cycle_map import FEW_CYCLES
 from langevin.densities.phases import Quantity
 from langevin.functions.extrapolation import limit
 from langevin.problem import Problem

@@ -14,9 +14,9 @@ from ..protocols.schedule import Pace, Schedule, jumps_and_ends, landmarks
 from .confinement import first_extent, has_long_tails, require_confining_cycle
 from .evolution import evolve
 from .grid import Grid
+from .propagator import Propagator
 from .resolution import ROUGH, falls, roughness, steps_to_follow, with_neighbours
 from .start import Start
-from .visits import cycle_starts, visits
 
 MOST_CELLS = 12_000
 # Cells are split until the energy falls by at most so many kT across each, or there are so many.
@@ -34,6 +34,14 @@ def rough_schedule(protocol: Protocol, pace: Pace, steps: int = 128) -> Schedule
         steps = max(steps, steps_to_follow(protocol))
     steps += 2 * len(landmarks(protocol))
     return Schedule.build(protocol, steps, pace, stretches=steps)
+
+
+def visits(grid: Grid, schedule: Schedule, start: Start, nodes: np.ndarray, repeat: int) -> np.ndarray:
+    """Each cell's greatest probability at each of `nodes`, over the first, the last and some of the middle cycles."""
+    fullest = np.zeros((len(nodes), len(grid.widths)))
+    for cycle_start in Propagator(grid, schedule).cycle_starts(start, repeat):
+        fullest = np.maximum(fullest, abs(evolve(grid, schedule, cycle_start, nodes).snapshots))
+    return fullest
 
 
 def covering_grid(potential: Potential, protocol: Protocol, start: Start, repeat: int = 1) -> Grid:
@@ -175,7 +183,7 @@ def natural_pace(grid: Grid, protocol: Protocol, start: Start, repeat: int = 1, 
     even_share = 0.5 if grid.potential.drive_at(protocol.values).any() else 0.1
     for _ in range(rounds):
         schedule = rough_schedule(protocol, pace)
-        first, *later = cycle_starts(grid, schedule, start, repeat)
+        first, *later = Propagator(grid, schedule).cycle_starts(start, repeat)
         cycles = [evolve(grid, schedule, cycle_start, np.empty(0, int)) for cycle_start in (first, *later[-1:])]
         intervals = np.diff(schedule.time)
         temperature = grid.potential.temperature_at(schedule.rows[1:])

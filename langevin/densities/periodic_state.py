@@ -11,7 +11,7 @@ from ..protocols.protocol import Protocol
 from ..protocols.schedule import Pace
 from .grid import Grid
 from .meshes import doubt_about_meshes, rough_schedule
-from .periodic import NEGLIGIBLE, limit_cycle
+from .propagator import NEGLIGIBLE, Propagator
 from .start import PeriodicState
 
 # Meshes are halved until they move this share of the probability. The error is several times smaller than the move.
@@ -67,7 +67,7 @@ class _Levels:
         if (in_space, in_time) not in self._read:
             grid = self._grid.refined(2**in_space)
             guess = self._solved.get((in_space, in_time - 1))
-            probability = limit_cycle(grid, self._schedule.refined(self._protocol, 2**in_time), guess)
+            probability = Propagator(grid, self._schedule.refined(self._protocol, 2**in_time)).fixed_point(guess)
             self._solved[in_space, in_time] = probability
             self._read[in_space, in_time] = self._interpolated(grid, probability)
         return self._read[in_space, in_time]

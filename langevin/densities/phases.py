@@ -9,6 +9,7 @@ import numpy as np
 from ..compiling import vectormath as vm
 from ..compiling.jit import aligned_zeros, inline, kernel
 from ..protocols.schedule import Schedule
+from .cycle_map import FEW_CYCLES, CycleMap
 from .evolution import evolve
 from .grid import Grid
 from .hops import (
@@ -24,7 +25,6 @@ from .hops import (
 from .itinerary import Itinerary
 from .itinerary import Quantity as Quantity
 from .moments import Charges
-from .orbit import FEW_CYCLES, Orbit
 from .start import Start
 
 # So many wavenumbers move together at most, which keeps them in the cache.
@@ -69,7 +69,7 @@ def mean_phases(
         for cycle in range(repeat):
             waves.play(itinerary, is_first=cycle == 0, is_last=cycle == repeat - 1)
         return waves.means()
-    # An orbit holds many states, so it takes one block at a time.
+    # A Krylov space holds many states, so it takes one block at a time.
     blocks = np.split(wavenumbers, range(_BLOCK, len(wavenumbers), _BLOCK))
     return np.concatenate([_after_many_cycles(_Waves(k, spacing, initial), itinerary, repeat) for k in blocks])
 
@@ -127,7 +127,7 @@ def _after_many_cycles(waves: _Waves, itinerary: Itinerary, repeat: int) -> np.n
         return waves.states
 
     waves.play(itinerary, is_first=True, is_last=False)
-    waves.states = Orbit(play, waves.states, repeat - 2).end()
+    waves.states = CycleMap(play).krylov(waves.states, repeat - 2, systems=len(waves.states)).end()
     waves.play(itinerary, is_first=False, is_last=True)
     return waves.means()
 

@@ -6,16 +6,16 @@ from ..errors import SimulationError
 from ..potentials.base import Potential
 from ..protocols.schedule import Schedule
 from ..quantities import QUANTITIES, Increments, applicable
+from .cycle_map import FEW_CYCLES, CycleMap
 from .moments import DRIVE, ENERGY, EXP, WORK, WW, XX, YY, Course, P, W, X, Y
-from .orbit import FEW_CYCLES, Orbit
 
 _NO_NODES = np.empty(0, int)
 # These cycles are always played, and show roughly what each later one adds.
 _FIRST_CYCLES = 4
 # No scale is set by a variance below this, which may be only rounding.
 _LEAST_VARIANCE = 1e-5
-# A rounding grows with the repeats, and with the square of how far a column outgrows its scale.
-_MOST_ROUNDINGS, _MOST_LEAPS = 1e8, 5
+# The rounding error grows with the repeats, and with the square of the factor by which a column outgrows its scale.
+_MOST_ROUNDINGS, _MOST_ATTEMPTS = 1e8, 5
 
 
 class Totals:
@@ -48,25 +48,25 @@ def advance(course: Course, carried: np.ndarray, cycles: int, totals: Totals) ->
         before = carried.sum(axis=0)
         totals.add_cycle(course.run(carried, _NO_NODES)[0])
     if cycles > one_by_one:
-        _leap(course, carried, carried.sum(axis=0) - before, cycles - one_by_one, totals)
+        _many_cycles(course, carried, carried.sum(axis=0) - before, cycles - one_by_one, totals)
 
 
-def _leap(course: Course, carried: np.ndarray, gains: np.ndarray, cycles: int, totals: Totals) -> None:
+def _many_cycles(course: Course, carried: np.ndarray, gains: np.ndarray, cycles: int, totals: Totals) -> None:
     """`gains` holds what the last cycle added to each column's sum.
 
     Taking that off again in each cycle, and scaling the columns to one size, keeps the digits of the variances.
-    Where the first cycles were a poor guide to those, the leap is made again with what it found.
+    Where the first cycles were a poor guide to those, it is all done again with the values that were found.
     """
     tilted = _tilted_after(course, carried, cycles) if course.tilt else None
     means = carried.sum(axis=0)
     _shift(carried, -means)
     carried[:, EXP] = 0
     scales = _scales(carried.sum(axis=0), cycles)
-    for _ in range(_MOST_LEAPS):
-        cycle = _CentredCycle(course, gains, scales)
-        orbit = Orbit(cycle.play, (carried / scales).reshape(1, -1), cycles)
-        totals.plays += orbit.plays
-        end = orbit.end().reshape(carried.shape) * scales
+    for _ in range(_MOST_ATTEMPTS):
+        cycle = _CentredCycle(course, gains)
+        krylov = CycleMap(cycle.play).krylov(carried, cycles, scales)
+        totals.plays += krylov.plays
+        end = krylov.end()
         end /= end[:, P].sum()
         sums = end.sum(axis=0)
         if cycles * abs(sums / scales).max() ** 2 < _MOST_ROUNDINGS:
@@ -75,30 +75,28 @@ def _leap(course: Course, carried: np.ndarray, gains: np.ndarray, cycles: int, t
         gains, scales = gains + sums / cycles, np.maximum(scales, _scales(end.sum(axis=0), 0))
     else:
         raise SimulationError("the spread of work and heat is lost to rounding over so many repeats; play fewer")
-    heats, drive_works = np.array(cycle.heats), np.array(cycle.drive_works)
-    blocks = np.array(list(orbit.sums()))
-    for weights in np.array_split(blocks, 1 + len(blocks) * heats.shape[1] // 2**16):
-        totals.add(weights @ heats, np.sum(weights @ drive_works))
+    for heats, drive_works in krylov.block_sums(cycle.heats, cycle.drive_works):
+        totals.add(heats, drive_works.sum())
     carried[:] = end
     _shift(carried, means + cycles * gains)
     carried[:, EXP] = carried[:, P] if tilted is None else tilted
 
 
 class _CentredCycle:
-    """A cycle that takes `gains` off again, on columns that are divided by `scales`. It notes what each play gave."""
+    """A cycle that takes `gains` off again. It notes the heat and the work that each play gave."""
 
-    def __init__(self, course: Course, gains: np.ndarray, scales: np.ndarray) -> None:
-        self._course, self._gains, self._scales = course, gains, scales
+    def __init__(self, course: Course, gains: np.ndarray) -> None:
+        self._course, self._gains = course, gains
         self.heats: list[np.ndarray] = []
         self.drive_works: list[float] = []
 
     def play(self, state: np.ndarray) -> np.ndarray:
-        carried = state.reshape(-1, len(self._scales)) * self._scales
+        carried = state.copy()
         log = self._course.run(carried, _NO_NODES)[0]
         self.heats.append(_heats(log))
         self.drive_works.append(log[:, DRIVE].sum())
         _shift(carried, -self._gains)
-        return (carried / self._scales).reshape(1, -1)
+        return carried
 
 
 def _tilted_after(course: Course, carried: np.ndarray, cycles: int) -> np.ndarray:
@@ -106,12 +104,12 @@ def _tilted_after(course: Course, carried: np.ndarray, cycles: int) -> np.ndarra
 
     def play(state: np.ndarray) -> np.ndarray:
         moved = np.zeros_like(carried)
-        moved[:, EXP] = state[0]
+        moved[:, EXP] = state
         course.run(moved, _NO_NODES)
-        return moved[None, :, EXP]
+        return moved[:, EXP]
 
     with np.errstate(all="ignore"):
-        return Orbit(play, carried[None, :, EXP], cycles).end()[0].clip(0)
+        return CycleMap(play).krylov(carried[:, EXP], cycles).end().clip(0)
 
 
 def _heats(log: np.ndarray) -> np.ndarray:

@@ -13,15 +13,13 @@ import numpy as np
 
 from ..densities.evolution import evolve
 from ..densities.grid import Grid
-from ..densities.hops import propagate
 from ..densities.meshes import doubt_about_meshes, rough_schedule
-from ..densities.periodic import limit_cycle
+from ..densities.propagator import Propagator
 from ..problem import Problem
 from ..protocols.schedule import Schedule
 
 # The first so many cycles are followed one by one. Then half as many groups of two follow, of four, and so on.
 _SINGLE_CYCLES = 32
-_LARGEST_MAP = 1500  # cells
 # A flow that would carry less than this share of the cycle's heat is rounding, or the last of a relaxation.
 _NEGLIGIBLE = 1e-7
 # In the bath's kT. Where no heat flows in, theory's own error can show this much in a cycle.
@@ -127,32 +125,17 @@ def _taken_in(heats: np.ndarray) -> float:
 
 def _groups_of_cycles(problem: Problem, grid: Grid, mesh: Schedule) -> Iterator[tuple[int, int, np.ndarray]]:
     """Each group's first cycle, its number of cycles, and the cells' probabilities with which a typical one begins."""
+    cycle = Propagator(grid, mesh)
     if problem.start.kind == "periodic":
-        yield 0, problem.repeat, limit_cycle(grid, mesh)
+        yield 0, problem.repeat, cycle.fixed_point()
         return
-    probability, cells = grid.initial(problem.start, mesh.rows[0]), len(grid.widths)
-    first, stride, leap = 0, 1, None
+    probability, first, stride = grid.initial(problem.start, mesh.rows[0]), 0, 1
     while (left := problem.repeat - first) > stride:
-        if leap is None:
-            following = probability[:, None]
-            for _ in range(stride):
-                following = propagate(grid, mesh, following)
-            following = following[:, 0]
-        else:
-            following = leap @ probability
+        following = cycle.stride(probability, stride, ahead=left)
         if abs(following - probability).sum() * left / stride < 1e-4:  # no later cycle changes it more than these did
             break
         yield first, stride, probability + (following - probability) * (stride - 1) / (2 * stride)
         first, probability = first + stride, following
         if first == _SINGLE_CYCLES * stride:
             stride *= 2
-            if leap is not None:
-                leap = _squared(leap)
-            elif stride == 2 and cells <= min(_LARGEST_MAP, 16 * left):  # densities are cheaper in bulk
-                leap = _squared(propagate(grid, mesh, np.eye(cells)))
     yield first, left, probability
-
-
-def _squared(chances: np.ndarray) -> np.ndarray:
-    chances = np.where(chances < 1e-100, 0, chances)  # products that underflow are very slow
-    return chances @ chances

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..orbit import FEW_CYCLES, Orbit
+from ..cycle_map import CycleMap
 from .box import Box
 from .cycle import Books, P
 from .refinement import finer_box, fitted_box
-from .solver import ORBIT_TOLERANCE, Solver
+from .solver import KRYLOV_TOLERANCE, Solver
 
 # Beside the probability p, the fields hold p times the means of cos kX and of sin kX.
 _COSINE, _SINE = P + 1, P + 2
@@ -27,18 +27,14 @@ def _on_mesh(solver: Solver, box: Box, parts: int, quantity: str, wavenumber: fl
     cycle, density = solver.cycle(box, parts), solver.initial(box, parts)
     per_energy = wavenumber if quantity == "heat" else 0.0  # the heat is the work less the gain in energy
 
-    def play(wave: np.ndarray) -> np.ndarray:
-        fields = np.array([density, *(part.reshape(density.shape) for part in (wave.real, wave.imag))])
+    def play(weighted: np.ndarray) -> np.ndarray:
+        fields = np.array([density, weighted.real, weighted.imag])
         fields = cycle.play(_WaveBooks(box, fields, quantity, wavenumber)).fields
-        return (fields[_COSINE] + 1j * fields[_SINE]).reshape(1, -1)
+        return fields[_COSINE] + 1j * fields[_SINE]
 
-    wave = (density * np.exp(1j * per_energy * cycle.energy(0))).reshape(1, -1)
-    if solver.repeat <= FEW_CYCLES:
-        for _ in range(solver.repeat):
-            wave = play(wave)
-    else:
-        wave = Orbit(play, wave, solver.repeat, ORBIT_TOLERANCE).end()
-    return float(abs(np.sum(wave * np.exp(-1j * per_energy * cycle.energy(-1)).ravel())))
+    first = density * np.exp(1j * per_energy * cycle.energy(0))
+    last = CycleMap(play, KRYLOV_TOLERANCE).power(first, solver.repeat)
+    return float(abs(np.sum(last * np.exp(-1j * per_energy * cycle.energy(-1)))))
 
 
 class _WaveBooks(Books):

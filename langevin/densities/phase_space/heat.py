@@ -9,11 +9,11 @@ from ...errors import InputError, SimulationError
 from ...functions.tabulation import running_sum
 from ...potentials.base import Potential
 from ...protocols.protocol import Protocol
-from ..orbit import FEW_CYCLES, Orbit
+from ..cycle_map import FEW_CYCLES, CycleMap
 from ..start import Start
-from .cycle import Cycle
+from .cycle import Cycle, P
 from .refinement import fitted_box
-from .solver import ORBIT_TOLERANCE, Solver
+from .solver import KRYLOV_TOLERANCE, Solver
 
 _PARTS = 3
 
@@ -42,26 +42,26 @@ def mean_heat(potential: Potential, protocol: Protocol, start: Start, repeat: in
 def _groups(solver: Solver, cycle: Cycle) -> Iterator[tuple[int, int, np.ndarray]]:
     heats, masses = [], []
 
-    def play(state: np.ndarray) -> np.ndarray:
-        played = solver.play(cycle, state.reshape(1, cycle.box.u.count, -1))
+    def play(density: np.ndarray) -> np.ndarray:
+        played = solver.play(cycle, density[None])
         heats.append(played.heat)
-        masses.append(state.sum())
-        return played.fields.reshape(1, -1)
+        masses.append(density.sum())
+        return played.fields[P]
 
-    state = solver.initial(cycle.box, _PARTS).reshape(1, -1)
+    cycle_map, density = CycleMap(play, KRYLOV_TOLERANCE), solver.initial(cycle.box, _PARTS)
     if solver.start.kind == "periodic":
-        play(state)
+        play(density)
         yield 0, solver.repeat, heats[0]
     elif solver.repeat <= FEW_CYCLES:
-        for first in range(solver.repeat):
-            state = play(state)
-            yield first, 1, heats[-1]
+        cycle_map.power(density, solver.repeat)
+        yield from ((first, 1, heat) for first, heat in enumerate(heats))
     else:
         first = 0
-        for weights in Orbit(play, state, solver.repeat, ORBIT_TOLERANCE).sums():
-            count = round(weights @ masses)  # each cycle begins with a probability of one
-            yield first, count, weights @ heats / count
-            first += count
+        for sums in cycle_map.krylov(density, solver.repeat).block_sums(heats, masses):
+            for heat, mass in zip(*sums):
+                count = round(mass)  # each cycle begins with a probability of one
+                yield first, count, heat / count
+                first += count
 
 
 def _guessed(potential: Potential, protocol: Protocol, repeat: int, doubt: str) -> HeatCourse:

@@ -9,19 +9,19 @@ from ...errors import SimulationError
 from ...potentials.base import Potential
 from ...protocols.protocol import Protocol
 from ...protocols.schedule import Schedule
+from ..cycle_map import FEW_CYCLES, CycleMap
 from ..grid import require_finite
-from ..orbit import FEW_CYCLES, Orbit
 from ..repeats import Totals
 from ..start import Start
 from .box import Box
 from .cycle import E0, WE0, WW, XX, Books, Cycle, Fit, P, Pass, W, X
-from .limit_cycle import limit_cycle
 from .scouts import scouted
 
 #: Costs are in seconds of a typical core. They are counted, never timed, so that results repeat.
 MOST_COST = 20.0
 _FIRST_CYCLES = 4
-ORBIT_TOLERANCE = 1e-7
+#: Of the state after many cycles, and of the periodic state.
+KRYLOV_TOLERANCE, _RESIDUAL = 1e-7, 1e-9
 _MOST_SHOWN = 400
 
 
@@ -108,7 +108,7 @@ class Solver:
 
     def limit_cycle(self, box: Box, parts: int, guess: np.ndarray) -> np.ndarray:
         cycle = self.cycle(box, parts)
-        return limit_cycle(lambda density: self.play(cycle, density[None]).fields[P], guess)
+        return CycleMap(lambda density: self.play(cycle, density[None]).fields[P], _RESIDUAL).fixed_point(guess)
 
     def solve(self, box: Box, parts: int) -> Solution:
         if (box, parts) not in self._solutions:
@@ -158,7 +158,7 @@ class _Run:
     def play(self) -> Pass:
         played = self._solver.play(self._cycle, self._fields)
         self._fields, self.fit = played.fields, self.fit.worst(played.fit)
-        self._add(np.ones((1, 1)), [played])
+        self._add(*(np.array([output]) for output in _outputs(played)))
         return played
 
     def advance(self, cycles: int) -> None:
@@ -167,34 +167,36 @@ class _Run:
             before = self._fields.sum(axis=(1, 2))
             self.play()
         if cycles > one_by_one:
-            self._leap(cycles - one_by_one, self._fields.sum(axis=(1, 2)) - before)
+            self._many_cycles(cycles - one_by_one, self._fields.sum(axis=(1, 2)) - before)
 
-    def _leap(self, cycles: int, gains: np.ndarray) -> None:
+    def _many_cycles(self, cycles: int, gains: np.ndarray) -> None:
         """What the last cycle added to each field's sum is taken off in every later one, to keep the digits."""
-        shape, passes = self._fields.shape, []
         scales = np.maximum(1, np.linalg.norm(self._fields, axis=(1, 2)) / np.linalg.norm(self._fields[P]))
+        outputs = []
 
-        def play(state: np.ndarray) -> np.ndarray:
-            played = self._solver.play(self._cycle, state.reshape(shape) * scales[:, None, None])
+        def play(fields: np.ndarray) -> np.ndarray:
+            played = self._solver.play(self._cycle, fields)
             _take_off(played, gains)
-            passes.append(played)
-            return (played.fields / scales[:, None, None]).reshape(1, -1)
+            outputs.append(_outputs(played))
+            return played.fields
 
-        orbit = Orbit(play, (self._fields / scales[:, None, None]).reshape(1, -1), cycles, ORBIT_TOLERANCE)
-        blocks = np.array(list(orbit.sums()))
-        for weights in np.array_split(blocks, 1 + len(blocks) * len(self._cycle.schedule.time) // 2**16):
-            self._add(weights, passes)
-        self._fields = orbit.end().reshape(shape) * scales[:, None, None]
+        krylov = CycleMap(play, KRYLOV_TOLERANCE).krylov(self._fields, cycles, scales[:, None, None])
+        for sums in krylov.block_sums(*map(list, zip(*outputs))):
+            self._add(*sums)
+        self._fields = krylov.end()
         if len(gains) > X:
             self.turns_taken_off = cycles * gains[X]
 
-    def _add(self, weights: np.ndarray, passes: list[Pass]) -> None:
-        """Each row of `weights` makes some cycles out of the passes."""
-        heats, counts = weights @ np.diff([played.heat for played in passes]), weights.sum(axis=0)
-        self.totals.add(heats, counts @ [played.drive_work for played in passes])
-        self.products += counts @ [played.products for played in passes]
-        self.work += counts @ [played.work[-1] for played in passes]
+    def _add(self, heats: np.ndarray, drive_work: np.ndarray, products: np.ndarray, work: np.ndarray) -> None:
+        """Each has a row for a cycle, or for the sum over a block of cycles."""
+        self.totals.add(heats, drive_work.sum())
+        self.products += products.sum(axis=0)
+        self.work += work.sum()
         self.heat += heats.sum()
+
+
+def _outputs(played: Pass) -> tuple[np.ndarray, float, np.ndarray, float]:
+    return np.diff(played.heat), played.drive_work, played.products, played.work[-1]
 
 
 def _take_off(played: Pass, gains: np.ndarray) -> None:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ...densities.meshes import rough_schedule
-from ...densities.start import CellStart, Start
-from ...densities.visits import cycle_starts
+from ...densities.propagator import Propagator
 from ...problem import Problem
 from ...protocols.schedule import Pace
 
@@ -20,17 +19,17 @@ def settling_cycles(problem: Problem, fewest: int) -> int:
     if fewest == problem.repeat:
         return fewest
     grid, schedule = problem.grid, rough_schedule(problem.protocol, Pace.even(problem.protocol, haste=1))
-
-    def density_in(cycle: int, start: Start) -> np.ndarray:
-        *_, reached = cycle_starts(grid, schedule, start, cycle)
-        return grid.initial(reached, schedule.rows[0])
-
-    last = density_in(problem.repeat, problem.start)
+    cycle = Propagator(grid, schedule)
+    if problem.start.kind == "periodic":
+        first = last = cycle.fixed_point()
+    else:
+        first = grid.initial(problem.start, schedule.rows[0])
+        last = cycle.power(first, problem.repeat - 1)
     left_half = np.where(np.cumsum(last) - last < 0.5, last, 0)
-    starts = problem.start, CellStart(left_half / left_half.sum())
+    starts = first, left_half / left_half.sum()
     cycles = fewest
     while cycles < problem.repeat:
-        if all(abs(density_in(cycles // 4, start) - last).sum() < _SETTLED for start in starts):
+        if all(abs(cycle.power(start, max(cycles // 4 - 1, 0)) - last).sum() < _SETTLED for start in starts):
             return cycles
         cycles *= 4
     return problem.repeat

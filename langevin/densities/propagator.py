@@ -1,18 +1,23 @@
-"""The cells' probabilities that one cycle maps onto themselves, on one grid and one time mesh.
+"""The map that one cycle makes of the cells' probabilities, on one grid and one time mesh.
 
-Playing the cycle until nothing changes would not find them: two deep wells exchange so little that any split
-between them looks final. So the cells are gathered into blocks, each too small to hold a barrier. The chances of going
-from block to block in a cycle fix the blocks' weights, and the cycle itself mends the shape within each block.
-Nothing is ever subtracted, so the smallest rates keep all their digits.
+Playing the cycle until nothing changes would not find its fixed point: two deep wells exchange so little that any
+split between them looks final. So it is found by aggregation and disaggregation. The cells are gathered into blocks,
+each too small to hold a barrier. The chances of going from block to block in a cycle fix the blocks' weights, and the
+cycle itself mends the shape within each block. Nothing is ever subtracted, so the smallest rates keep all their digits.
 """
+
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from ..compiling.jit import kernel
 from ..errors import InputError
 from ..protocols.schedule import Schedule
+from .cycle_map import MIXES_TOO_LITTLE, PositiveMap
 from .grid import Grid, require_finite
 from .hops import propagate
+from .start import CellStart, Start
 
 # No block holds a barrier of more than so many of the bath's kT, or is wider than so many times √(θD·duration).
 _HIGHEST_BARRIER, _WIDEST_BLOCK = 2.0, 2.0
@@ -22,25 +27,42 @@ _ROUNDS, _TOLERANCE = 12, 1e-10
 _TRACE, NEGLIGIBLE = 1e-280, 1e-250
 
 
-def limit_cycle(grid: Grid, schedule: Schedule, guess: np.ndarray | None = None) -> np.ndarray:
-    """The probabilities at the start of the cycle. A `guess` near them saves time."""
-    if (schedule.rows == schedule.rows[0]).all():
-        if not grid.potential.drive_at(schedule.rows[0]):
-            return grid.boltzmann(schedule.rows[0])
-        schedule = _one_long_step(grid, schedule.rows[0])
-    probability = grid.widths / grid.widths.sum() if guess is None else guess
-    firsts = _blocks(grid, schedule)
-    while len(firsts) <= _MOST_BLOCKS:
-        for _ in range(_ROUNDS):
-            before, probability = probability, _improved(grid, schedule, firsts, probability)
-            is_exact = len(firsts) == len(probability)
-            if is_exact or np.all(abs(probability - before) <= _TOLERANCE * probability + 1e-100):
-                return probability
-        firsts = np.union1d(firsts, (firsts + np.append(firsts[1:], len(probability))) // 2)
-    raise InputError(
-        "the periodic state cannot be found: one cycle mixes too little of the range that the particles cover. "
-        "Make the cycle longer, or start from equilibrium and repeat it"
-    )
+class Propagator(PositiveMap):
+    def __init__(self, grid: Grid, schedule: Schedule) -> None:
+        super().__init__(partial(propagate, grid, schedule), len(grid.widths))
+        self._grid, self._schedule = grid, schedule
+
+    def fixed_point(self, guess: np.ndarray | None = None) -> np.ndarray:
+        """The probabilities at the start of the limit cycle. A `guess` near them saves time."""
+        grid, schedule = self._grid, self._schedule
+        if (schedule.rows == schedule.rows[0]).all():
+            if not grid.potential.drive_at(schedule.rows[0]):
+                return grid.boltzmann(schedule.rows[0])
+            schedule = _one_long_step(grid, schedule.rows[0])
+        probability = grid.widths / grid.widths.sum() if guess is None else guess
+        firsts = _blocks(grid, schedule)
+        while len(firsts) <= _MOST_BLOCKS:
+            for _ in range(_ROUNDS):
+                before, probability = probability, _improved(grid, schedule, firsts, probability)
+                is_exact = len(firsts) == len(probability)
+                if is_exact or np.all(abs(probability - before) <= _TOLERANCE * probability + 1e-100):
+                    return probability
+            firsts = np.union1d(firsts, (firsts + np.append(firsts[1:], len(probability))) // 2)
+        raise InputError(MIXES_TOO_LITTLE)
+
+    def cycle_starts(self, start: Start, repeat: int) -> Iterator[Start]:
+        """The state after 0, 1, 2, 4, 8, … cycles, and before the last one; but none that is like the one before."""
+        if start.kind == "periodic":
+            yield CellStart(self.fixed_point())
+            return
+        yield start
+        if repeat == 1:
+            return
+        shown = first = self._grid.initial(start, self._schedule.rows[0])
+        for probability in self.doublings(first, repeat - 1):
+            if np.any(abs(probability - shown) > 0.01 * abs(shown) + 1e-16):
+                shown = probability
+                yield CellStart(probability)
 
 
 def _one_long_step(grid: Grid, row: np.ndarray) -> Schedule:

@@ -1,8 +1,8 @@
 """Many repeats of a linear map, for the cost of a few.
 
-A cycle soon forgets most of what it is given, so all later states lie close to the span of the first few.
-Arnoldi's method finds that span and the small matrix that moves states within it, whose powers are cheap.
-The cost follows the number of slow modes, and not how slow they are.
+A cycle soon forgets most of what it is given, so all later states lie close to the span of the first few: their
+Krylov space. Arnoldi's method finds a basis of it, and the small matrix that moves states within it, whose powers
+are cheap. The cost depends on the number of slow modes, and not on how slow they are.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,26 +11,31 @@ import numpy as np
 
 from ..errors import SimulationError
 
-#: So many cycles are quicker to play one by one.
-FEW_CYCLES = 12
-_TOLERANCE = 1e-11
 _MOST_PLAYS = 400
-# No block of `Orbit.sums` is longer than about this part of all that went before it.
+# `block_sums` gives this many single cycles, then half as many blocks of two cycles, of four, and so on.
 _BLOCKS = 256
 
 
-class Orbit:
-    """Where `count` repeats of `play` take `states`. Each row of those is a system of its own."""
+class Krylov:
+    """Where `count` repeats of `play` take a state. `CycleMap.krylov` explains the arguments."""
 
     def __init__(
-        self, play: Callable[[np.ndarray], np.ndarray], states: np.ndarray, count: int, tolerance: float = _TOLERANCE
+        self,
+        play: Callable[[np.ndarray], np.ndarray],
+        state: np.ndarray,
+        count: int,
+        tolerance: float,
+        scales: np.ndarray | float,
+        systems: int,
     ) -> None:
-        self._count, self._size = count, _length(states)
+        states = (state / scales).reshape(systems, -1)
+        self._count, self._size, self._shape, self._scales = count, _length(states), state.shape, scales
         self._basis = (states / self._size)[:, None]
-        self._matrix = np.zeros((len(states), 1, 0), states.dtype)
+        self._matrix = np.zeros((systems, 1, 0), states.dtype)
         next_check = 3
         while True:
-            self._extend(play(self._basis[:, -1]))
+            played = play(self._basis[:, -1].reshape(state.shape) * scales)
+            self._extend((played / scales).reshape(systems, -1))
             if self.plays < min(next_check, count):
                 continue
             if self.plays == count or not self._error() > tolerance:
@@ -48,16 +53,24 @@ class Orbit:
         return self._matrix.shape[2]
 
     def end(self) -> np.ndarray:
-        """The states after all the repeats. Overflow gives NaN or ∞."""
+        """The state after all the repeats. Overflow gives NaN or ∞."""
         with np.errstate(all="ignore"):
             before_last = np.linalg.matrix_power(self._matrix[:, :-1], self._count - 1)[:, :, :1]
-            return self._size * ((self._matrix @ before_last).transpose(0, 2, 1) @ self._basis)[:, 0]
+            end = self._size * ((self._matrix @ before_last).transpose(0, 2, 1) @ self._basis)[:, 0]
+            return end.reshape(self._shape) * self._scales
 
-    def sums(self) -> Iterator[np.ndarray]:
-        """For blocks of consecutive repeats, the sum of the first system's states before each.
+    def block_sums(self, *outputs: list) -> Iterator[list[np.ndarray]]:
+        """Sums over blocks of consecutive cycles, of whatever a cycle gives that is linear in its first state.
 
-        A sum is given as weights for the states that `play` was called with.
+        Each of `outputs` lists such a thing for every call of `play`. Its sums have a row for each block, and come
+        a few blocks at a time, which bounds the memory.
         """
+        arrays, blocks = [np.array(output) for output in outputs], np.array(list(self._block_weights()))
+        for weights in np.array_split(blocks, 1 + len(blocks) * max(each[0].size for each in arrays) // 2**16):
+            yield [weights @ each for each in arrays]
+
+    def _block_weights(self) -> Iterator[np.ndarray]:
+        """For each block, the sum of the states with which its cycles begin, in the basis."""
         stride_map, stride_sum = self._matrix[0, :-1], np.eye(self.plays)
         state, strides_left = self._size[0] * stride_sum[0], self._count
         while strides_left:
@@ -69,7 +82,7 @@ class Orbit:
             stride_map, stride_sum = stride_map @ stride_map, stride_sum + stride_map @ stride_sum
 
     def _extend(self, played: np.ndarray) -> None:
-        """Take in what is new in `played`."""
+        """Add to the basis the part of `played` that is orthogonal to it."""
         self._matrix = np.pad(self._matrix, ((0, 0), (0, 1), (0, 1)))
         size = _length(played)
         for _ in range(2):  # the second pass removes the rounding of the first
