@@ -1,7 +1,7 @@
 """Observables: users' own formulas in the position, the velocity and the controls."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ from .arguments import named
 from .errors import InputError, suggest
 from .functions.formula import Formula, parse
 from .potentials.base import Potential
-from .quantities import Quantity, State
+from .quantities import Quantity, State, quantity_named
 
 # Each costs a column of every file, and an evaluation at every time of the history.
 MOST_OBSERVABLES = 32
@@ -23,14 +23,7 @@ def observables(formulas: Mapping[str, str] | None, potential: Potential) -> lis
     if len(formulas) > MOST_OBSERVABLES:
         raise InputError(f"observe may have {MOST_OBSERVABLES} formulas at most, not {len(formulas):,}")
     return [
-        Quantity(
-            name=f"observed.{name}",
-            label=name,
-            dimension="",
-            of_state=Observable(name, text, potential),
-            heading=f"Final {name}",
-            is_reported=True,
-        )
+        replace(quantity_named(f"observed.{name}"), of_state=Observable(name, text, potential))
         for name, text in formulas.items()
     ]
 

@@ -5,7 +5,7 @@ Energies are in kT. Work is done on the particle, and heat goes into the bath.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, SupportsIndex, TypeVar
 
 import numpy as np
@@ -110,11 +110,7 @@ class Quantity:
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         """A listed one travels to a worker as its name, since its small functions cannot."""
-        return (_listed, (self.name,)) if self.name in BY_NAME else super().__reduce_ex__(protocol)
-
-
-def _listed(name: str) -> Quantity:
-    return BY_NAME[name]
+        return (quantity_named, (self.name,)) if self.name in _BY_NAME else super().__reduce_ex__(protocol)
 
 
 def _bath_entropy(steps: Increments) -> np.ndarray:
@@ -213,9 +209,25 @@ QUANTITIES = (
         spreads_like=("heat", lambda spread, of: (min(spread, of.hottest), spread)),
     ),
 )
-#: Quantities that users define and name. A result has each family as one attribute, which is a dict.
-FAMILIES = ("observed",)
-BY_NAME = {quantity.name: quantity for quantity in QUANTITIES}
+#: Quantities that users define and name, each by what its members share. A result has a family as one dict.
+FAMILIES = {"observed": Quantity(name="observed", label="{}", dimension="", heading="Final {}", is_reported=True)}
+_BY_NAME = {quantity.name: quantity for quantity in QUANTITIES}
+
+
+def quantity_named(name: str) -> Quantity:
+    """A family's member is described, but lacks the function that its user gave."""
+    family, dot, own = name.partition(".")
+    if not dot:
+        return _BY_NAME[name]
+    shared = FAMILIES[family]
+    return replace(shared, name=name, label=shared.label.format(own), heading=str(shared.heading).format(own))
+
+
+def quantities_in(result: Any) -> list[Quantity]:
+    """All that are listed, and the members of the families that this result has."""
+    members = [f"{family}.{own}" for family in FAMILIES for own in getattr(result, family)]
+    return [*QUANTITIES, *map(quantity_named, members)]
+
 
 Declared = TypeVar("Declared", Variable, Quantity)
 

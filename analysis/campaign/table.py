@@ -1,8 +1,11 @@
 """A campaign's rows, and the flat columns that they have in a CSV or a data frame."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
+
+from langevin.named_values import value_at
+from langevin.quantities import QUANTITIES, Quantity, quantities_in
 
 from ..comparison.json_form import ABSENT
 from ..comparison.summary import Summary
@@ -10,25 +13,32 @@ from .provenance import Provenance
 
 Status = Literal["finished", "failed", "pending"]
 
-# Each column's place in a `Summary`.
+_THEORY = "theory.fokker_planck"
+
+
+def _measured_columns(quantities: Iterable[Quantity]) -> dict[str, str]:
+    """Each column's place in a `Summary`. An observable's column is named as in "observed_square"."""
+    columns: dict[str, str] = {}
+    for quantity in quantities:
+        column = quantity.name.replace(".", "_")
+        if quantity.is_reported:
+            columns |= {column: f"{quantity.name}.mean", f"{column}_error": f"{quantity.name}.error"}
+            if quantity.is_carried:
+                columns[f"{column}_std"] = f"{quantity.name}.std"
+        elif quantity.part_of_work and quantity.needs:
+            columns[column] = f"work_parts.{quantity.part_of_work}"
+    return columns
+
+
+def _theory_columns(quantities: Iterable[Quantity]) -> dict[str, str]:
+    names = [each.name for each in quantities if each.heading and (each.is_predicted or each.is_reported)]
+    return {f"fokker_planck_{name.replace('.', '_')}": f"{_THEORY}.{name}" for name in names}
+
+
 _COLUMNS = {
-    "heat": "heat.mean",
-    "heat_error": "heat.error",
-    "heat_std": "heat.std",
-    "work": "work.mean",
-    "work_error": "work.error",
-    "work_std": "work.std",
-    "displacement": "displacement.mean",
-    "displacement_error": "displacement.error",
-    "displacement_std": "displacement.std",
-    "velocity": "velocity.mean",
-    "velocity_error": "velocity.error",
-    "drive_work": "work_parts.drive",
-    "shadow_work": "work_parts.shadow",
+    **_measured_columns(QUANTITIES),
     "kinetic_temperature": "kinetic_temperature.mean",
     "kinetic_temperature_error": "kinetic_temperature.error",
-    "bath_entropy": "bath_entropy.mean",
-    "bath_entropy_error": "bath_entropy.error",
     "power": "engine.power",
     "power_error": "engine.error.power",
     "heat_absorbed": "engine.heat_absorbed",
@@ -36,18 +46,14 @@ _COLUMNS = {
     "engine_efficiency": "engine.efficiency",
     "engine_efficiency_error": "engine.error.efficiency",
     "carnot": "engine.carnot",
-    "fokker_planck_heat": "theory.fokker_planck.heat",
-    "fokker_planck_work": "theory.fokker_planck.work",
-    "fokker_planck_work_std": "theory.fokker_planck.work_std",
-    "fokker_planck_entropy_change": "theory.fokker_planck.entropy_change",
-    "fokker_planck_displacement": "theory.fokker_planck.displacement",
-    "fokker_planck_velocity": "theory.fokker_planck.velocity",
-    "fokker_planck_drive_work": "theory.fokker_planck.drive_work",
-    "fokker_planck_bath_entropy": "theory.fokker_planck.bath_entropy",
-    "fokker_planck_kinetic_temperature": "theory.fokker_planck.kinetic_temperature",
-    "fokker_planck_power": "theory.fokker_planck.engine.power",
-    "fokker_planck_heat_absorbed": "theory.fokker_planck.engine.heat_absorbed",
-    "fokker_planck_engine_efficiency": "theory.fokker_planck.engine.efficiency",
+    **_theory_columns(each for each in QUANTITIES if not each.needs),
+    "fokker_planck_work_std": f"{_THEORY}.work_std",
+    "fokker_planck_entropy_change": f"{_THEORY}.entropy_change",
+    **_theory_columns(each for each in QUANTITIES if each.needs),
+    "fokker_planck_kinetic_temperature": f"{_THEORY}.kinetic_temperature",
+    "fokker_planck_power": f"{_THEORY}.engine.power",
+    "fokker_planck_heat_absorbed": f"{_THEORY}.engine.heat_absorbed",
+    "fokker_planck_engine_efficiency": f"{_THEORY}.engine.efficiency",
     "three_state_heat": "theory.three_state.heat",
     "three_state_landauer": "theory.three_state.landauer",
     "three_state_hellinger": "theory.three_state.hellinger",
@@ -103,6 +109,9 @@ def _flat_row(row: CampaignRow) -> dict[str, Any]:
     if cells["seed"] is None:  # one gap makes pandas round the whole column to floats
         cells["seed"] = row.seed
     if row.summary:
+        members = quantities_in(row.summary)[len(QUANTITIES) :]
+        for column, place in (_measured_columns(members) | _theory_columns(members)).items():
+            cells[column] = _value_at(row.summary, place)
         for number, share in enumerate(row.summary.occupation, start=1):
             cells[f"occupation_{number}"] = share
         for number, error in enumerate(row.summary.occupation_error or (), start=1):
@@ -116,9 +125,5 @@ def _flat_row(row: CampaignRow) -> dict[str, Any]:
 
 
 def _value_at(summary: Summary | None, place: str) -> Any:
-    value: Any = summary
-    for name in place.split("."):
-        if value is None:
-            return None
-        value = value[name] if isinstance(value, dict) else getattr(value, name)
+    value = value_at(summary, place)
     return None if value is ABSENT else value

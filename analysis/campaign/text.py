@@ -82,7 +82,7 @@ def _sweep_blocks(outcomes: Sequence[Outcome]) -> list[Block]:
 def yield_cells(quantity: Yield, summary: Summary) -> tuple[str, str]:
     """As measured, and from theory. A length or a time may be in any unit, so it gets significant digits."""
     reading = quantity.read(summary)
-    expected = decimal if quantity.unit in ("kT", "") else "{:z.6g}".format
+    expected = decimal if quantity.unit == "kT" else "{:z.6g}".format
     return (
         "–" if reading.value is None else with_error(reading.value, reading.error),
         "–" if reading.fokker_planck is None else expected(reading.fokker_planck),

@@ -1,37 +1,30 @@
 """Whether trajectories agree with the Fokker–Planck or Kramers equation: in means, spreads, shapes, occupations."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy.special import bdtr, bdtrc, ndtr
+from scipy.special import bdtr, bdtrc, ndtr, ndtri
 
-from langevin.quantities import BY_NAME
+from langevin.named_values import as_fields, value_at
+from langevin.quantities import Quantity, quantity_named
 
 from ..estimates.means import LIMIT, Mean, Moments
 from ..theory.fokker_planck import FokkerPlanck
-from .leaps import most_coherence
+from . import faults as wording
+from .excursions import largest_modulus
+from .faults import CHIEF, Fault, Suspects
+from .ledger import Means, values_of
 from .prediction import Prediction
 from .rare_events import Tail, empty_compartments, missing_variances, rare_event_warnings, widened
 from .sample_shape import SHAPE_LIMIT, SampleShape
 from .summary import Distances, equation_name
 
-_MOST_COMPARTMENTS_NAMED = 3
-#: For what only a ring, a bath or a mass has. All six such tests together add fewer false alarms than one at `LIMIT`.
+#: For all but work and heat. Six such tests together add fewer false alarms than one at `LIMIT`.
 FURTHER_LIMIT = 4.5
-_FURTHER = {
-    "displacement": "displacement",
-    "drive_work": "work of the driving force",
-    "bath_entropy": "entropy of the bath",
-    "heat_absorbed": "heat absorbed",
-}
-
-_ONLY_SHADOW_WORK = (
-    "The controls do no work here. The work shown is all shadow work, an error of the time step that its ± leaves out. "
-    "Its distance is counted in the standard errors of the heat."
-)
 
 
 @dataclass(frozen=True)
@@ -49,28 +42,19 @@ class Agreement:
     error_factor: float = 1.0
 
 
-@dataclass(frozen=True)
-class Suspects:
-    """What the source of the trajectories knows of why they might disagree."""
+@dataclass
+class _Tests:
+    """The distances from theory so far, by their key in JSON, and those that are too large."""
 
-    #: The sentence that follows a disagreement.
-    advice: str
-    #: Sentences on what it has already found to be wrong.
-    faults: Sequence[str] = ()
+    distances: dict[str, float | None] = field(default_factory=dict)
+    faults: list[Fault] = field(default_factory=list)
 
-
-@dataclass(frozen=True)
-class _Finding:
-    """One quantity's distances from theory, and a sentence for each that is too large."""
-
-    mean: float | None
-    spread: float | None
-    shape: float | None
-    faults: list[str]
+    def clears(self, name: str) -> bool:
+        return all(fault.subject != name for fault in self.faults)
 
 
 class Judge:
-    """Gathers work and heat a slice at a time, and then gives the verdict."""
+    """Gathers trajectories a slice at a time, and then gives the verdict."""
 
     def __init__(self, prediction: Prediction, error_factor: float = 1.0) -> None:
         """`error_factor` widens the errors of the spreads, shapes and occupations of correlated trajectories."""
@@ -78,209 +62,156 @@ class Judge:
         self._solution = solution = prediction.fokker_planck
         self._shapes = prediction.shapes
         self._equation = equation_name(has_mass=bool(self._problem.surroundings.mass))
+        self._with_spread = [quantity for quantity in self._problem.quantities if quantity.has_spread]
         self._samples = {
-            name: SampleShape(
-                prediction.shapes.get(name),
-                mean=getattr(solution, name),
-                mean_error=solution.error[name],
-                spread=getattr(solution, f"{name}_std"),
-                spread_error=solution.error[f"{name}_std"],
-                leap=prediction.leaps.get(name, 0.0),
-                coherence=partial(most_coherence, self._problem, name) if prediction.leaps else None,
+            each.name: SampleShape(
+                prediction.shapes.get(each.name),
+                mean=value_at(solution, each.name),
+                mean_error=solution.error[each.name],
+                spread=value_at(solution, each.spread_name),
+                spread_error=solution.error[each.spread_name],
+                excursion=prediction.excursions.get(each.name, 0.0),
+                modulus=partial(largest_modulus, self._problem, each.name)
+                if each.name in prediction.excursions
+                else None,
             )
-            for name in ("work", "heat", "displacement")
-            if getattr(solution, name) is not None
+            for each in self._with_spread
         }
         self._velocities = Moments()
         if solution.kinetic_temperature is not None and not solution.doubt:
             spread = math.sqrt(solution.kinetic_temperature[-1])
             # The kinetic energy, spread²/2, is part of W − Q and is known about as well.
             spread_error = (solution.error["work"] + solution.error["heat"]) / spread
-            self._samples["velocity"] = SampleShape(None, 0, 0, spread, spread_error, prediction.leaps["velocity"])
+            self._velocity_shape = SampleShape(None, 0, 0, spread, spread_error, prediction.excursions["velocity"])
 
-    def add(
-        self,
-        work: np.ndarray,
-        heat: np.ndarray,
-        displacement: np.ndarray | None = None,
-        final_velocity: np.ndarray | None = None,
-    ) -> None:
-        if not self._solution.doubt:
-            self._samples["work"].add(work)
-            self._samples["heat"].add(heat)
-            if displacement is not None and "displacement" in self._samples:
-                self._samples["displacement"].add(displacement)
-            if final_velocity is not None:
-                velocity = final_velocity / self._problem.surroundings.thermal_speed
-                self._samples["velocity"].add(velocity)
-                self._velocities.add(velocity)
+    def add(self, trajectories: Any) -> None:
+        if self._solution.doubt:
+            return
+        for quantity in self._with_spread:
+            self._samples[quantity.name].add(values_of(quantity, trajectories, self._problem.whole_protocol.duration))
+        if self._problem.surroundings.mass:
+            velocity = trajectories.final_velocity / self._problem.surroundings.thermal_speed
+            self._velocity_shape.add(velocity)
+            self._velocities.add(velocity)
 
-    def verdict(
-        self,
-        work: Mean,
-        heat: Mean,
-        counts: np.ndarray,
-        suspects: Suspects,
-        further: Mapping[str, Mean] | None = None,
-        shadow_work: Mean | None = None,
-    ) -> Agreement:
-        """`counts` holds the particles that end in each compartment, and `further` the means of a ring or a bath."""
-        solution = self._solution
+    def verdict(self, means: Means, counts: np.ndarray, suspects: Suspects) -> Agreement:
+        """`counts` holds the particles that end in each compartment."""
+        problem, solution, tests = self._problem, self._solution, _Tests()
         if solution.doubt:
-            warning = (
-                f"CANNOT TELL: theory cannot resolve this problem, as {solution.doubt}. The trajectories are not "
-                "checked against it, and nothing here says that they are wrong."
-            )
-            return Agreement(None, None, (warning,))
-        # Where the controls do no work, the shadow work is all of its spread, however small the step.
-        blur = (shadow_work.std or 0) if shadow_work else 0
-        # It is then all of the mean too, which the steps keep below the sampling error of the heat.
+            return Agreement(None, None, (wording.theory_in_doubt(solution.doubt),))
+        # The integrator's shadow work widens the work. Where the controls do none it is all, however small the step.
+        blur = (means["shadow_work"].std or 0) if "shadow_work" in means else 0
         is_all_shadow = blur > 0 and solution.work_std <= solution.error["work_std"] + 1e-3 * blur
-        least_spread = solution.heat_std if is_all_shadow else 0
-        of_work, of_heat = self._find("work", work, blur, least_spread), self._find("heat", heat)
-        distance = Distances(
-            work=of_work.mean,
-            heat=of_heat.mean,
-            work_std=of_work.spread,
-            heat_std=of_heat.spread,
-            work_distribution=of_work.shape,
-            heat_distribution=of_heat.shape,
-        )
-        faults = [*of_work.faults, *of_heat.faults]
-        further = {name: sample for name, sample in (further or {}).items() if getattr(solution, name) is not None}
-        judged = {"work": (work, of_work), "heat": (heat, of_heat)}
-        if "displacement" in further:
-            judged["displacement"] = (
-                further["displacement"],
-                self._find_further("displacement", further["displacement"]),
-            )
+        for quantity in self._with_spread:
+            spread, is_work = value_at(solution, quantity.spread_name), quantity.name == "work"
+            # The steps keep the mean shadow work below the sampling error of the heat.
+            least_spread = max(spread, solution.heat_std) if is_work and is_all_shadow else spread
+            self._test_mean(tests, quantity, means[quantity.name], least_spread)
+            if quantity.is_carried:
+                self._test_distribution(tests, quantity, means[quantity.name], blur if is_work else 0)
         # A sample that is at fault is not excused by rare events.
-        tails = {name: self._tail(name, sample) for name, (sample, found) in judged.items() if not found.faults}
-        missing = missing_variances(self._problem, tails)
-        for name, sample in further.items():
-            finding = judged[name][1] if name in judged else self._find_further(name, widened(sample, missing[name]))
-            distance = replace(distance, **{name: finding.mean})
-            if finding.spread is not None:
-                distance = replace(distance, displacement_std=finding.spread)
-            faults += finding.faults
+        tails = {each.name: self._tail(each, means[each.name]) for each in self._with_spread if tests.clears(each.name)}
+        missing = missing_variances(problem, tails)
+        for quantity in problem.quantities:
+            if quantity.of_steps and quantity.spreads_like and quantity.name in means:
+                other, spreads = quantity.spreads_like
+                least_spread = spreads(value_at(solution, quantity_named(other).spread_name), problem.bounds)[0]
+                self._test_mean(tests, quantity, widened(means[quantity.name], missing[quantity.name]), least_spread)
         if self._velocities.count:
-            finding = self._find_kinetic_temperature()
-            distance = replace(distance, kinetic_temperature=finding.spread)
-            faults += finding.faults
-        independent = np.rint(counts / self._error_factor**2).astype(int)
-        faults += [*_occupation_faults(independent, solution), *suspects.faults]
-        agreement = self._concluded(distance, faults, suspects, work, heat)
+            self._test_kinetic_temperature(tests)
+        tests.faults += _occupation_faults(np.rint(counts / self._error_factor**2).astype(int), solution)
+
+        is_at_fault, count = bool(tests.faults or suspects.faults), means["work"].samples
+        agrees = None if count < 2 else not is_at_fault
+        warnings = [wording.disagreement(tests.faults, suspects, self._equation)] if is_at_fault else []
         needed = {name: tail.needed for name, tail in tails.items() if tail.needed}
-        if not faults and work.samples > 1:
-            needed |= empty_compartments(self._problem, counts, solution)
-        warnings = [*agreement.warnings, *rare_event_warnings(needed, work.samples)]
+        if agrees:
+            needed |= empty_compartments(problem, counts, solution)
+        solver_error = max(solution.error[name] for name in CHIEF)
+        noise, scale = max(means[name].error or 0 for name in CHIEF), max(1, abs(solution.work))
+        is_too_vague = bool(agrees) and solver_error > max(3 * noise, 1e-3 * scale)
+        if is_too_vague or solver_error > max(means["heat"].error or 0, 1e-4 * scale):
+            warnings.append(wording.vague_theory(self._equation, solver_error, is_too_vague))
+        warnings += [*self._unchecked(means), *rare_event_warnings(needed, count)]
         if is_all_shadow:
-            warnings.append(_ONLY_SHADOW_WORK)
-        return Agreement(distance, agreement.agrees, tuple(warnings), missing, needed, self._error_factor)
+            warnings.append(wording.ONLY_SHADOW_WORK)
+        distance = Distances(**as_fields(tests.distances))
+        return Agreement(
+            distance, None if is_too_vague else agrees, tuple(warnings), missing, needed, self._error_factor
+        )
 
-    def _tail(self, name: str, sample: Mean) -> Tail:
-        return self._samples[name].tail(sample, self._problem.unit_of(BY_NAME[name]))
-
-    def _concluded(
-        self, distance: Distances, faults: list[str], suspects: Suspects, work: Mean, heat: Mean
-    ) -> Agreement:
-        """The verdict on these faults, given how well theory itself is known."""
-        solution = self._solution
-        warnings = [f"DISAGREEMENT: {' '.join(faults)} {suspects.advice}"] if faults else []
-        agrees = None if work.samples < 2 else not faults
-        solver_error = max(solution.error["work"], solution.error["heat"])
-        noise, scale = max(work.error or 0, heat.error or 0), max(1, abs(solution.work))
-        converged = f"{self._equation} values converged only to about {solver_error:.1g} kT"
-        if agrees and solver_error > max(3 * noise, 1e-3 * scale):
-            agrees = None
-            warnings.append(f"CANNOT TELL: the {converged}, which is far more than the sampling error.")
-        elif solver_error > max(heat.error or 0, 1e-4 * scale):
-            warnings.append(f"The {converged}.")
+    def _unchecked(self, means: Means) -> Iterator[str]:
         if unresolved := [name for name, shape in self._shapes.items() if not shape.resolved]:
-            warnings.append(
-                f"Theory cannot resolve the distribution of {' or of '.join(unresolved)}, so its shape is not checked."
-            )
-        return Agreement(distance, agrees, tuple(warnings))
+            yield wording.unresolved_shapes(unresolved)
+        for quantity in self._with_spread:
+            error, noise = self._solution.error[quantity.name], means[quantity.name].error
+            if quantity.of_state and noise and error > max(noise, 1e-3 * self._unit(quantity)):
+                yield wording.vague_mean(quantity.name, error)
 
-    def _find(self, name: str, sample: Mean, blur: float = 0.0, least_spread: float = 0.0) -> _Finding:
-        expected_spread = getattr(self._solution, f"{name}_std")
-        scale = max(expected_spread, least_spread)
-        mean = _distance(sample, getattr(self._solution, name), scale, self._solution.error[name])
-        spread, shape = self._samples[name].spread_distance(sample, blur=blur), self._samples[name].shape_distance()
-        spread, shape = spread and spread / self._error_factor, shape and shape / self._error_factor
-        faults = []
-        if mean is not None and abs(mean) > LIMIT:
-            side = "above" if mean > 0 else "below"
-            faults.append(f"Mean {name} is {abs(mean):.1f} standard errors {side} {self._equation}.")
-        spreads = f"{sample.std or 0:.4g} kT, against {expected_spread:.4g}"
-        if spread is not None and abs(spread) > LIMIT:
-            faults.append(f"The spread of {name} is too {'wide' if spread > 0 else 'narrow'}: {spreads}.")
-        if shape is not None and shape > SHAPE_LIMIT and not faults:
-            faults.append(f"The distribution of {name} has the wrong shape, by {shape:.1f} standard errors.")
-            faults.append(f"Its spread is {spreads}.")
-        return _Finding(mean, spread, shape, faults)
+    def _unit(self, quantity: Quantity) -> float:
+        """The scale of its rounding. A function of the state may be in any unit."""
+        if not quantity.of_state:
+            return self._problem.unit_of(quantity)
+        return max(abs(value_at(self._solution, name)) for name in (quantity.name, quantity.spread_name)) + 1e-100
 
-    def _find_further(self, name: str, sample: Mean) -> _Finding:
-        if sample.error is None:
-            return _Finding(None, None, None, [])
-        expected, faults = getattr(self._solution, name), []
-        # Theory has no spread for most of these, so allow for a small or skewed sample's own error being too low.
-        low, high = sample.interval(1 - 2 * ndtr(-FURTHER_LIMIT))
-        reach = high - sample.mean if expected > sample.mean else sample.mean - low
-        cautious = replace(sample, error=reach / FURTHER_LIMIT)
-        period = self._problem.surroundings.period if name == "displacement" else None
-        mean = _distance(cautious, expected, self._least_spread(name), self._solution.error[name], period or 1.0)
-        if mean is not None and abs(mean) > FURTHER_LIMIT:
-            side = "above" if mean > 0 else "below"
-            faults.append(f"The mean {_FURTHER[name]} is {abs(mean):.1f} standard errors {side} {self._equation}.")
-        spread = None
-        if name == "displacement":
-            spread = self._samples[name].spread_distance(sample, period)
-            spread = spread and spread / self._error_factor
-            if spread is not None and abs(spread) > FURTHER_LIMIT:
-                spreads = f"{sample.std:.4g}, against {self._solution.displacement_std:.4g}"
-                faults.append(f"The spread of displacement is too {'wide' if spread > 0 else 'narrow'}: {spreads}.")
-        return _Finding(mean, spread, None, faults)
+    def _test_mean(self, tests: _Tests, quantity: Quantity, sample: Mean, least_spread: float) -> None:
+        """A small sample's own spread may by chance be far too narrow, so it is taken to be at least `least_spread`."""
+        name, expected = quantity.name, value_at(self._solution, quantity.name)
+        tests.distances[name] = None
+        if (error := sample.error) is None:
+            return
+        if name not in CHIEF:  # theory has no shape for these, so allow for a small or skewed sample
+            low, high = sample.interval(1 - 2 * ndtr(-FURTHER_LIMIT))
+            error = (high - sample.mean if expected > sample.mean else sample.mean - low) / FURTHER_LIMIT
+        error = max(error, least_spread / math.sqrt(sample.samples))
+        error = math.hypot(error, self._solution.error[name], 1e-9 * self._unit(quantity))
+        tests.distances[name] = distance = (sample.mean - expected) / error
+        if abs(distance) > _limit(name):
+            tests.faults.append(Fault("mean", name, distance, sample.mean, expected))
 
-    def _find_kinetic_temperature(self) -> _Finding:
+    def _test_distribution(self, tests: _Tests, quantity: Quantity, sample: Mean, blur: float) -> None:
+        name, gathered = quantity.name, self._samples[quantity.name]
+        spreads = sample.std or 0, value_at(self._solution, quantity.spread_name)
+        period = self._problem.surroundings.period if quantity.dimension == "length" else None
+        if (spread := gathered.spread_distance(sample, period, blur)) is not None:
+            tests.distances[quantity.spread_name] = spread = spread / self._error_factor
+            if abs(spread) > _limit(name):
+                tests.faults.append(Fault("spread", name, spread, *spreads))
+        if (shape := gathered.shape_distance()) is not None:
+            tests.distances[f"{name}_distribution"] = shape = shape / self._error_factor
+            if shape > SHAPE_LIMIT and tests.clears(name):
+                tests.faults.append(Fault("shape", name, shape, *spreads))
+
+    def _test_kinetic_temperature(self, tests: _Tests) -> None:
         assert self._solution.kinetic_temperature is not None
-        sample, faults = self._velocities.result(), []
-        spread = self._samples["velocity"].spread_distance(sample)
-        if spread is not None and abs(spread) > FURTHER_LIMIT:
-            values = f"{(sample.std or 0) ** 2:.4g} kT, against {self._solution.kinetic_temperature[-1]:.4g}"
-            faults.append(f"The final kinetic temperature is too {'high' if spread > 0 else 'low'}: {values}.")
-        return _Finding(None, spread, None, faults)
+        sample = self._velocities.result()
+        tests.distances["kinetic_temperature"] = distance = self._velocity_shape.spread_distance(sample)
+        if distance is not None and abs(distance) > FURTHER_LIMIT:
+            temperatures = (sample.std or 0) ** 2, self._solution.kinetic_temperature[-1]
+            tests.faults.append(Fault("kinetic temperature", "final_velocity", distance, *temperatures))
 
-    def _least_spread(self, name: str) -> float:
-        """A spread to assume even of a sample that shows none, as when no particle has left its well."""
-        problem, solution = self._problem, self._solution
-        hottest = problem.temperatures[1]
-        weakest_force = float(abs(problem.potential.drive_at(problem.protocol.values)).min())
-        return {
-            "displacement": solution.displacement_std or 0,
-            "drive_work": weakest_force * (solution.displacement_std or 0),
-            "bath_entropy": solution.heat_std / hottest,
-            "heat_absorbed": min(solution.heat_std, hottest),
-        }[name]
+    def _tail(self, quantity: Quantity, sample: Mean) -> Tail:
+        unit = least_size = self._unit(quantity)
+        if quantity.of_state:  # missing events of size L take pL from the mean and pL² from the variance
+            gap = abs(value_at(self._solution, quantity.name) - sample.mean) + 1e-12 * unit
+            least_size = (value_at(self._solution, quantity.spread_name) ** 2 - (sample.std or 0) ** 2) / gap
+        return self._samples[quantity.name].tail(sample, unit, least_size)
 
 
-def _distance(mean: Mean, expected: float, expected_std: float, solver_error: float, unit: float = 1.0) -> float | None:
-    if mean.error is None:
-        return None
-    # A small sample's own spread may by chance be far too narrow.
-    error = max(mean.error, expected_std / math.sqrt(mean.samples))
-    return (mean.mean - expected) / math.hypot(error, solver_error, 1e-9 * unit)
+def _limit(name: str) -> float:
+    return LIMIT if name in CHIEF else FURTHER_LIMIT
 
 
-def _occupation_faults(counts: np.ndarray, solution: FokkerPlanck) -> list[str]:
+def _occupation_faults(counts: np.ndarray, solution: FokkerPlanck) -> list[Fault]:
     """Exact binomial tails, as a compartment may hold only a few particles."""
     if not (total := int(counts.sum())):
         return []
     slack = solution.error["occupation"] + 1e-9
     too_few = bdtr(counts, total, np.clip(solution.occupation - slack, 0, 1))
     too_many = bdtrc(counts - 1, total, np.clip(solution.occupation + slack, 0, 1))
-    unlikely = np.minimum(too_few, too_many) < ndtr(-LIMIT) / len(counts)
+    chance = np.minimum(too_few, too_many)
+    distances = np.where(too_few < too_many, 1, -1) * ndtri(chance)
     return [
-        f"Compartment {k + 1} ends with {counts[k] / total:.4g} of the particles, not {solution.occupation[k]:.4g}."
-        for k in np.flatnonzero(unlikely)[:_MOST_COMPARTMENTS_NAMED]
+        Fault("occupation", str(k + 1), distances[k], counts[k] / total, solution.occupation[k])
+        for k in np.flatnonzero(chance < ndtr(-LIMIT) / len(counts))
     ]

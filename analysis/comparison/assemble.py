@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from langevin.named_values import as_fields, value_at
 from langevin.potentials.base import Potential
 from langevin.problem import Problem
+from langevin.quantities import quantity_named
 
 from ..estimates.means import Mean
 from ..theory.fokker_planck import FokkerPlanck
@@ -15,7 +17,7 @@ from ..theory.three_state import Well
 from .agreement import Agreement
 from .engine import predicted_engine
 from .gap import with_three_state
-from .ledger import LedgerMeans
+from .ledger import Means, first_law_residual, values_of, work_parts
 from .prediction import Prediction
 from .rare_events import occupation_errors, widened
 from .result import Comparison
@@ -25,7 +27,8 @@ from .theorem_verdict import violations
 
 def assemble(
     potential: Potential,
-    means: LedgerMeans,
+    means: Means,
+    residual: Mean,
     counts: np.ndarray,
     prediction: Prediction | None,
     agreement: Agreement | None,
@@ -33,7 +36,6 @@ def assemble(
     run: RunDetails,
     warnings: Sequence[str],
     *,
-    velocity: Mean | None,
     engine: Engine | None,
     kinetic_temperature: Mean | None = None,
     may_have_feedback: bool = False,
@@ -47,23 +49,21 @@ def assemble(
     if agreement:
         warnings += agreement.warnings
         missing = agreement.missing_variances
-        means = means.widened(missing)
-        velocity = velocity and widened(velocity, missing.get("velocity", 0))
-        theorems = theorems and _widened_entropy(theorems, missing.get("bath_entropy", 0) / counts.sum())
+        means = {name: widened(mean, missing.get(name, 0)) for name, mean in means.items()}
+        of_entropy = max(
+            missing.get(name, 0) for name in means if name == "heat" or quantity_named(name).dimension == "k"
+        )
+        theorems = theorems and _widened_entropy(theorems, of_entropy / counts.sum())
     errors = occupation_errors(counts, trusted, agreement.error_factor if agreement else 1.0)
     if theorems:
         warnings += violations(theorems, may_have_feedback)
     summary = Summary(
-        work=_measured(means.work),
-        heat=_measured(means.heat),
+        **as_fields({name: _measured(mean) for name, mean in means.items() if quantity_named(name).is_reported}),
         occupation=tuple(occupation.tolist()),
         occupation_error=tuple(errors.tolist()) if counts.sum() > 1 else None,
         run=run,
-        first_law_residual=means.residual(),
-        work_parts=means.work_parts(),
-        displacement=_measured(means.displacement) if means.displacement else None,
-        velocity=_measured(velocity) if velocity else None,
-        bath_entropy=_measured(means.bath_entropy) if means.bath_entropy else None,
+        first_law_residual=first_law_residual(residual),
+        work_parts=work_parts(means),
         engine=engine,
         kinetic_temperature=_measured(kinetic_temperature) if kinetic_temperature else None,
         theory=Theory(fokker_planck=_final_values(prediction.problem, trusted)) if prediction and trusted else None,
@@ -77,7 +77,7 @@ def assemble(
         summary = dataclasses.replace(summary, erasure_error=float(occupation[0]))
         if trusted and prediction and prediction.three_state:
             summary = with_three_state(summary, potential, prediction.fokker_planck, prediction.three_state)
-    return Comparison(means.work, means.heat, occupation, solution, summary)
+    return Comparison(means["work"], means["heat"], occupation, solution, summary)
 
 
 def _widened_entropy(theorems: Theorems, missing_variance_of_mean: float) -> Theorems:
@@ -92,20 +92,17 @@ def _measured(mean: Mean) -> Measured:
 
 
 def _final_values(problem: Problem, solution: FokkerPlanck) -> FokkerPlanckValues:
-    velocity = None if solution.displacement is None else solution.displacement / problem.whole_protocol.duration
+    values = {}
+    for quantity in problem.quantities:
+        if quantity.is_predicted or quantity.is_reported:
+            values[quantity.name] = values_of(quantity, solution, problem.whole_protocol.duration)
+        if quantity.has_spread:
+            values[quantity.spread_name] = value_at(solution, quantity.spread_name)
     return FokkerPlanckValues(
-        work=solution.work,
-        heat=solution.heat,
-        work_std=solution.work_std,
-        heat_std=solution.heat_std,
+        **as_fields(values),
         entropy_change=solution.entropy_change,
         error=solution.error,
         occupation=tuple(solution.occupation.tolist()),
-        displacement=solution.displacement,
-        displacement_std=solution.displacement_std,
-        velocity=velocity,
-        drive_work=solution.drive_work,
-        bath_entropy=solution.bath_entropy,
         engine=predicted_engine(problem, solution),
         kinetic_temperature=None if solution.kinetic_temperature is None else float(solution.kinetic_temperature[-1]),
     )

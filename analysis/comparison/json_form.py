@@ -1,6 +1,6 @@
 """Records to plain dicts and back, for the JSON that is printed and stored.
 
-A record's fields are its keys, in order. A field that holds its default is left out, and a key that is missing
+A record's fields are its keys. A field that holds its default is left out, and a key that is missing
 gives the default. So a new field needs only a default, and summaries stored before it existed still open:
 
     skewness: float | None = None               # the key is left out if there is no value
@@ -36,7 +36,7 @@ def to_dict(record: Any) -> dict[str, Any]:
     contents: dict[str, Any] = {}
     for field in dataclasses.fields(record):
         value = getattr(record, field.name)
-        if value is field.default:
+        if value is field.default or (field.default_factory is dict and not value):
             continue
         if field.metadata.get("inline"):
             contents |= to_dict(value)
@@ -59,6 +59,8 @@ def from_dict(kind: type[Record], contents: dict[str, Any]) -> Record:
 def _written(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         return to_dict(value)
+    if isinstance(value, dict):
+        return {key: _written(item) for key, item in value.items()}
     if isinstance(value, tuple):
         return [_written(item) for item in value]
     return value
@@ -71,6 +73,8 @@ def _read(annotation: Any, value: Any) -> Any:
         annotation = typing.get_args(annotation)[0]  # the others are None and Absent
     if isinstance(annotation, type) and dataclasses.is_dataclass(annotation):
         return from_dict(annotation, value)
+    if typing.get_origin(annotation) is dict:
+        return {key: _read(typing.get_args(annotation)[1], item) for key, item in value.items()}
     if typing.get_origin(annotation) is tuple:
         item_annotation = typing.get_args(annotation)[0]
         return tuple(_read(item_annotation, item) for item in value)

@@ -13,7 +13,7 @@ from ..theory.master_equation import master_equation
 from ..theory.optimum import exact_optimum, well_parameters
 from ..theory.shape import Shape, shape_of
 from ..theory.three_state import Well, slow_law
-from .leaps import longest_leaps
+from .excursions import longest_excursions
 from .rarity import rarity
 from .summary import ThreeStateModel
 
@@ -29,7 +29,7 @@ class Prediction:
     #: Of "work" and "heat". One that has no spread is left out.
     shapes: dict[str, Shape]
     #: With a mass, in place of the shapes: how far one trajectory may lie from the mean.
-    leaps: dict[str, float] = field(default_factory=dict)
+    excursions: dict[str, float] = field(default_factory=dict)
 
 
 def predict(problem: Problem, particles: int) -> Prediction:
@@ -41,7 +41,7 @@ def predict(problem: Problem, particles: int) -> Prediction:
     # One trajectory gets no verdict, so it need not wait for the last digits.
     solution = solve(problem, 1e-5 if particles > 1 else 1e-4, particles)
     if mass and not solution.doubt:  # the shapes and the rarity are those of overdamped motion
-        return Prediction(problem, solution, None, None, {}, longest_leaps(problem, solution))
+        return Prediction(problem, solution, None, None, {}, longest_excursions(problem, solution))
     if solution.doubt or particles == 1:  # one trajectory has no shape or average to test
         return Prediction(problem, solution, three_state, None, {})
     spreads: dict[Quantity, float] = {"work": solution.work_std, "heat": solution.heat_std}

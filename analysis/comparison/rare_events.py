@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from langevin.problem import Problem
+from langevin.quantities import quantity_named
 
 from ..estimates.means import CLOSE, Mean
 from ..theory.fokker_planck import FokkerPlanck
@@ -38,9 +39,9 @@ class Tail:
 
 
 def tail_of(
-    sample: Mean, own_fourth_moment: float, spread: float, spread_error: float, kurtosis: float | None, leap: float
+    sample: Mean, own_fourth_moment: float, spread: float, spread_error: float, kurtosis: float | None, size: float
 ) -> Tail:
-    """`spread` and `kurtosis` are theory's. Without the latter, rare events are taken to lie `leap` from the mean."""
+    """`spread` and `kurtosis` are theory's. Without the latter, rare events are taken to lie `size` from the mean."""
     if sample.std is None:
         return Tail()
     count, variance = sample.samples, sample.std**2
@@ -52,26 +53,22 @@ def tail_of(
     if not (is_narrow or rests_on_few):
         return Tail()
     if kurtosis is None:
-        kurtosis = (own_fourth_moment + leap**2 * missing) / spread**4
+        kurtosis = (own_fourth_moment + size**2 * missing) / spread**4
     needed = ENOUGH_EVENTS * kurtosis
     return Tail(missing, needed if needed > count else None)
 
 
 def missing_variances(problem: Problem, tails: Mapping[str, Tail]) -> dict[str, float]:
-    """Of every mean, by name. Theory has no spread for the last few, but the same rare events move them."""
-    work, heat, displacement = (tails.get(name, Tail()).missing_variance for name in ("work", "heat", "displacement"))
-    strongest_force = float(abs(problem.potential.drive_at(problem.protocol.values)).max())
-    # Heat that is taken in may be given back, and then shows only in the work.
-    energy = max(work, heat) if heat else 0.0
-    return {
-        "work": work,
-        "heat": heat,
-        "displacement": displacement,
-        "velocity": displacement / problem.whole_protocol.duration**2,
-        "drive_work": displacement * strongest_force**2,
-        "heat_absorbed": energy,
-        "bath_entropy": energy / problem.temperatures[0] ** 2,
-    }
+    """Of every mean, by name. Theory has no spread for some, but the same rare events move them."""
+    missing = {name: tail.missing_variance for name, tail in tails.items()}
+    for quantity in problem.quantities:
+        if quantity.spreads_like:
+            other, spreads = quantity.spreads_like
+            variance = missing.get(other, 0.0)
+            if other == "heat" and variance:  # heat that is taken in may be given back, and then shows only in the work
+                variance = max(variance, missing.get("work", 0.0))
+            missing[quantity.name] = spreads(math.sqrt(variance), problem.bounds)[1] ** 2
+    return missing
 
 
 def widened(sample: Mean, missing_variance: float) -> Mean:
@@ -102,11 +99,12 @@ def empty_compartments(problem: Problem, counts: np.ndarray, solution: FokkerPla
 
 
 def rare_event_warnings(needed: Mapping[str, float], count: int) -> list[str]:
-    """`needed` is by quantity: "work", "heat", "displacement", "occupation_1" and so on."""
+    """`needed` is by quantity: "work", "occupation_1" and so on."""
     warnings = []
-    if means := {name: needed[name] for name in ("work", "heat", "displacement") if name in needed}:
+    if means := {name: value for name, value in needed.items() if not name.startswith("occupation_")}:
+        labels = " and ".join(quantity_named(name).label for name in means)
         warnings.append(
-            f"RARE EVENTS: by theory, much of the spread of {' and '.join(means)} comes from rare trajectories, "
+            f"RARE EVENTS: by theory, much of the spread of {labels} comes from rare trajectories, "
             f"such as those that cross a barrier. A sample of {count:,} holds few or none of them; it would take about "
             f"{_about(max(means.values()))} particles. The errors allow for this, but the spreads are not reliable."
         )

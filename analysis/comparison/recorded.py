@@ -10,6 +10,7 @@ from langevin.densities.meshes import rough_schedule
 from langevin.errors import InputError, SimulationError
 from langevin.problem import Problem
 from langevin.protocols.schedule import landmarks
+from langevin.quantities import QUANTITIES
 from langevin.running.inflow import MeanHeat
 
 from ..estimates.correlated import FEWEST_CYCLES, correlated_mean, error_factor, mean_heat
@@ -24,7 +25,7 @@ from .agreement import Agreement, Judge
 from .assemble import assemble
 from .checks import Checks
 from .engine import engine_warnings, is_engine, measured_engine
-from .ledger import LedgerMeans, MeanOf, further_names, ledger_names
+from .ledger import MeanOf, Means, is_averaged
 from .own_free_energy import own_jarzynski
 from .prediction import Prediction, predict
 from .result import Comparison
@@ -74,13 +75,13 @@ def compare_recording(recording: Recording) -> Comparison:
     return assemble(
         recording.potential,
         means,
+        _mean(recording, recording.first_law_residual),
         counts,
         prediction,
         agreement,
         theorems,
         run,
         warnings,
-        velocity=_velocity(recording) if means.displacement else None,
         engine=engine,
         may_have_feedback=repeats is None,
     )
@@ -135,9 +136,18 @@ def _mean(recording: Recording, values: np.ndarray) -> Mean:
     return correlated_mean(values) if recording.continues.any() else mean(values)
 
 
-def _means(recording: Recording, warnings: list[str]) -> LedgerMeans:
-    means = LedgerMeans(**{name: _mean(recording, getattr(recording, name)) for name in ledger_names(recording)})
-    if not recording.continues.any() or means.work.error is None:
+def _stored_means(recording: Recording, trajectories: Recording | Followed) -> dict[str, Mean]:
+    is_ring = recording.potential.surroundings.period is not None
+    averaged = [each.name for each in QUANTITIES if is_averaged(each) and (is_ring or each.needs != "period")]
+    arrays = {name: getattr(trajectories, name, None) for name in averaged}
+    return {name: _mean(recording, values) for name, values in arrays.items() if values is not None}
+
+
+def _means(recording: Recording, warnings: list[str]) -> Means:
+    means = _stored_means(recording, recording)
+    if "displacement" in means:
+        means["velocity"] = _velocity(recording)
+    if not recording.continues.any() or means["work"].error is None:
         return means
     count, runs = len(recording.work), int(np.sum(~recording.continues))
     if (worth := count / error_factor(recording.work) ** 2) < FEWEST_CYCLES:
@@ -145,7 +155,7 @@ def _means(recording: Recording, warnings: list[str]) -> LedgerMeans:
             f"The {count:,} cycles are worth about {worth:.0f} independent ones, which are too few to judge their "
             "correlation well. The errors may be too small."
         )
-    return dataclasses.replace(means, heat=mean_heat(recording.work, recording.heat, runs))
+    return means | {"heat": mean_heat(recording.work, recording.heat, runs)}
 
 
 def _theory(recording: Recording, repeats: Repeats, warnings: list[str]) -> tuple[Problem | None, Prediction | None]:
@@ -176,11 +186,9 @@ def _agreement(recording: Recording, followed: Followed, prediction: Prediction)
         series = [followed.work, followed.heat, followed.displacement]
         factor = max(map(error_factor, [homes, *series, *((each - each.mean()) ** 2 for each in series)]))
     judge = Judge(prediction, factor)
-    judge.add(followed.work, followed.heat, followed.displacement)
+    judge.add(followed)
     causes = suspects.of_recording(prediction.problem, followed.initial_position)
-    work, heat = _mean(recording, followed.work), _mean(recording, followed.heat)
-    further = {name: _mean(recording, getattr(followed, name)) for name in further_names(followed)}
-    return judge.verdict(work, heat, _counts(recording, followed.final_position), causes, further)
+    return judge.verdict(_stored_means(recording, followed), _counts(recording, followed.final_position), causes)
 
 
 def _theorems(

@@ -11,7 +11,7 @@ import numpy as np
 from langevin.errors import InputError
 from langevin.integrators.ledger import first_law_warnings
 from langevin.problem import Problem
-from langevin.quantities import State
+from langevin.quantities import Quantity, State, quantities_in
 from langevin.results.ensemble import Ensemble
 
 from ..estimates.means import Mean, Moments
@@ -21,7 +21,7 @@ from .assemble import assemble
 from .backwards import Backwards
 from .checks import Checks
 from .engine import engine_warnings, is_engine, measured_engine
-from .ledger import LedgerMeans, MeanOf, further_names, ledger_names
+from .ledger import MeanOf, is_averaged, values_of
 from .prediction import Prediction, predict
 from .result import Comparison
 from .summary import RunDetails
@@ -59,46 +59,49 @@ class _Beginning:
 def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:
     """The same, given the theory. The trajectories may be on disk."""
     assert ensemble.potential is not None
-    sums = {name: Moments() for name in ledger_names(ensemble)}
+    averaged = [each for each in quantities_in(ensemble) if is_averaged(each) and _has(ensemble, each)]
+    sums, residuals = {each.name: Moments() for each in averaged}, Moments()
     problem, mean_of = prediction.problem, functools.partial(_mean_of, ensemble)
     backwards = Backwards(problem, ensemble) if problem.surroundings.mass else None
     checks = Checks(ensemble.potential, problem, prediction, ensemble.exponential_bias, backwards=backwards)
     judge = Judge(prediction)
     for part in ensemble.slices():
-        for name, moments in sums.items():
-            moments.add(getattr(part, name))
-        judge.add(part.work, part.heat, part.displacement, part.final_velocity)
+        for quantity in averaged:
+            sums[quantity.name].add(values_of(quantity, part, ensemble.protocol.duration))
+        residuals.add(part.first_law_residual)
+        judge.add(part)
         checks.add(part)
-    means = LedgerMeans(**{name: moments.result() for name, moments in sums.items()})
+    means = {name: moments.result() for name, moments in sums.items()}
     run = RunDetails(
         particles=ensemble.particles, integrator=ensemble.integrator, steps=ensemble.steps, seed=ensemble.seed
     )
     warnings = [*ensemble.protocol.origin.get("notes", ()), *ensemble.warnings]
-    residual = means.first_law_residual
-    warnings += first_law_warnings(residual.mean, residual.error or math.inf, means.heat.error or 0)
+    residual = residuals.result()
+    warnings += first_law_warnings(residual.mean, residual.error or math.inf, means["heat"].error or 0)
     counts = ensemble.history.counts[-1]
-    further = {name: getattr(means, name) for name in further_names(ensemble)}
-    causes = suspects.of_simulation(ensemble)
-    agreement = judge.verdict(means.work, means.heat, counts, causes, further, means.shadow_work)
-    velocity = mean_of(lambda part: part.displacement / ensemble.protocol.duration) if means.displacement else None
+    agreement = judge.verdict(means, counts, suspects.of_simulation(ensemble))
     engine = None
-    if means.heat_absorbed and is_engine(problem):
-        engine = measured_engine(problem, means.work, means.heat_absorbed, mean_of, agreement.missing_variances)
+    if "heat_absorbed" in means and is_engine(problem):
+        engine = measured_engine(problem, means["work"], means["heat_absorbed"], mean_of, agreement.missing_variances)
         warnings += engine_warnings(problem, engine, mean_of)
     theorems = checks.results(mean_of)
     return assemble(
         ensemble.potential,
         means,
+        residual,
         counts,
         prediction,
         agreement,
         theorems,
         run,
         warnings,
-        velocity=velocity,
         engine=engine,
         kinetic_temperature=_kinetic_temperature(problem, mean_of) if problem.surroundings.mass else None,
     )
+
+
+def _has(ensemble: Ensemble, quantity: Quantity) -> bool:
+    return quantity.needs is None or quantity.needs in ensemble.features
 
 
 def _kinetic_temperature(problem: Problem, mean_of: MeanOf) -> Mean | None:

@@ -1,13 +1,19 @@
 """The numbers of a comparison: what is printed, stored and reported. Energies are in kT and entropy in k.
 
-The fields are the keys of the JSON, in order. `json_form` says how to add one.
+The fields are the keys of the JSON. `json_form` says how to add one.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from langevin.named_values import HasQuantities, value_at, with_fields
+from langevin.quantities import FAMILIES, QUANTITIES, Quantity
+
 from .json_form import ABSENT, INLINE, Absent, from_dict, to_dict
+
+_IN_THEORY = [each for each in QUANTITIES if each.is_predicted or each.is_reported]
+_SPREADS = [each.spread_name for each in QUANTITIES if each.has_spread]
 
 
 def equation_name(has_mass: bool) -> str:
@@ -42,17 +48,11 @@ class FirstLawResidual:
 
 
 @dataclass(frozen=True, kw_only=True)
-class WorkParts:
-    """The mean work of the first jump, the jumps on the way, the last jump, and the motion between them."""
+@with_fields([each.part_of_work for each in QUANTITIES if each.part_of_work], float)
+class WorkParts(HasQuantities):
+    """The mean of each quantity that is a part of the work, and the rest: that of the controls between jumps."""
 
-    opening: float
-    inner: float
-    reset: float
     smooth: float
-    #: On a ring, that of the driving force.
-    drive: float | None = None
-    #: With a mass, the integrator's error in the energy.
-    shadow: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,26 +72,18 @@ class Engine:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FokkerPlanckValues:
+@with_fields(
+    [*(each.name for each in _IN_THEORY), *_SPREADS], float, [*FAMILIES, *(f"{each}_std" for each in FAMILIES)]
+)
+class FokkerPlanckValues(HasQuantities):
     """The final values of a `FokkerPlanck` solution."""
 
-    work: float
-    heat: float
-    work_std: float
-    heat_std: float
     entropy_change: float | None
     #: The numerical error of each, by name.
     error: dict[str, float]
     occupation: tuple[float, ...]
     #: −ΔS/Q, given beside the three-state model's.
     efficiency: float | Absent | None = ABSENT
-    #: On a ring.
-    displacement: float | None = None
-    displacement_std: float | None = None
-    velocity: float | None = None
-    drive_work: float | None = None
-    #: With a bath.
-    bath_entropy: float | None = None
     engine: Engine | None = None
     #: With a mass.
     kinetic_temperature: float | None = None
@@ -131,22 +123,15 @@ class Gap:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Distances:
+@with_fields([*(each.name for each in _IN_THEORY), *_SPREADS], float, FAMILIES)
+class Distances(HasQuantities):
     """How far each mean and spread lies above Fokker–Planck, in standard errors. None for one trajectory."""
 
     work: float | None
     heat: float | None
-    work_std: float | None = None
-    heat_std: float | None = None
     #: The largest distance among the tests of the distribution's shape. None if there was none to test.
     work_distribution: float | None = None
     heat_distribution: float | None = None
-    #: Those of a ring or a bath.
-    displacement: float | None = None
-    displacement_std: float | None = None
-    drive_work: float | None = None
-    bath_entropy: float | None = None
-    heat_absorbed: float | None = None
     #: With a mass.
     kinetic_temperature: float | None = None
 
@@ -204,9 +189,17 @@ class Theorems:
     crooks_slope: TheoremCheck | None = None
     uncertainty_relation: UncertaintyRelation | None = None
 
+    @property
+    def any_fails(self) -> bool:
+        checks = (self.jarzynski, self.integral_theorem, self.bennett, self.crooks_slope, self.uncertainty_relation)
+        return any(check and check.holds is False for check in (*checks, *self.by_final_compartment))
+
 
 @dataclass(frozen=True, kw_only=True)
-class Summary:
+@with_fields([each.name for each in QUANTITIES if each.is_reported], Measured, FAMILIES)
+class Summary(HasQuantities):
+    """Each quantity that is reported is a field too."""
+
     work: Measured
     heat: Measured
     #: The final share of the particles in each compartment.
@@ -216,11 +209,6 @@ class Summary:
     run: RunDetails = field(metadata=INLINE)
     first_law_residual: FirstLawResidual
     work_parts: WorkParts
-    #: On a ring: the distance moved, and that over the duration.
-    displacement: Measured | None = None
-    velocity: Measured | None = None
-    #: With a bath: ∫dQ/T.
-    bath_entropy: Measured | None = None
     engine: Engine | None = None
     #: With a mass and more than one trajectory: m·Var(v)/kT at the end.
     kinetic_temperature: Measured | None = None
@@ -247,6 +235,16 @@ class Summary:
     def erasure_error_error(self) -> float | None:
         """The standard error of `erasure_error`."""
         return self.occupation_error[0] if self.occupation_error and self.erasure_error is not None else None
+
+    def measured(self, quantity: Quantity) -> Measured | None:
+        """A part of the work has only its mean."""
+        if quantity.part_of_work:
+            mean = getattr(self.work_parts, quantity.part_of_work)
+            return None if mean is None else Measured(mean=mean, error=None, std=None)
+        return value_at(self, quantity.name)
+
+    def predicted(self, name: str) -> float | None:
+        return value_at(self, f"theory.fokker_planck.{name}")
 
     def as_dict(self) -> dict[str, Any]:
         contents = to_dict(self)

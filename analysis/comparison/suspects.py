@@ -7,7 +7,7 @@ from langevin.integrators import is_custom
 from langevin.problem import Problem
 from langevin.results.ensemble import Ensemble
 
-from .agreement import Suspects
+from .faults import Suspects
 
 # Trial values of the study's kT over the true one.
 _COLDNESS = np.geomspace(1e-3, 1e5, 1201)

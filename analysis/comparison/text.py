@@ -1,10 +1,14 @@
 """A comparison as a short table."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
 
+from langevin.named_values import value_at
+from langevin.quantities import quantities_in
 from langevin.results.printout import Block, Headings, Row, Table, success, warning
 
 from ..files.formatting import decimal, with_error
+from .faults import CHIEF
 from .json_form import Absent
 from .sample_shape import SHAPE_LIMIT
 from .summary import (
@@ -32,7 +36,7 @@ def summary_blocks(summary: Summary) -> list[Block]:
         _BLANK,
         *_means(summary),
         *_spreads(summary),
-        *_ring_bath_and_mass(summary),
+        *_other_quantities(summary),
         *_particle(summary),
     ]
     if summary.engine:
@@ -114,27 +118,23 @@ def _spreads(summary: Summary) -> Iterator[Row]:
             )
 
 
-def _ring_bath_and_mass(summary: Summary) -> Iterator[Row]:
-    theory = summary.theory.fokker_planck if summary.theory else None
+def _other_quantities(summary: Summary) -> Iterator[Row]:
+    """Those beyond work and heat. They may be in any unit, so they get significant digits."""
 
     def row(label: str, found: str, name: str) -> Row:
-        """`name` is the quantity's field in the theory and among the distances."""
-        expected, distance = getattr(theory, name, None), getattr(summary.distance, name, None)
+        expected, distance = summary.predicted(name), value_at(summary.distance, name)
         if expected is None:
             return label, found
         return label, found, f"{expected:z.7g}", "" if distance is None else _how_far(distance)
 
-    for label, name in (("Displacement", "displacement"), ("Velocity", "velocity"), ("Bath's entropy", "bath_entropy")):
-        if measured := getattr(summary, name):
-            yield row(label, with_error(measured.mean, measured.error), name)
-    if summary.displacement and summary.displacement.std is not None:
-        yield row("Spread of displacement", f"{summary.displacement.std:.5g}", "displacement_std")
-    if summary.work_parts.drive:
-        yield row("Work of the force", f"{summary.work_parts.drive:z.4f}", "drive_work")
+    for quantity in quantities_in(summary):
+        if quantity.heading and quantity.name not in CHIEF and (measured := summary.measured(quantity)):
+            found = with_error(measured.mean, measured.error) if quantity.is_reported else f"{measured.mean:z.5g}"
+            yield row(quantity.heading, found, quantity.name)
+            if quantity.is_carried and measured.std is not None:
+                yield row(f"Spread of {quantity.label}", f"{measured.std:.5g}", quantity.spread_name)
     if kinetic := summary.kinetic_temperature:
         yield row("Final kinetic temperature", with_error(kinetic.mean, kinetic.error), "kinetic_temperature")
-    if summary.work_parts.shadow is not None:
-        yield "Shadow work (in the work)", f"{summary.work_parts.shadow:z.2g}"
 
 
 def _engine(engine: Engine, summary: Summary) -> Iterator[Row]:
@@ -170,9 +170,8 @@ def _particle(summary: Summary) -> Iterator[Row]:
 
 def _work_parts(parts: WorkParts) -> Iterator[Row]:
     if max(abs(parts.opening), abs(parts.inner), abs(parts.reset)) > _UNSEEN:
-        named = {"opening": parts.opening, "inner": parts.inner, "reset": parts.reset, "smooth": parts.smooth}
-        named["drive"] = parts.drive or 0
-        named["shadow"] = parts.shadow or 0
+        named = {name: work for name, work in dataclasses.asdict(parts).items() if work is not None}
+        named["smooth"] = named.pop("smooth")  # the rest comes last
         yield "Work by part", ", ".join(f"{name} {work:z.4f}" for name, work in named.items() if abs(work) > _UNSEEN)
 
 

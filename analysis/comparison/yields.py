@@ -3,6 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from langevin.quantities import Quantity, quantities_in, quantity_named
+
+from .faults import CHIEF
 from .summary import Summary
 
 
@@ -18,7 +21,7 @@ class Reading:
 @dataclass(frozen=True)
 class Yield:
     name: str
-    #: Lengths and times are the study's own. Empty for a pure number.
+    #: Lengths and times are the study's own. Empty for a pure number, or where it is unknown.
     unit: str
     read: Callable[[Summary], Reading]
     #: Whether it is shown where there is room for only a few.
@@ -29,14 +32,13 @@ class Yield:
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
 
-def _measured(name: str) -> Callable[[Summary], Reading]:
+def _of_quantity(quantity: Quantity, name: str, is_chief: bool = False) -> Yield:
     def read(summary: Summary) -> Reading:
-        if (measured := getattr(summary, name)) is None:
+        if (measured := summary.measured(quantity)) is None:
             return Reading()
-        theory = getattr(summary.theory.fokker_planck, name) if summary.theory else None
-        return Reading(measured.mean, measured.error, theory)
+        return Reading(measured.mean, measured.error, summary.predicted(quantity.name))
 
-    return read
+    return Yield(name, quantity.dimension, read, is_chief)
 
 
 def _of_engine(name: str) -> Callable[[Summary], Reading]:
@@ -50,16 +52,8 @@ def _of_engine(name: str) -> Callable[[Summary], Reading]:
     return read
 
 
-def _drive_work(summary: Summary) -> Reading:
-    return Reading(summary.work_parts.drive, None, summary.theory.fokker_planck.drive_work if summary.theory else None)
-
-
-HEAT, WORK = Yield("mean heat", "kT", _measured("heat")), Yield("mean work", "kT", _measured("work"))
-#: Those of rings and engines.
-YIELDS = (
-    Yield("displacement", "length", _measured("displacement")),
-    Yield("velocity", "length/time", _measured("velocity"), is_chief=True),
-    Yield("drive work", "kT", _drive_work),
+HEAT, WORK = (_of_quantity(quantity_named(name), f"mean {name}") for name in ("heat", "work"))
+_OF_AN_ENGINE = (
     Yield("power", "kT/time", _of_engine("power"), is_chief=True),
     Yield("heat absorbed", "kT", _of_engine("heat_absorbed")),
     Yield("efficiency", "", _of_engine("efficiency"), is_chief=True),
@@ -67,8 +61,14 @@ YIELDS = (
 
 
 def yields_of(summaries: Sequence[Summary]) -> list[Yield]:
-    """Those that have a value at some point."""
-    return [each for each in YIELDS if any(each.read(summary).value is not None for summary in summaries)]
+    """Beyond work and heat, those that have a value at some point. What users asked for by name is chief."""
+    quantities = {each.name: each for summary in summaries for each in quantities_in(summary)}
+    yields = [
+        _of_quantity(each, each.label if "." in name else name.replace("_", " "), name == "velocity" or "." in name)
+        for name, each in quantities.items()
+        if name not in CHIEF and (each.is_reported or each.is_predicted)
+    ]
+    return [each for each in (*yields, *_OF_AN_ENGINE) if any(each.read(one).value is not None for one in summaries)]
 
 
 def chief_yields_of(summaries: Sequence[Summary]) -> list[Yield]:

@@ -10,7 +10,7 @@ from langevin.problem import Problem
 from langevin.results.ensemble import Ensemble
 
 from ..comparison.engine import is_engine
-from ..comparison.leaps import rows_at
+from ..comparison.excursions import rows_at
 from ..files.column_units import dimensions_of_columns
 from ..theory.fokker_planck import FokkerPlanck
 from .labels import UnitNames, axis_label

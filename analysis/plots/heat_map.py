@@ -8,8 +8,10 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from langevin.quantities import QUANTITIES
+
 from ..comparison.summary import Summary, equations_of
-from ..comparison.yields import YIELDS, Yield
+from ..comparison.yields import Yield, chief_yields_of
 from ..estimates.means import LIMIT
 from ..files.formatting import parameter_text
 from .labels import key_label
@@ -37,7 +39,8 @@ class Shading:
 def _excess_heat(summary: Summary) -> float | None:
     produced = summary.checks.entropy_production if summary.checks else None
     # With a bath of its own, the entropy produced is not a heat in kT.
-    return produced.mean if produced and summary.bath_entropy is None else None
+    has_bath = any(summary.measured(each) for each in QUANTITIES if each.needs == "bath")
+    return produced.mean if produced and not has_bath else None
 
 
 def _shading_of(quantity: Yield) -> Shading:
@@ -58,7 +61,7 @@ def shadings_of(cells: list[Cell]) -> list[Shading]:
             "RdBu_r",
             (-LIMIT, LIMIT),
         ),
-        *(_shading_of(quantity) for quantity in YIELDS if quantity.is_chief),
+        *map(_shading_of, chief_yields_of(summaries)),
     ]
 
 

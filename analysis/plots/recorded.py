@@ -21,7 +21,7 @@ def plot_recording(recording: Recording, solution: FokkerPlanck | None, reverse:
         reverse = None
     if solution and solution.doubt:
         solution = None
-    is_ring = recording.drive_work is not None
+    is_ring = recording.potential.surroundings.period is not None
     figure, grid = quick_panels(rows=2 + bool(reverse) + is_ring)
     if recording.protocol:
         draw_protocol(grid[0, 0], recording.potential, recording.protocol, recording.units)

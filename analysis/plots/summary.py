@@ -1,5 +1,6 @@
 """The summary figure of one run."""
 
+import string
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,21 @@ from ..comparison.summary import equation_name
 from ..theory.fokker_planck import FokkerPlanck, solve
 from ..theory.three_state import Well
 from .cycles import draw_ledger, draw_loop, has_loop, last_cycle
+from .functions_of_state import draw_function_of_state
 from .histograms import draw_displacement, draw_histogram, rough_heat
 from .inertia import PHASE_PLANE_CONTOURS, draw_kinetic_temperature, draw_phase_plane
 from .labels import axis_label
-from .style import COLOURS, MARKERS, quick_panels, styled
+from .style import COLOURS, MARKERS, literal, quick_panels, styled
 from .time_courses import draw_paths, draw_protocol, protocol_title
+
+_MOST_FUNCTIONS = 6
 
 
 def plot_summary(ensemble: Ensemble) -> Figure:
     """The protocol, the occupations against theory, sample paths and the distribution of heat.
 
     An engine adds its loop, and a ring the distribution of the displacement. A mass adds the phase plane and the
-    kinetic temperature.
+    kinetic temperature. Each of the first six observables adds its mean over time.
     """
     problem = problem_of(ensemble)
     with notebook_wait("Solving and drawing"):
@@ -38,7 +42,8 @@ def summary_figure(ensemble: Ensemble, problem: Problem, solution: FokkerPlanck)
     is_engine, is_ring = has_loop(problem, solution), problem.surroundings.period is not None
     has_mass = bool(problem.surroundings.mass)
     equation = equation_name(has_mass)
-    figure, grid = quick_panels(rows=2 + has_mass + (is_engine or is_ring))
+    functions_of_state = [quantity for quantity in problem.quantities if quantity.of_state][:_MOST_FUNCTIONS]
+    figure, grid = quick_panels(rows=2 + has_mass + (is_engine + is_ring + len(functions_of_state) + 1) // 2)
     controls, occupations, paths, heats, *spare = grid.flat
     units = (ensemble.study or {}).get("units")
     draw_protocol(controls, problem.potential, ensemble.protocol, units)
@@ -69,11 +74,15 @@ def summary_figure(ensemble: Ensemble, problem: Problem, solution: FokkerPlanck)
     if is_ring:
         draw_displacement(axes := spare.pop(0), ensemble, None if solution.doubt else solution.displacement)
         titles[axes] = f"Displacement{whole}"
+    for quantity in functions_of_state:
+        draw_function_of_state(axes := spare.pop(0), quantity, ensemble, problem, solution)
+        axes.set_xlabel(axis_label("time", "time", units))
+        titles[axes] = f"Mean {literal(quantity.label)}{when}"
     if spare:
         draw_ledger(axes := spare.pop(), ensemble, problem, solution)
         axes.set_xlabel(axis_label("time", "time", units))
         titles[axes] = f"Work and heat{when}{lines}"
-    for letter, (axes, title) in zip("abcdefgh", titles.items()):
+    for letter, (axes, title) in zip(string.ascii_lowercase, titles.items()):
         # A fixed height spares measuring every label, and clears a "1e-6".
         axes.set_title(f"({letter}) {title}", y=1, pad=12)
     return figure

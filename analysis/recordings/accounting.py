@@ -9,12 +9,17 @@ import numpy as np
 
 from langevin.errors import InputError
 from langevin.integrators.ledger import account, drive_work
+from langevin.named_values import HasQuantities, with_fields
 from langevin.potentials.base import Potential
 from langevin.potentials.smooth import Smooth
+from langevin.quantities import QUANTITIES, Increments, applicable
 
 from .driving import Driven
 
 _SLAB = 2**16  # steps charged at a time, to keep the temporaries small
+
+#: The quantities that are sums over steps. Those of a changing bath need theory, and are found later.
+STEP_SUMS = {each.name: each for each in QUANTITIES if each.of_steps and each.needs != "changing bath"}
 
 Record = TypeVar("Record")
 
@@ -28,8 +33,9 @@ def joined(records: Sequence[Record]) -> Record:
 
 
 @dataclass(frozen=True)
-class Accounts:
-    """One entry for each trajectory."""
+@with_fields(STEP_SUMS, np.ndarray)
+class Accounts(HasQuantities):
+    """One entry for each trajectory. Each of the `STEP_SUMS` is a field too."""
 
     work: np.ndarray
     heat: np.ndarray
@@ -45,10 +51,6 @@ class Accounts:
     initial_controls: np.ndarray
     final_controls: np.ndarray
     duration: np.ndarray
-    #: On a ring, the part of `work` that the driving force does.
-    drive_work: np.ndarray | None
-    #: With a `bath`, the entropy ∫dQ/T that it gains, in k.
-    bath_entropy: np.ndarray | None
 
 
 @dataclass(frozen=True)
@@ -93,13 +95,14 @@ def ledger_of(potential: Potential, driven: Driven) -> Ledger:
     unknown_work = np.sqrt(np.add.reduceat(steps.leeway**2, starts))  # the leeways of different steps are independent
     jumps = np.flatnonzero(np.diff(driven.time) == 0)
     jump_work = _jump_work(driven, jumps, steps.work[jumps])
-    bath_entropy = bath_entropy_of(potential, driven, steps.heat)
+    sums = step_sums(potential, driven, steps.heat)
     del steps  # makes room for the thinned ones
 
     trapezoid_error = np.zeros(len(starts))
-    drive = drive_work_of(potential, driven)
     if isinstance(potential, Smooth):
-        trapezoid_error = _trapezoid_heat(potential, rows, x, starts) - (heat if drive is None else heat - drive)
+        trapezoid_error = _trapezoid_heat(potential, rows, x, starts) - heat
+        if potential.surroundings.period:
+            trapezoid_error += np.add.reduceat(_drive(potential, driven), starts)
 
     # Every other sample, but both ends of each trajectory and both sides of each jump.
     kept = np.arange(len(x)) % 2 == 0
@@ -124,8 +127,7 @@ def ledger_of(potential: Potential, driven: Driven) -> Ledger:
         unknown_work=unknown_work,
         trapezoid_error=trapezoid_error,
         duration=driven.durations,
-        drive_work=drive,
-        bath_entropy=bath_entropy,
+        **sums,
     )
 
 
@@ -139,21 +141,24 @@ def heat_of_steps(potential: Potential, driven: Driven) -> np.ndarray:
     return _steps(potential, driven.rows, driven.x, driven.starts).heat
 
 
-def drive_work_of(potential: Potential, driven: Driven) -> np.ndarray | None:
-    if potential.surroundings.period is None:
-        return None
+def step_sums(potential: Potential, driven: Driven, step_heat: np.ndarray) -> dict[str, np.ndarray]:
+    """Each trajectory's total of those `STEP_SUMS` that apply."""
+    if not (quantities := applicable(STEP_SUMS.values(), potential.features(driven.rows))):
+        return {}
+    temperature = potential.temperature_at(driven.rows)
+    steps = Increments(step_heat[:-1], _drive(potential, driven)[:-1], np.diff(driven.time), temperature)
+    return {
+        each.name: np.add.reduceat(np.append(each.of_steps(steps), 0), driven.starts)
+        for each in quantities
+        if each.of_steps
+    }
+
+
+def _drive(potential: Potential, driven: Driven) -> np.ndarray:
+    """For each sample, the driving force's work in the step to the next."""
     work = np.append(drive_work(potential, driven.rows, driven.x), 0)
     work[driven.ends] = 0
-    return np.add.reduceat(work, driven.starts)
-
-
-def bath_entropy_of(potential: Potential, driven: Driven, step_heat: np.ndarray) -> np.ndarray | None:
-    """∫dQ/T of each trajectory."""
-    if potential.surroundings.bath is None:
-        return None
-    coldness = 1 / potential.temperature_at(driven.rows)
-    coldness[:-1] = 0.5 * (coldness[:-1] + coldness[1:])
-    return np.add.reduceat(step_heat * coldness, driven.starts)
+    return work
 
 
 def _steps(potential: Potential, rows: np.ndarray, x: np.ndarray, starts: np.ndarray) -> _Steps:

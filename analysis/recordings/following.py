@@ -1,14 +1,16 @@
 """Whether trajectories follow a given protocol, but for noise on the controls or another origin."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from langevin.error_state import default_error_state
+from langevin.named_values import HasQuantities, with_fields
 from langevin.potentials.base import Potential
 from langevin.protocols.protocol import Protocol
 
-from .accounting import bath_entropy_of, drive_work_of, heat_of_steps, work_and_heat
+from .accounting import STEP_SUMS, heat_of_steps, step_sums, work_and_heat
 from .coarseness import spread
 from .driving import Driven
 
@@ -20,7 +22,8 @@ _QUARTERS = 4
 
 @default_error_state
 @dataclass(frozen=True)
-class Followed:
+@with_fields(STEP_SUMS, np.ndarray)
+class Followed(HasQuantities):
     """Trajectories as theory sees them: on the protocol's own controls and from its origin."""
 
     work: np.ndarray
@@ -29,9 +32,6 @@ class Followed:
     final_position: np.ndarray
     #: What the recorded controls' departures from the protocol add to each work.
     added_work: np.ndarray
-    #: On a ring, and with a bath.
-    drive_work: np.ndarray | None = None
-    bath_entropy: np.ndarray | None = None
     #: With a bath: every step's heat and the time of its middle, and how many steps each trajectory has.
     step_heat: np.ndarray | None = None
     step_time: np.ndarray | None = None
@@ -84,13 +84,13 @@ def _completed(followed: Followed, potential: Potential, driven: Driven, hold: b
     if not (potential.surroundings.period or potential.surroundings.bath):
         return followed
     driven = driven.held() if hold else driven
-    followed = replace(followed, drive_work=drive_work_of(potential, driven))
+    heat, time = heat_of_steps(potential, driven), driven.own_time()
+    sums: dict[str, Any] = step_sums(potential, driven, heat)
+    followed = replace(followed, **sums)
     if potential.surroundings.bath is None:
         return followed
-    heat, time = heat_of_steps(potential, driven), driven.own_time()
     time[:-1] = 0.5 * (time[:-1] + time[1:])
-    entropy = bath_entropy_of(potential, driven, heat)
-    return replace(followed, bath_entropy=entropy, step_heat=heat, step_time=time, step_counts=driven.lengths)
+    return replace(followed, step_heat=heat, step_time=time, step_counts=driven.lengths)
 
 
 def _moved(driven: Driven, time: np.ndarray, protocol: Protocol, column: int) -> Driven:

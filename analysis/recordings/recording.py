@@ -22,7 +22,7 @@ from ..estimates.conditions import Conditions
 from ..files.column_units import NamedUnit
 from ..files.units import Units, units_of
 from . import coarseness
-from .accounting import Accounts, Ledger, joined, ledger_of
+from .accounting import STEP_SUMS, Accounts, Ledger, joined, ledger_of
 from .conversion import meet_protocol
 from .cycles import closed, drive_cycles
 from .diffusion_check import DiffusionCheck
@@ -75,7 +75,7 @@ class Recording(Accounts):
         """A table with a row for each trajectory."""
         names = ["file", "work", "heat", "opening_work", "inner_work", "reset_work", "first_law_residual"]
         names += ["initial_position", "final_position"]
-        names += [name for name in ("drive_work", "bath_entropy") if getattr(self, name) is not None]
+        names += [name for name in STEP_SUMS if getattr(self, name) is not None]
         return [dict(zip(names, values)) for values in zip(*(getattr(self, name).tolist() for name in names))]
 
     def __repr__(self) -> str:

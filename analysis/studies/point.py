@@ -13,6 +13,7 @@ from typing import Any
 from langevin.error_state import default_error_state
 from langevin.errors import InputError
 from langevin.integrators import integrator_for
+from langevin.observables import observables
 from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 from langevin.running.plan import MAX_SEED, Plan
@@ -49,6 +50,9 @@ class Point:
             self.run = schema.checked(schema.Run, "run", self._bare("run"))
             self.optimize = schema.checked(schema.Optimize, "optimize", self._bare("optimize"))
             self.recording = schema.checked(schema.Recording, "recording", self._bare("recording"))
+            #: The formulas of the observables, by name.
+            self.observe = sections.get("observe", {})
+            observables(self.observe, self.potential)
 
     @property
     def label(self) -> str:
@@ -117,6 +121,8 @@ class Point:
         resolved = {"system": _given(system), "protocol": _given(protocol), "run": _given(run)}
         if self.units:
             resolved["units"] = self.units.names
+        if self.observe:
+            resolved["observe"] = self.observe
         return resolved
 
     @functools.cached_property
@@ -141,6 +147,8 @@ class Point:
             identity += f" {self.run.integrator}"
         if self.units:  # they are stored with the result, but naming them changes no seed
             identity += f" {json.dumps(self.units.names)}"
+        if self.observe:  # likewise
+            identity += f" {json.dumps(self.observe, sort_keys=True)}"
         return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
     @property
@@ -159,7 +167,7 @@ class Point:
     def plan(self, protocol: Protocol | None = None) -> Plan:
         protocol = protocol or self.protocol
         with self.blamed("run"):
-            problem = Problem(self.potential, protocol, self.run.start)
+            problem = Problem(self.potential, protocol, self.run.start, self.observe)
             return Plan(problem, seed=self.seed, **self.run.model_dump(exclude={"seed", "start"}))
 
     def _bare(self, section: str) -> dict[str, Any]:

@@ -128,7 +128,9 @@ SECTIONS: dict[str, list[str]] = {
     "optimize": list(Optimize.model_fields),
     "units": list(Units.model_fields),
     "recording": list(Recording.model_fields),
+    # The keys of these are the user's own.
     "sweep": [],
+    "observe": [],
 }
 
 Model = TypeVar("Model", bound=Section)

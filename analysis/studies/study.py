@@ -142,8 +142,8 @@ def _known_keys(sections: dict[str, Any]) -> dict[str, Any]:
             key = _spelt(key, SECTIONS[name])
             if key in section:
                 raise InputError(f"{name}.{key} is given twice, in different letter case; remove one")
-            named = key in ("kind", "integrator", "start") and isinstance(value, str) and not is_quantity(value)
-            section[key] = value.lower() if named else value
+            is_word = key in ("kind", "integrator", "start") and key in SECTIONS[name] and isinstance(value, str)
+            section[key] = value.lower() if is_word and not is_quantity(value) else value
     return tidy
 
 
@@ -153,7 +153,7 @@ def _swept(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, list[
             yield from _swept(values, f"{prefix}{name}.")
             continue
         key = _known_key(prefix + name)
-        if key.split(".")[0] in ("sweep", "optimize", "units"):
+        if key.split(".")[0] in ("sweep", "optimize", "units", "observe"):
             raise InputError(f"sweep: {key} cannot be swept; sweep keys of system, protocol or run")
         if not isinstance(values, list) or not values:
             raise InputError(f"sweep: {key} must be a list of one or more values, not {values!r}")

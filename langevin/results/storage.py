@@ -19,7 +19,7 @@ from ..potentials import catalogue, steps  # noqa: F401 (importing them gives th
 from ..potentials.base import Potential
 from ..potentials.tabulated import Tabulated
 from ..protocols.protocol import Protocol
-from ..quantities import BY_NAME, FAMILIES, VARIABLES
+from ..quantities import FAMILIES, VARIABLES, quantity_named
 from .atomic import replacing
 from .consistency import contradictions
 from .ensemble import COLUMNS, OPTIONAL_COLUMNS, Ensemble, History, Paths
@@ -177,7 +177,7 @@ def _list_members(group: Any, quantities: dict[str, Any]) -> None:
 
 
 def _unit_of(name: str) -> str:
-    return BY_NAME[name].dimension if name in BY_NAME else "as in its formula"
+    return quantity_named(name).dimension or "as in its formula"
 
 
 def _bare_dimension(group: Any, name: str, size: int) -> Any:

@@ -13,11 +13,9 @@ def reason_for(row: CampaignRow) -> str:
     """Why the verdict is not "agrees", and whose it is if not this release's."""
     if row.summary is None:
         return row.warnings
-    reasons = []
-    for warning in row.summary.warnings:
-        heading, _, rest = warning.partition(": ")
-        if heading in ("DISAGREEMENT", "CANNOT TELL", "VIOLATION", "RARE EVENTS"):
-            reasons.append(rest[:1].upper() + rest[1:])
+    summary = row.summary
+    is_plain = summary.agrees and not summary.particles_needed and not (summary.checks and summary.checks.any_fails)
+    reasons = [] if is_plain else list(summary.warnings)
     if row.summary.run.particles == 1:
         reasons.append("One trajectory has no verdict.")
     if row.provenance and row.provenance.has_other_judge:

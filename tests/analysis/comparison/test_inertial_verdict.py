@@ -13,7 +13,7 @@ import analysis
 import langevin
 from analysis.comparison.backwards import Backwards
 from analysis.comparison.entropy import PhaseEntropy
-from analysis.comparison.leaps import most_coherence
+from analysis.comparison.excursions import largest_modulus
 from analysis.comparison.prediction import Prediction, predict
 from analysis.comparison.sample_shape import SampleShape
 from analysis.comparison.simulated import compare_with
@@ -124,7 +124,7 @@ def test_jarzynski_is_not_trusted_if_no_particle_crosses_to_the_deeper_well():
     assert checks.summary.checks.by_final_compartment[0].holds
 
 
-def test_a_variance_that_lacks_a_few_leaps_is_no_fault_but_one_that_lacks_many_is():
+def test_a_variance_that_lacks_a_few_excursions_is_no_fault_but_one_that_lacks_many_is():
     values = np.random.default_rng(1).normal(size=10_000)
 
     def distance(missing, leap):
@@ -136,10 +136,10 @@ def test_a_variance_that_lacks_a_few_leaps_is_no_fault_but_one_that_lacks_many_i
     assert distance(missing=30, leap=30) < -4
 
 
-def test_work_that_is_a_tenth_too_narrow_is_flagged_though_leaps_could_explain_its_variance():
+def test_work_that_is_a_tenth_too_narrow_is_flagged_though_excursions_could_explain_its_variance():
     ensemble, prediction = run_of("pull")
     narrow = dataclasses.replace(ensemble, work=0.9 * ensemble.work + 0.1 * ensemble.work.mean())
-    prediction = dataclasses.replace(prediction, leaps=prediction.leaps | {"work": 1e4})
+    prediction = dataclasses.replace(prediction, excursions=prediction.excursions | {"work": 1e4})
     assert "spread of work is too narrow" in " ".join(compare_with(narrow, prediction).warnings)
 
 
@@ -154,7 +154,7 @@ def test_the_mean_wave_of_a_particle_pushed_round_a_ring_is_that_of_its_exact_la
     x, first, last = draws([2 * kept, 0, 2 * (1 - kept)], covariance, 400_000).T
     values = {"work": 2 * x, "heat": 2 * x - (last**2 - first**2) / 2, "displacement": x}[quantity]
     wave = abs(np.exp(1j * values / values.std()).mean())
-    assert -0.004 < most_coherence(problem, quantity, 1 / values.std()) - wave < 0.02
+    assert -0.004 < largest_modulus(problem, quantity, 1 / values.std()) - wave < 0.02
 
 
 def test_a_doubtful_solution_leaves_the_run_and_jarzynski_standing():

@@ -9,7 +9,8 @@ from scipy import stats
 
 import analysis
 import langevin
-from analysis.comparison.agreement import Judge, Suspects
+from analysis.comparison.agreement import Judge
+from analysis.comparison.faults import Suspects
 from analysis.comparison.prediction import predict
 from analysis.comparison.simulated import compare_with
 from analysis.comparison.theorem_verdict import verdict
@@ -55,9 +56,10 @@ def test_correct_runs_raise_no_alarm(name):
     for size in (30, 200):
         for run in list(ensemble.slices(size))[:200]:
             judge, homes = Judge(prediction), ensemble.potential.compartment(run.final_position)
-            judge.add(run.work, run.heat)
+            judge.add(run)
             counts = np.bincount(homes, minlength=len(ensemble.occupation))
-            assert judge.verdict(analysis.mean(run.work), analysis.mean(run.heat), counts, Suspects("")).agrees
+            means = {"work": analysis.mean(run.work), "heat": analysis.mean(run.heat)}
+            assert judge.verdict(means, counts, Suspects("")).agrees
 
 
 @pytest.mark.parametrize("name", PROBLEMS)

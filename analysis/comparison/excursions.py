@@ -1,8 +1,8 @@
 """How far one rare trajectory may lie from the mean. With a mass, theory has no fourth moments, and this stands in.
 
-A sample's variance falls short if it lacks its share of rare trajectories, such as failed erasures. That is chance
-if a few leaps would make up the shortfall, and a fault if it takes many. So a leap that is too long only costs power.
-Where leaps would excuse a shortfall, the mean of e^(ikx) decides: it is bounded, so a few trajectories cannot sway it.
+A sample's variance falls short if it lacks its share of rare trajectories, such as failed erasures. That is chance if a
+few such excursions would make up the shortfall, and a fault if it takes many. Too long a one only costs power.
+Where they would excuse a shortfall, the characteristic function decides: it is bounded, so a few cannot sway it.
 """
 
 import math
@@ -18,7 +18,7 @@ from ..theory.fokker_planck import FokkerPlanck
 _NEGLECTED = 1e-7
 
 
-def longest_leaps(problem: Problem, solution: FokkerPlanck) -> dict[str, float]:
+def longest_excursions(problem: Problem, solution: FokkerPlanck) -> dict[str, float]:
     """Of "work", "heat", "displacement", and of "velocity" in thermal speeds. Empty without a mass."""
     if solution.velocities is None or solution.phase_density is None:
         return {}
@@ -46,7 +46,7 @@ def longest_leaps(problem: Problem, solution: FokkerPlanck) -> dict[str, float]:
     return {"work": work, "heat": work + stored, "displacement": displacement, "velocity": velocity}
 
 
-def most_coherence(problem: Problem, quantity: str, wavenumber: float) -> float:
+def largest_modulus(problem: Problem, quantity: str, wavenumber: float) -> float:
     """The most that |⟨e^(ikX)⟩| can be, given its numerical error. The wavenumber is one over the spread of X."""
     from langevin.densities.phase_space.coherence import coherence
     from langevin.densities.phase_space.solver import Solver
@@ -56,7 +56,7 @@ def most_coherence(problem: Problem, quantity: str, wavenumber: float) -> float:
         value, error = coherence(solver, quantity, wavenumber)
     except (InputError, SimulationError):
         return 1.0
-    # As cos y ≥ 1 − y²/2, less than a half means that every box has washed the wave out.
+    # As cos y ≥ 1 − y²/2, less than a half means that every box has damped it away.
     return value + error if value >= 0.5 else 1.0
 
 
