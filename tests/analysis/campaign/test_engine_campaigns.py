@@ -35,7 +35,7 @@ def test_a_sweep_of_an_engine(tmp_path):
     assert_near(fast, "engine_efficiency", 0.031992 / 1.058835)
     assert float(slower["power"]) == pytest.approx(-float(slower["work"]) / 4) and slower["carnot"] == "0.5"
     assert "power" in text and "efficiency" in text and "velocity" not in text
-    assert "Rings and engines" in page and "Slow driving" not in page
+    assert "Other quantities" in page and "Slow driving" not in page
 
 
 def test_the_example_engine_yields_most_of_the_slow_cycles_work():
