@@ -6,7 +6,8 @@ from langevin.compiling.jit import kernel
 from langevin.compiling.vectormath import select
 from langevin.densities.cycle_map import CycleMap, Play
 from langevin.densities.grid import Grid
-from langevin.densities.hops import INVERSE, LEFTWARD, RIGHTWARD, Cells, Conditions, factorise
+from langevin.densities.hops import Cells, Conditions, ImplicitSteps
+from langevin.densities.tridiagonal import LEFTWARD, RIGHTWARD, solve_one, solve_transposed
 
 
 class Trial:
@@ -31,22 +32,22 @@ class Trial:
         spent: "Trial | None" = None,
     ) -> None:
         self._grid, self._rows, self._late, self._periodic = grid, rows, late, periodic
-        self._energies, self._cells = grid.energies(rows), Cells.of(grid)
-        self._conditions = Conditions.of(grid, np.diff(time), rows[1:])
-        self._factors: np.ndarray = spent._factors if spent else np.empty((len(time) - 1, 3, len(initial)))
+        self._energies, conditions = grid.energies(rows), Conditions.of(grid, np.diff(time), rows[1:])
+        self._steps: ImplicitSteps = ImplicitSteps(
+            Cells.of(grid), self._energies[1:], conditions, spent=spent._steps if spent else None
+        )
         self._room: np.ndarray = spent._room if spent else np.empty((3, *self._energies.shape))
-        self.density, self._worths, self._by_energy = self._room
-        factorise(self._energies[1:], self._cells, self._conditions, 0, self._factors)
+        self.density, self._adjoints, self._by_energy = self._room
         if periodic:
             initial = initial + _over_all_cycles(self._played, self._played(initial) - initial)
             initial = self._played(initial / initial.sum())  # this clears the far tails of rounding
         self.density[0] = initial
-        self.work = _forward(self._energies, self._factors, late, self.density)
+        self.work = _forward(self._energies, self._steps.factors, late, self.density)
         self.occupation = grid.occupation(self.density[-1])
 
     def _played(self, probability: np.ndarray) -> np.ndarray:
         self.density[0] = probability
-        _forward(self._energies, self._factors, self._late, self.density)
+        _forward(self._energies, self._steps.factors, self._late, self.density)
         return self.density[-1].copy()
 
     def gradient(self, weight: float = 1.0, prices: np.ndarray | None = None) -> np.ndarray:
@@ -56,25 +57,25 @@ class Trial:
         """
         grid, potential, state = self._grid, self._grid.potential, self.density[0]
         last = np.zeros(len(state)) if prices is None else prices[potential.compartment(grid.centres)]
-        worths, by_energy = self._worths, self._by_energy
+        adjoints, by_energy = self._adjoints, self._by_energy
 
-        def one_cycle_earlier(worth: np.ndarray, weight: float = 0.0) -> np.ndarray:
-            earlier = _backward(self._energies, self._factors, self._late, weight, worth, worths)
-            return earlier - earlier @ state  # probability is conserved, so a constant is worth nothing
+        def one_cycle_earlier(adjoint: np.ndarray, weight: float = 0.0) -> np.ndarray:
+            earlier = _backward(self._energies, self._steps.factors, self._late, weight, adjoint, adjoints)
+            return earlier - earlier @ state  # probability is conserved, so a constant changes nothing
 
         if self._periodic:  # what is left at the end of this cycle counts in all that follow
             last = last + _over_all_cycles(one_cycle_earlier, one_cycle_earlier(last, weight))
-        _backward(self._energies, self._factors, self._late, weight, last, worths)
+        _backward(self._energies, self._steps.factors, self._late, weight, last, adjoints)
         by_temperature = np.zeros(len(self._rows) if potential.surroundings.bath else 0)
         _derivatives(
             self._energies,
-            self._cells,
-            self._conditions,
+            self._steps.cells,
+            self._steps.conditions,
             self._late,
             self.density,
-            self._factors,
+            self._steps.factors,
             weight,
-            worths,
+            adjoints,
             by_energy,
             by_temperature,
         )
@@ -93,40 +94,32 @@ def _over_all_cycles(cycle: Play, first: np.ndarray) -> np.ndarray:
 @kernel
 def _forward(energies: np.ndarray, factors: np.ndarray, late: float, density: np.ndarray) -> float:
     """Fill in `density` from its first row, and return the work."""
-    work, cells = 0.0, density.shape[1]
+    work = np.zeros(density.shape[1])
     for n in range(len(factors)):
-        rightward, leftward, inverse = factors[n, RIGHTWARD], factors[n, LEFTWARD], factors[n, INVERSE]
-        old, new, carried = density[n], density[n + 1], 0.0
-        for i in range(cells):
-            new[i] = old[i] + carried
-            carried = new[i] * (rightward[i] * inverse[i])
-        carried = 0.0
-        for i in range(cells - 1, -1, -1):
-            new[i] = carried = inverse[i] * new[i] + (inverse[i] * leftward[i]) * carried
-            work += (energies[n + 1, i] - energies[n, i]) * (old[i] + late * (new[i] - old[i]))
-    return work
+        old, new, before, after = density[n], density[n + 1], energies[n], energies[n + 1]
+        solve_one(factors[n], old, new)
+        for i in range(len(work)):
+            work[i] += (after[i] - before[i]) * (old[i] + late * (new[i] - old[i]))
+    return work.sum()
 
 
 @kernel
 def _backward(
-    energies: np.ndarray, factors: np.ndarray, late: float, weight: float, last: np.ndarray, worths: np.ndarray
+    energies: np.ndarray, factors: np.ndarray, late: float, weight: float, last: np.ndarray, adjoints: np.ndarray
 ) -> np.ndarray:
     """The derivative of weight·work + last·(final density) with respect to the first density.
 
-    `worths[n]` becomes that with respect to the density which enters step n.
+    `adjoints[n]` becomes the adjoint of step n: the derivative with respect to the density that enters its solve.
     """
-    cells, worth = len(last), last.copy()
+    adjoint = last.copy()
     for n in range(len(factors) - 1, -1, -1):
-        rightward, leftward, inverse = factors[n, RIGHTWARD], factors[n, LEFTWARD], factors[n, INVERSE]
-        before, after, carried = energies[n], energies[n + 1], 0.0
-        for i in range(cells):  # the transposed solve
-            worth[i] = inverse[i] * (worth[i] + weight * late * (after[i] - before[i]) + carried)
-            carried = leftward[i] * worth[i]
-        carried = 0.0
-        for i in range(cells - 1, -1, -1):
-            worths[n, i] = carried = worth[i] + (rightward[i] * inverse[i]) * carried
-            worth[i] = carried + weight * (1 - late) * (after[i] - before[i])
-    return worth
+        before, after, entering = energies[n], energies[n + 1], adjoints[n]
+        for i in range(len(adjoint)):
+            adjoint[i] += weight * late * (after[i] - before[i])
+        solve_transposed(factors[n], adjoint, entering)
+        for i in range(len(adjoint)):
+            adjoint[i] = entering[i] + weight * (1 - late) * (after[i] - before[i])
+    return adjoint
 
 
 @kernel
@@ -138,7 +131,7 @@ def _derivatives(
     density: np.ndarray,
     factors: np.ndarray,
     weight: float,
-    worths: np.ndarray,
+    adjoints: np.ndarray,
     by_energy: np.ndarray,
     by_temperature: np.ndarray,
 ) -> None:
@@ -150,7 +143,7 @@ def _derivatives(
     pull, warming = np.zeros(count + 1), np.zeros(count)
     by_energy[-1] = 0.0
     for n in range(len(diffused) - 1, -1, -1):
-        rightward, leftward, worth = factors[n, RIGHTWARD], factors[n, LEFTWARD], worths[n]
+        rightward, leftward, adjoint = factors[n, RIGHTWARD], factors[n, LEFTWARD], adjoints[n]
         old, new, after = density[n], density[n + 1], energies[n + 1]
         coldness, per_hop = 1 / conditions.temperature[n], 0.5 / diffused[n]
         for i in range(count - 1 if diffused[n] > 0 else 0):
@@ -160,7 +153,7 @@ def _derivatives(
                 slope = -back * widths[i + 1]
             else:
                 slope = select(abs(rise) < 1e-4, -0.5 - rise / 12, (1 - back * (widths[i] + widths[i + 1])) / rise)
-            gain = (worth[i + 1] - worth[i]) * coldness
+            gain = (adjoint[i + 1] - adjoint[i]) * coldness
             forth, returning = rightward[i] * new[i] * gain, leftward[i] * new[i + 1] * gain
             by_rise = pull[i + 1] = slope * forth - (slope + 1) * returning
             # A warmer bath quickens every hop, and lowers every rise.

@@ -10,6 +10,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from langevin.densities.grid import Grid
+from langevin.densities.hops import Cells, Conditions
 from langevin.densities.meshes import rough_schedule
 from langevin.densities.phases import Quantity
 from langevin.densities.survival import ROUNDING, level_faces, stay_on_plateaus
@@ -146,26 +147,18 @@ class _Survivors:
     def _diffuse(self, times: np.ndarray) -> None:
         protocol, surroundings, grid = self.problem.protocol, self.problem.surroundings, self.grid
         rows = np.vstack([protocol.rows_at(times[:1]), protocol.rows_at(times[1:], "left")])
-        temperature = self.problem.potential.temperature_at(rows[1:])
-        diffused, work = surroundings.diffused(np.diff(times)) * temperature, np.zeros(len(grid.widths))
+        conditions, work = Conditions.of(grid, np.diff(times), rows[1:]), np.zeros(len(grid.widths))
+        line = Cells.of(grid)._replace(ring=False)
         depth = _DEPTH * surroundings.reach(protocol.duration) if grid.sharp else 0.0
         slab = max(1, 2**15 // len(work))
-        for first in range(0, len(diffused), slab):
+        for first in range(0, len(times) - 1, slab):
             if not self.densities.any():
                 break
-            energies = grid.energies(rows[first : first + slab + 1])
-            level, steps = level_faces(np.diff(energies, axis=0), energies[1:]), slice(first, first + slab)
-            stay_on_plateaus(
-                self.densities,
-                work,
-                energies,
-                level,
-                grid.widths,
-                diffused[steps],
-                temperature[steps],
-                grid.sharp,
-                depth,
+            energies, during = (
+                grid.energies(rows[first : first + slab + 1]),
+                conditions.during(slice(first, first + slab)),
             )
+            self.densities = stay_on_plateaus(self.densities, work, line, energies, during, depth)
         self._regroup(work)
 
     def _regroup(self, charges: np.ndarray) -> None:

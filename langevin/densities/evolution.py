@@ -6,7 +6,7 @@ import numpy as np
 
 from ..protocols.schedule import Schedule
 from .grid import Grid, require_moderate
-from .moments import CONTROL_TRAVEL, DENSITY_TRAVEL, ENERGY, EXP, WORK, WW, XX, YY, Charges, Course, P, X, Y
+from .moments import CONTROL_TRAVEL, DENSITY_TRAVEL, ENERGY, EXP, WORK, WW, XX, YY, Charges, Moments, P, X, Y
 from .repeats import Totals, advance
 from .start import Start
 
@@ -53,16 +53,16 @@ def evolve(
     probability = start if isinstance(start, np.ndarray) else grid.initial(start, schedule.rows[0])
     temperature = grid.potential.temperature_at(schedule.rows)
     zero = probability @ grid.energies(schedule.rows[0])
-    course = Course(grid, schedule, zero, float(tilt / temperature[0]), extra)
-    carried = course.loaded(probability)
+    moments = Moments(grid, schedule, zero, float(tilt / temperature[0]), extra)
+    carried = moments.loaded(probability)
     totals = Totals(grid.potential, schedule)
-    advance(course, carried, repeat - 1, totals)
-    log, snapshots = course.run(carried, keep)
+    advance(moments, carried, repeat - 1, totals)
+    log, snapshots = moments.run(carried, keep)
     require_moderate(zero + log[:, ENERGY])
     if repeat == 1:
         log[0, ENERGY] = 0  # as it is but for rounding
     totals.add_cycle(log)
-    work, heat, last = log[:, WORK], log[:, WORK] - log[:, ENERGY], course.energy(-1)
+    work, heat, last = log[:, WORK], log[:, WORK] - log[:, ENERGY], moments.energy(-1)
     heat_square = carried[:, YY].sum() - 2 * last @ carried[:, Y] + last**2 @ carried[:, P]
     displacement = displacement_variance = 0.0
     if period := grid.potential.surroundings.period:

@@ -1,8 +1,11 @@
-"""Hops between neighbouring cells, and the implicit Euler step that they make, on a line or a ring.
+"""Hops between neighbouring cells, and the implicit Euler steps that they make, on a line or a ring.
 
-No subtraction occurs in a step, so probability is conserved however stiff it is.
+Whatever is solved on a grid is made of three things: a step, a charge that weighs the particles in each cell, and the
+transpose of a step. `ImplicitSteps` offers them to Python. A kernel that needs more, such as the moments of the
+charges, reads its `factors` with the functions of `tridiagonal`.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +14,21 @@ from ..compiling import vectormath as vm
 from ..compiling.jit import inline, kernel
 from ..protocols.schedule import Schedule
 from .grid import Grid
+from .tridiagonal import (
+    INVERSE,
+    LEFTWARD,
+    LINE_ROWS,
+    RIGHTWARD,
+    RING_ROWS,
+    eliminate_on_line,
+    eliminate_on_ring,
+    solve_on_line,
+    solve_on_ring,
+    solve_one,
+    solve_transposed,
+)
 
-# The rows of a factorisation. Hop i joins cell i to the next. The last two rows are for rings.
-RIGHTWARD, LEFTWARD, INVERSE, TO_LAST, FROM_LAST = range(5)
-FACTOR_ROWS = 5
-#: So many steps are best factorised together.
-BATCH = 8
-# Less than this counts for nothing, and would soon be a denormal number, which is slow.
-NEGLIGIBLE = 1e-150
+_NO_WEIGHTS = np.empty((0, 0))
 
 
 class Cells(NamedTuple):
@@ -53,37 +63,90 @@ class Conditions(NamedTuple):
         return Conditions(self.diffused[steps], self.temperature[steps], self.force[steps])
 
 
-def slabs(grid: Grid, schedule: Schedule) -> list[slice]:
-    """The nodes, in parts whose energies are small enough to hold at once. Each begins where the last ended."""
-    length = max(1, 2**16 // len(grid.widths))
-    return [slice(first, first + length + 1) for first in range(0, len(schedule.time) - 1, length)]
+class ImplicitSteps:
+    """Some consecutive steps, each factorised once. `energies` has a row for the end of each.
+
+    absorbing: on a line, the inner faces that take a particle once it is `depth` beyond them; perhaps for each step.
+    tilt: each hop multiplies a particle's weight by e^(−tilt·w), where w is the driving force's work in the bath's kT.
+    spent: steps that are no longer needed, and whose memory is taken over. Fresh memory is slow.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        energies: np.ndarray,
+        conditions: Conditions,
+        *,
+        absorbing: np.ndarray | None = None,
+        depth: float = 0.0,
+        tilt: float = 0.0,
+        spent: "ImplicitSteps | None" = None,
+    ) -> None:
+        self.cells, self.conditions = cells, conditions
+        shape = len(energies), RING_ROWS if cells.ring else LINE_ROWS, len(cells.widths)
+        self.factors: np.ndarray = spent.factors[: len(energies)] if spent else np.empty(shape)
+        _set_hops(self.factors, energies, cells, conditions)
+        if absorbing is not None:
+            faces = np.empty((len(energies), len(cells.widths) - 1), bool)
+            faces[:] = absorbing
+            _absorb(self.factors, energies, cells.widths, conditions.diffused, conditions.temperature, faces, depth)
+        if tilt and cells.ring:
+            _weigh_hops(self.factors, np.exp(-tilt * np.outer(conditions.force / conditions.temperature, cells.gaps)))
+        (eliminate_on_ring if cells.ring else eliminate_on_line)(self.factors)
+
+    @property
+    def is_positive(self) -> bool:
+        """False if a tilt makes weights grow too fast for so long a step, which then means nothing."""
+        return bool((self.factors[:, INVERSE] > 0).all())
+
+    def advance(
+        self,
+        densities: np.ndarray,
+        steps: slice = slice(None),
+        before: np.ndarray = _NO_WEIGHTS,
+        after: np.ndarray = _NO_WEIGHTS,
+    ) -> np.ndarray:
+        """One density, or one in each column, after these steps.
+
+        The charges `before` and `after` each step multiply them. Each has a row for a step and a column for a cell.
+        """
+        columns = np.array(densities, float, order="C").reshape(len(densities), -1)
+        # Numba leaves out a branch that None rules out, so a line never waits for a ring's code to compile.
+        _advance(columns, self.factors[steps], before, after, self.cells.ring or None)
+        return columns.reshape(densities.shape)
+
+    def transposed(self, values: np.ndarray) -> np.ndarray:
+        """On a line, for each step on its own: the mean of its row of `values` at its end, from each cell."""
+        assert not self.cells.ring
+        means = np.empty_like(values)
+        _transposed(self.factors, values, means)
+        return means
+
+
+def slabs(grid: Grid, schedule: Schedule, zero: float = 0.0) -> Iterator[tuple[slice, np.ndarray, ImplicitSteps]]:
+    """The schedule in parts that are small enough to hold. Each begins at the node where the last one ended.
+
+    A part has its nodes, the energies at them less `zero`, and its steps, which the next part overwrites.
+    """
+    length, cells, steps = max(1, 2**16 // len(grid.widths)), Cells.of(grid), None
+    for first in range(0, len(schedule.time) - 1, length):
+        nodes = slice(first, first + length + 1)
+        energies = grid.energies(schedule.rows[nodes])
+        energies -= zero
+        conditions = Conditions.of(grid, np.diff(schedule.time[nodes]), schedule.rows[nodes][1:])
+        steps = ImplicitSteps(cells, energies[1:], conditions, spent=steps)
+        yield nodes, energies, steps
 
 
 def propagate(grid: Grid, schedule: Schedule, probabilities: np.ndarray) -> np.ndarray:
-    """The cells' probabilities after the schedule, by the steps of `evolve`. Each column, if any, is one density."""
-    columns = np.array(probabilities, float, order="C").reshape(len(probabilities), -1)
-    for nodes in slabs(grid, schedule):
-        rows = schedule.rows[nodes][1:]
-        conditions = Conditions.of(grid, np.diff(schedule.time[nodes]), rows)
-        _propagate(columns, grid.energies(rows), Cells.of(grid), conditions)
-    return columns.reshape(probabilities.shape)
-
-
-@kernel
-def _propagate(columns: np.ndarray, energies: np.ndarray, cells: Cells, conditions: Conditions) -> None:
-    batch = np.empty((BATCH, FACTOR_ROWS, len(columns)))
-    for step in range(len(energies)):
-        if step % BATCH == 0:
-            factorise(energies, cells, conditions, step, batch)
-        factors = batch[step % BATCH]
-        if cells.ring:
-            solve_on_ring(factors, columns, 0, columns.shape[1])
-        else:
-            solve_on_line(factors, columns, columns.shape[1])
+    """The cells' probabilities after the schedule. Each column, if any, is one density."""
+    for _, _, steps in slabs(grid, schedule):
+        probabilities = steps.advance(probabilities)
+    return probabilities
 
 
 @inline
-def conductances(rise: float, left: float, right: float, sharp: bool) -> tuple[float, float]:
+def _rates(rise: float, left: float, right: float, sharp: bool) -> tuple[float, float]:
     """The rates over D of hops to the right and back, between cells of these widths whose energy differs by `rise`.
 
     Both forms keep detailed balance. They are exact for a steady flux over a step, and over an even
@@ -100,99 +163,83 @@ def conductances(rise: float, left: float, right: float, sharp: bool) -> tuple[f
 
 
 @kernel
-def factorise(energies: np.ndarray, cells: Cells, conditions: Conditions, first: int, factors: np.ndarray) -> None:
-    """Factorise 1 − dt·L for the steps from `first` onwards, as many as `factors` has room for.
-
-    `energies` has a row for the end of each step. A line needs only the first three rows of a factorisation.
-    """
-    count = min(len(factors), len(energies) - first)
-    for n in range(count):
-        _set_hops(energies[first + n], cells, conditions, first + n, factors[n])
-        if cells.ring:
-            _eliminate_on_ring(factors[n])
-    if not cells.ring:
-        _eliminate_on_line(factors[:count])
+def _set_hops(factors: np.ndarray, energies: np.ndarray, cells: Cells, conditions: Conditions) -> None:
+    for n in range(len(factors)):  # with its body written out here, the loop over cells would not vectorise
+        _set_hops_of_step(factors[n], energies[n], cells, conditions, n)
 
 
 @inline
-def _set_hops(energy: np.ndarray, cells: Cells, conditions: Conditions, step: int, factors: np.ndarray) -> None:
-    diffused, coldness, force = conditions.diffused[step], 1 / conditions.temperature[step], conditions.force[step]
-    rightward, leftward, widths, gaps, sharp = (
-        factors[RIGHTWARD],
-        factors[LEFTWARD],
-        cells.widths,
-        cells.gaps,
-        cells.sharp,
-    )
+def _set_hops_of_step(factors: np.ndarray, energy: np.ndarray, cells: Cells, conditions: Conditions, n: int) -> None:
+    diffused, coldness, force = conditions.diffused[n], 1 / conditions.temperature[n], conditions.force[n]
+    rightward, leftward, column_sum = factors[RIGHTWARD], factors[LEFTWARD], factors[INVERSE]
+    widths, gaps, sharp = cells.widths, cells.gaps, cells.sharp
     for i in range(len(energy) - 1):
         rise = (energy[i + 1] - energy[i] - force * gaps[i]) * coldness
-        forth, back = conductances(rise, widths[i], widths[i + 1], sharp)
+        forth, back = _rates(rise, widths[i], widths[i + 1], sharp)
         rightward[i], leftward[i] = diffused * forth, diffused * back
     forth = back = 0.0
     if cells.ring:
-        forth, back = conductances((energy[0] - energy[-1] - force * gaps[-1]) * coldness, widths[-1], widths[0], False)
+        forth, back = _rates((energy[0] - energy[-1] - force * gaps[-1]) * coldness, widths[-1], widths[0], False)
     rightward[-1], leftward[-1] = diffused * forth, diffused * back
-
-
-@inline
-def _eliminate_on_line(factors: np.ndarray) -> None:
-    """Take out the cells in order, in several steps at once: each division has to wait for the one before."""
-    staying = np.ones(len(factors))
-    for first in range(0, len(factors), BATCH):
-        for i in range(factors.shape[2]):
-            for n in range(first, min(first + BATCH, len(factors))):
-                inverse = factors[n, INVERSE, i] = 1 / (staying[n] + factors[n, RIGHTWARD, i])
-                staying[n] = 1 + factors[n, LEFTWARD, i] * staying[n] * inverse
-
-
-@inline
-def _eliminate_on_ring(factors: np.ndarray) -> None:
-    """Take out the cells in order. Each is joined to the last cell through those that went before it."""
-    rightward, leftward, inverse = factors[RIGHTWARD], factors[LEFTWARD], factors[INVERSE]
-    to_last, from_last = leftward[-1], rightward[-1]
-    staying, staying_in_last = 1.0, 0.0
-    for i in range(len(inverse) - 1):
-        factors[TO_LAST, i], factors[FROM_LAST, i] = to_last, from_last
-        inverse[i] = 1 / (staying + rightward[i] + to_last)
-        staying_in_last += from_last * staying * inverse[i]
-        staying = 1 + leftward[i] * staying * inverse[i]
-        to_last = to_last * leftward[i] * inverse[i] if to_last > NEGLIGIBLE else 0.0
-        from_last = from_last * rightward[i] * inverse[i] if from_last > NEGLIGIBLE else 0.0
-    inverse[-1] = 1 / (staying + staying_in_last)
-
-
-@inline
-def solve_on_line(factors: np.ndarray, columns: np.ndarray, count: int) -> None:
-    """Move the first `count` columns through the step, in place."""
-    cells = len(columns)
-    for i in range(1, cells):
-        inflow = factors[RIGHTWARD, i - 1] * factors[INVERSE, i - 1]
-        for column in range(count):
-            columns[i, column] += inflow * columns[i - 1, column]
-    for column in range(count):
-        columns[-1, column] *= factors[INVERSE, -1]
-    for i in range(cells - 2, -1, -1):
-        inverse, inflow = factors[INVERSE, i], factors[LEFTWARD, i] * factors[INVERSE, i]
-        for column in range(count):
-            columns[i, column] = inverse * columns[i, column] + inflow * columns[i + 1, column]
+    for i in range(len(energy)):
+        column_sum[i] = 1.0
 
 
 @kernel
-def solve_on_ring(factors: np.ndarray, columns: np.ndarray, first: int, stop: int) -> None:
-    """Move the columns from `first` up to `stop` through the step, in place."""
-    last = columns[-1, first:stop]
-    for i in range(len(columns) - 1):
-        here, following = columns[i, first:stop], columns[i + 1, first:stop]
-        onward, around = factors[RIGHTWARD, i] * factors[INVERSE, i], factors[TO_LAST, i] * factors[INVERSE, i]
-        for j in range(len(last)):
-            following[j] += onward * here[j]
-        for j in range(len(last)):
-            last[j] += around * here[j]
-    for j in range(len(last)):
-        last[j] *= factors[INVERSE, -1]
-    for i in range(len(columns) - 2, -1, -1):
-        here, following = columns[i, first:stop], columns[i + 1, first:stop]
-        inverse = factors[INVERSE, i]
-        back, around = factors[LEFTWARD, i] * inverse, factors[FROM_LAST, i] * inverse
-        for j in range(len(last)):
-            here[j] = inverse * here[j] + back * following[j] + around * last[j]
+def _absorb(
+    factors: np.ndarray,
+    energies: np.ndarray,
+    widths: np.ndarray,
+    diffused: np.ndarray,
+    temperature: np.ndarray,
+    absorbing: np.ndarray,
+    depth: float,
+) -> None:
+    """Put a loss from each side in place of the hops across each absorbing face."""
+    for n in range(len(factors)):
+        for i in range(len(widths) - 1):
+            if absorbing[n, i]:
+                rise, left, right = (energies[n, i + 1] - energies[n, i]) / temperature[n], widths[i], widths[i + 1]
+                boltzmann = vm.exp(vm.clamp(rise, -200.0, 200.0))
+                factors[n, RIGHTWARD, i] = factors[n, LEFTWARD, i] = 0.0
+                factors[n, INVERSE, i] += diffused[n] / (left * (0.5 * left + depth * boltzmann))
+                factors[n, INVERSE, i + 1] += diffused[n] / (right * (0.5 * right + depth / boltzmann))
+
+
+def _weigh_hops(factors: np.ndarray, weights: np.ndarray) -> None:
+    """A hop to the right multiplies by its weight, and the hop back divides by it. What does not arrive is a loss."""
+    rightward, leftward = factors[:, RIGHTWARD], factors[:, LEFTWARD]
+    factors[:, INVERSE] += rightward * (1 - weights) + np.roll(leftward * (1 - 1 / weights), 1, axis=1)
+    rightward *= weights
+    leftward /= weights
+
+
+@kernel
+def _advance(
+    columns: np.ndarray, factors: np.ndarray, before: np.ndarray, after: np.ndarray, ring: bool | None
+) -> None:
+    count, first_column = columns.shape[1], columns.reshape(-1)
+    for n in range(len(factors)):
+        if len(before):
+            _charge(columns, before[n])
+        if ring is not None:
+            solve_on_ring(factors[n], columns, 0, count)
+        elif count == 1:
+            solve_one(factors[n], first_column, first_column)
+        else:
+            solve_on_line(factors[n], columns, count)
+        if len(after):
+            _charge(columns, after[n])
+
+
+@inline
+def _charge(columns: np.ndarray, weights: np.ndarray) -> None:
+    for i in range(len(columns)):
+        for column in range(columns.shape[1]):
+            columns[i, column] *= weights[i]
+
+
+@kernel
+def _transposed(factors: np.ndarray, values: np.ndarray, means: np.ndarray) -> None:
+    for n in range(len(factors)):
+        solve_transposed(factors[n], values[n], means[n])

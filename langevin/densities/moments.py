@@ -16,18 +16,8 @@ from ..compiling import vectormath as vm
 from ..compiling.jit import inline, kernel
 from ..protocols.schedule import Schedule
 from .grid import Grid, require_finite
-from .hops import (
-    BATCH,
-    FACTOR_ROWS,
-    LEFTWARD,
-    RIGHTWARD,
-    Cells,
-    Conditions,
-    factorise,
-    slabs,
-    solve_on_line,
-    solve_on_ring,
-)
+from .hops import slabs
+from .tridiagonal import LEFTWARD, RIGHTWARD, solve_on_line, solve_on_ring
 
 # What each cell carries: its probability p, and p times the means of e^(−tilt·W), W, Y, W² and Y² among the
 # particles in it, where Y is the work plus the initial energy. On a ring also of X and X², the turns travelled.
@@ -41,8 +31,8 @@ Charges = Callable[[slice], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Course:
-    """A schedule on a grid. A pass through it is linear in what the cells carry."""
+class Moments:
+    """The equations of the moments, for a schedule on a grid. A pass through them is linear in what the cells carry."""
 
     grid: Grid
     schedule: Schedule
@@ -69,7 +59,7 @@ class Course:
 
     def run(self, carried: np.ndarray, keep: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Advance `carried` in place. Returns the notes at every node, and the probabilities at the nodes `keep`."""
-        grid, schedule, cells = self.grid, self.schedule, Cells.of(self.grid)
+        grid, schedule = self.grid, self.schedule
         slots = np.full(len(schedule.time), -1)
         slots[keep] = np.arange(len(keep))
         snapshots, log = np.empty((len(keep), len(carried))), np.zeros((len(schedule.time), 5))
@@ -77,16 +67,15 @@ class Course:
         log[0, WORK], log[0, ENERGY] = carried[:, W].sum(), carried[:, P] @ self._first_energy
         if self.extra is not None:
             _charge_extra(carried, self.extra(slice(0, 1))[0], self.tilt)
-        for nodes in slabs(grid, schedule):
+        for nodes, energies, steps in slabs(grid, schedule, self.zero):
             after = slice(nodes.start + 1, nodes.stop)
-            energies = grid.energies(schedule.rows[nodes])
-            energies -= self.zero
             _steps(
                 carried,
                 energies,
                 np.empty((0, len(carried))) if self.extra is None else self.extra(after),
-                cells,
-                Conditions.of(grid, np.diff(schedule.time[nodes]), schedule.rows[after]),
+                steps.factors,
+                steps.cells.gaps if grid.is_ring else None,
+                steps.conditions.force,
                 self.tilt,
                 slots[after],
                 snapshots,
@@ -109,7 +98,10 @@ def _charge(carried: np.ndarray, change: np.ndarray, boltzmann: np.ndarray) -> N
 
 @kernel
 def _charge_extra(carried: np.ndarray, charge: np.ndarray, tilt: float) -> None:
-    _charge(carried, charge, np.exp(-tilt * charge))
+    boltzmann = np.empty(len(charge))
+    for i in range(len(charge)):
+        boltzmann[i] = math.exp(-tilt * charge[i])
+    _charge(carried, charge, boltzmann)
 
 
 @kernel
@@ -147,15 +139,16 @@ def _steps(
     carried: np.ndarray,
     energies: np.ndarray,
     extra: np.ndarray,
-    cells: Cells,
-    conditions: Conditions,
+    factors: np.ndarray,
+    ring_gaps: np.ndarray | None,
+    force: np.ndarray,
     tilt: float,
     slots: np.ndarray,
     snapshots: np.ndarray,
     log: np.ndarray,
 ) -> None:
+    """Half of each step's work is charged before the move, and half after it. `ring_gaps` is None on a line."""
     count = len(carried)
-    batch = np.empty((BATCH, FACTOR_ROWS, count))
     half, boltzmann, old = np.empty(count), np.ones(count), np.empty(count)
     for step in range(len(energies) - 1):
         before, after = energies[step], energies[step + 1]
@@ -165,13 +158,10 @@ def _steps(
             for i in range(count):
                 boltzmann[i] = vm.exp(-tilt * half[i])
         _charge(carried, half, boltzmann)
-        if step % BATCH == 0:
-            factorise(energies[1:], cells, conditions, step, batch)
-        factors = batch[step % BATCH]
-        if cells.ring:
-            log[step, DRIVE] = _move_on_ring(carried, factors, cells.gaps, conditions.force[step])
+        if ring_gaps is None:
+            solve_on_line(factors[step], carried, _LINE_COLUMNS)
         else:
-            solve_on_line(factors, carried, _LINE_COLUMNS)
+            log[step, DRIVE] = _move_on_ring(carried, factors[step], ring_gaps, force[step])
         _charge(carried, half, boltzmann)
         if len(extra):
             _charge_extra(carried, extra[step], tilt)

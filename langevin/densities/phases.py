@@ -9,23 +9,15 @@ import numpy as np
 from ..compiling import vectormath as vm
 from ..compiling.jit import aligned_zeros, inline, kernel
 from ..protocols.schedule import Schedule
+from .charges import CycleCharges
+from .charges import Quantity as Quantity
 from .cycle_map import FEW_CYCLES, CycleMap
 from .evolution import evolve
 from .grid import Grid
-from .hops import (
-    FACTOR_ROWS,
-    FROM_LAST,
-    INVERSE,
-    LEFTWARD,
-    RIGHTWARD,
-    TO_LAST,
-    Cells,
-    factorise,
-)
-from .itinerary import Itinerary
-from .itinerary import Quantity as Quantity
+from .hops import Cells, ImplicitSteps
 from .moments import Charges
 from .start import Start
+from .tridiagonal import FROM_LAST, INVERSE, LEFTWARD, RIGHTWARD, TO_LAST
 
 # So many wavenumbers move together at most, which keeps them in the cache.
 _BLOCK = 128
@@ -44,9 +36,9 @@ def extremes(grid: Grid, schedule: Schedule, start: Start, quantity: Quantity, r
         mean, variance = (run.work[-1], run.work_variance) if quantity == "work" else (run.heat[-1], run.heat_variance)
         return mean - 1e5 * variance**0.5, mean + 1e5 * variance**0.5
     least = most = 0.0
-    for stops in Itinerary(grid, schedule, start, quantity).stops():
-        least += stops.charges.min(axis=1).sum()
-        most += stops.charges.max(axis=1).sum()
+    for slab in CycleCharges(grid, schedule, start, quantity).slabs():
+        least += slab.charges.min(axis=1).sum()
+        most += slab.charges.max(axis=1).sum()
     return least, most
 
 
@@ -61,25 +53,28 @@ def mean_phases(
     repeat: int = 1,
 ) -> np.ndarray:
     """⟨e^(ikX)⟩ for each k, in 1/kT. `initial` is from `grid.initial`; `extra` and `repeat` are as in `evolve`."""
-    itinerary, gaps = Itinerary(grid, schedule, start, quantity, extra), np.diff(wavenumbers)
+    charges, gaps = CycleCharges(grid, schedule, start, quantity, extra), np.diff(wavenumbers)
     is_even = len(wavenumbers) > _STRIDE and np.ptp(gaps) < 1e-14 * abs(wavenumbers).max()
     spacing = float(gaps.mean()) if is_even else 0.0
     if repeat <= FEW_CYCLES:
-        waves = _Waves(wavenumbers, spacing, initial)
+        phases = _Phases(wavenumbers, spacing, initial)
         for cycle in range(repeat):
-            waves.play(itinerary, is_first=cycle == 0, is_last=cycle == repeat - 1)
-        return waves.means()
+            phases.play(charges, is_first=cycle == 0, is_last=cycle == repeat - 1)
+        return phases.means()
     # A Krylov space holds many states, so it takes one block at a time.
     blocks = np.split(wavenumbers, range(_BLOCK, len(wavenumbers), _BLOCK))
-    return np.concatenate([_after_many_cycles(_Waves(k, spacing, initial), itinerary, repeat) for k in blocks])
+    return np.concatenate([_after_many_cycles(_Phases(k, spacing, initial), charges, repeat) for k in blocks])
 
 
-def wave_variances(waves: np.ndarray, doubled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def phase_variances(single: np.ndarray, doubled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The variances of cos kX and of sin kX, from ⟨e^(ikX)⟩ and ⟨e^(2ikX)⟩."""
-    return 0.5 * (1 + doubled.real) - waves.real**2, 0.5 * (1 - doubled.real) - waves.imag**2
+    return 0.5 * (1 + doubled.real) - single.real**2, 0.5 * (1 - doubled.real) - single.imag**2
 
 
-class _Waves:
+wave_variances = phase_variances  # ALIAS
+
+
+class _Phases:
     """What the cells carry for each k, in blocks of equal width. `spacing` is zero for uneven k."""
 
     def __init__(self, wavenumbers: np.ndarray, spacing: float, initial: np.ndarray) -> None:
@@ -89,21 +84,20 @@ class _Waves:
         self._carried = aligned_zeros(self._k.size * 2 * cells, np.float64).reshape(len(self._k), 2, cells, width)
         self._carried[:, _REAL] = initial[:, None]
 
-    def play(self, itinerary: Itinerary, is_first: bool, is_last: bool) -> None:
-        grid = itinerary.grid
-        for stops in itinerary.stops(is_first, is_last):
+    def play(self, charges: CycleCharges, is_first: bool, is_last: bool) -> None:
+        grid = charges.grid
+        for slab in charges.slabs(is_first, is_last):
             # A sudden charge varies across a cell of a smooth potential. One value a cell would show as false atoms.
-            spreads = np.zeros_like(stops.charges)
-            if not grid.sharp and stops.sudden.any():
-                spreads[stops.sudden] = np.gradient(stops.charges[stops.sudden], grid.centres, axis=1) * grid.widths
-            factors = np.empty((len(stops.energies), FACTOR_ROWS if grid.is_ring else TO_LAST, len(grid.widths)))
-            factorise(stops.energies, Cells.of(grid), stops.conditions, 0, factors)
+            spreads = np.zeros_like(slab.charges)
+            if not grid.sharp and slab.sudden.any():
+                spreads[slab.sudden] = np.gradient(slab.charges[slab.sudden], grid.centres, axis=1) * grid.widths
+            factors = ImplicitSteps(Cells.of(grid), slab.energies, slab.conditions).factors
             for (real, imaginary), k in zip(self._carried, self._k):
                 if grid.is_ring:
-                    turn_work = stops.conditions.force * np.ptp(grid.faces)
-                    _ring_steps(real, imaginary, k, self._spacing, factors, stops.charges, spreads, turn_work)
+                    turn_work = slab.conditions.force * np.ptp(grid.faces)
+                    _ring_steps(real, imaginary, k, self._spacing, factors, slab.charges, spreads, turn_work)
                 else:
-                    _steps(real, imaginary, k, self._spacing, factors, stops.charges, spreads)
+                    _steps(real, imaginary, k, self._spacing, factors, slab.charges, spreads)
 
     def means(self) -> np.ndarray:
         total = self._carried.sum(axis=2)
@@ -120,16 +114,16 @@ class _Waves:
         self._carried[0, :, :, : self._count] = states.real.T, states.imag.T
 
 
-def _after_many_cycles(waves: _Waves, itinerary: Itinerary, repeat: int) -> np.ndarray:
+def _after_many_cycles(phases: _Phases, charges: CycleCharges, repeat: int) -> np.ndarray:
     def play(states: np.ndarray) -> np.ndarray:
-        waves.states = states
-        waves.play(itinerary, is_first=False, is_last=False)
-        return waves.states
+        phases.states = states
+        phases.play(charges, is_first=False, is_last=False)
+        return phases.states
 
-    waves.play(itinerary, is_first=True, is_last=False)
-    waves.states = CycleMap(play).krylov(waves.states, repeat - 2, systems=len(waves.states)).end()
-    waves.play(itinerary, is_first=False, is_last=True)
-    return waves.means()
+    phases.play(charges, is_first=True, is_last=False)
+    phases.states = CycleMap(play).krylov(phases.states, repeat - 2, systems=len(phases.states)).end()
+    phases.play(charges, is_first=False, is_last=True)
+    return phases.means()
 
 
 @inline

@@ -7,7 +7,7 @@ from ..potentials.base import Potential
 from ..protocols.schedule import Schedule
 from ..quantities import QUANTITIES, Increments, applicable
 from .cycle_map import FEW_CYCLES, CycleMap
-from .moments import DRIVE, ENERGY, EXP, WORK, WW, XX, YY, Course, P, W, X, Y
+from .moments import DRIVE, ENERGY, EXP, WORK, WW, XX, YY, Moments, P, W, X, Y
 
 _NO_NODES = np.empty(0, int)
 # These cycles are always played, and show roughly what each later one adds.
@@ -41,29 +41,29 @@ class Totals:
         self.plays += 1
 
 
-def advance(course: Course, carried: np.ndarray, cycles: int, totals: Totals) -> None:
+def advance(moments: Moments, carried: np.ndarray, cycles: int, totals: Totals) -> None:
     """Take `carried` through so many cycles, in place."""
     one_by_one = cycles if cycles <= FEW_CYCLES else _FIRST_CYCLES
     for _ in range(one_by_one):
         before = carried.sum(axis=0)
-        totals.add_cycle(course.run(carried, _NO_NODES)[0])
+        totals.add_cycle(moments.run(carried, _NO_NODES)[0])
     if cycles > one_by_one:
-        _many_cycles(course, carried, carried.sum(axis=0) - before, cycles - one_by_one, totals)
+        _many_cycles(moments, carried, carried.sum(axis=0) - before, cycles - one_by_one, totals)
 
 
-def _many_cycles(course: Course, carried: np.ndarray, gains: np.ndarray, cycles: int, totals: Totals) -> None:
+def _many_cycles(moments: Moments, carried: np.ndarray, gains: np.ndarray, cycles: int, totals: Totals) -> None:
     """`gains` holds what the last cycle added to each column's sum.
 
     Taking that off again in each cycle, and scaling the columns to one size, keeps the digits of the variances.
     Where the first cycles were a poor guide to those, it is all done again with the values that were found.
     """
-    tilted = _tilted_after(course, carried, cycles) if course.tilt else None
+    tilted = _tilted_after(moments, carried, cycles) if moments.tilt else None
     means = carried.sum(axis=0)
     _shift(carried, -means)
     carried[:, EXP] = 0
     scales = _scales(carried.sum(axis=0), cycles)
     for _ in range(_MOST_ATTEMPTS):
-        cycle = _CentredCycle(course, gains)
+        cycle = _CentredCycle(moments, gains)
         krylov = CycleMap(cycle.play).krylov(carried, cycles, scales)
         totals.plays += krylov.plays
         end = krylov.end()
@@ -85,27 +85,27 @@ def _many_cycles(course: Course, carried: np.ndarray, gains: np.ndarray, cycles:
 class _CentredCycle:
     """A cycle that takes `gains` off again. It notes the heat and the work that each play gave."""
 
-    def __init__(self, course: Course, gains: np.ndarray) -> None:
-        self._course, self._gains = course, gains
+    def __init__(self, moments: Moments, gains: np.ndarray) -> None:
+        self._moments, self._gains = moments, gains
         self.heats: list[np.ndarray] = []
         self.drive_works: list[float] = []
 
     def play(self, state: np.ndarray) -> np.ndarray:
         carried = state.copy()
-        log = self._course.run(carried, _NO_NODES)[0]
+        log = self._moments.run(carried, _NO_NODES)[0]
         self.heats.append(_heats(log))
         self.drive_works.append(log[:, DRIVE].sum())
         _shift(carried, -self._gains)
         return carried
 
 
-def _tilted_after(course: Course, carried: np.ndarray, cycles: int) -> np.ndarray:
+def _tilted_after(moments: Moments, carried: np.ndarray, cycles: int) -> np.ndarray:
     """This column may grow exponentially, and would then drown the others."""
 
     def play(state: np.ndarray) -> np.ndarray:
         moved = np.zeros_like(carried)
         moved[:, EXP] = state
-        course.run(moved, _NO_NODES)
+        moments.run(moved, _NO_NODES)
         return moved[:, EXP]
 
     with np.errstate(all="ignore"):
@@ -116,14 +116,14 @@ def _heats(log: np.ndarray) -> np.ndarray:
     return np.diff(log[:, WORK] - log[:, ENERGY])
 
 
-def _moments(columns: int) -> list[tuple[int, int]]:
+def _means_and_squares(columns: int) -> list[tuple[int, int]]:
     """The column of each mean and that of its square."""
     return [(mean, square) for mean, square in ((W, WW), (Y, YY), (X, XX)) if square < columns]
 
 
 def _shift(carried: np.ndarray, amounts: np.ndarray) -> None:
     """Add the same amounts to every particle."""
-    for mean, square in _moments(len(amounts)):
+    for mean, square in _means_and_squares(len(amounts)):
         carried[:, square] += amounts[mean] * (2 * carried[:, mean] + amounts[mean] * carried[:, P])
         carried[:, mean] += amounts[mean] * carried[:, P]
 
@@ -131,7 +131,7 @@ def _shift(carried: np.ndarray, amounts: np.ndarray) -> None:
 def _scales(sums: np.ndarray, cycles: int) -> np.ndarray:
     """Roughly what each column's sum will reach, so many cycles after the first ones gave these centred `sums`."""
     scales = np.ones(len(sums))
-    for mean, square in _moments(len(sums)):
+    for mean, square in _means_and_squares(len(sums)):
         growing = WW if square == YY else square  # the initial energy is added only once
         scales[square] = abs(sums[square]) + cycles * (abs(sums[growing]) / _FIRST_CYCLES + _LEAST_VARIANCE)
         scales[mean] = np.sqrt(scales[square])

@@ -1,10 +1,10 @@
-"""|⟨e^(ikX)⟩| of the work, the heat or the displacement, from a density that carries that wave along."""
+"""|⟨e^(ikX)⟩| of the work, the heat or the displacement, from a density that carries that phase factor along."""
 
 import numpy as np
 
 from ..cycle_map import CycleMap
 from .box import Box
-from .cycle import Books, P
+from .cycle import Ledger, P
 from .refinement import finer_box, fitted_box
 from .solver import KRYLOV_TOLERANCE, Solver
 
@@ -29,7 +29,7 @@ def _on_mesh(solver: Solver, box: Box, parts: int, quantity: str, wavenumber: fl
 
     def play(weighted: np.ndarray) -> np.ndarray:
         fields = np.array([density, weighted.real, weighted.imag])
-        fields = cycle.play(_WaveBooks(box, fields, quantity, wavenumber)).fields
+        fields = cycle.play(_PhaseLedger(box, fields, quantity, wavenumber)).fields
         return fields[_COSINE] + 1j * fields[_SINE]
 
     first = density * np.exp(1j * per_energy * cycle.energy(0))
@@ -37,8 +37,8 @@ def _on_mesh(solver: Solver, box: Box, parts: int, quantity: str, wavenumber: fl
     return float(abs(np.sum(last * np.exp(-1j * per_energy * cycle.energy(-1)))))
 
 
-class _WaveBooks(Books):
-    """Each charge turns the wave."""
+class _PhaseLedger(Ledger):
+    """Each charge turns the phase."""
 
     def __init__(self, box: Box, fields: np.ndarray, quantity: str, wavenumber: float) -> None:
         super().__init__(box, fields)
@@ -52,5 +52,5 @@ class _WaveBooks(Books):
 
     def _turn(self, angles: np.ndarray) -> None:
         if angles.any():
-            wave = (self.fields[_COSINE] + 1j * self.fields[_SINE]) * np.exp(1j * angles)
-            self.fields[_COSINE], self.fields[_SINE] = wave.real, wave.imag
+            weighted = (self.fields[_COSINE] + 1j * self.fields[_SINE]) * np.exp(1j * angles)
+            self.fields[_COSINE], self.fields[_SINE] = weighted.real, weighted.imag

@@ -84,7 +84,7 @@ class Cycle:
         fields[P], fields[E0] = density, density * self.energy(0)
         return fields
 
-    def play(self, books: "Books") -> Pass:
+    def play(self, ledger: "Ledger") -> Pass:
         """The kick that ends a step is `owed` until the next one begins, as two cost no more than one.
 
         At a node, the splitting leaves velocities too small by a known `shortfall`. That is put right wherever
@@ -95,41 +95,41 @@ class Cycle:
         landscape = self._landscape()
         energy, force, _ = next(landscape)
         owed = shortfall = np.zeros(box.x.count)
-        notes, snapshots, fit, flight = [], [], Fit.of(box, books.fields[P]), None
+        notes, snapshots, fit, flight = [], [], Fit.of(box, ledger.fields[P]), None
         intervals = np.diff(schedule.time).tolist()
         for node in range(len(schedule.time)):
-            p, pu, puu = self._powers @ books.fields[P]
+            p, pu, puu = self._powers @ ledger.fields[P]
             velocity = (pu + owed * p) @ (1 + shortfall)
             square = (puu + owed * (2 * pu + owed * p)) @ (1 + 2 * shortfall)
-            notes.append((books.work, p @ energy + square / 2, velocity, square))
+            notes.append((ledger.work, p @ energy + square / 2, velocity, square))
             if node in self._keep:
                 snapshots.append(p)
             if node == len(intervals):
                 break
             next_energy, next_force, curvature = next(landscape)
             if (dt := intervals[node]) == 0:
-                books.charge_positions(next_energy - energy)
+                ledger.charge_positions(next_energy - energy)
             else:
                 if flight is None or abs(flight.dt - dt) > 1e-9 * dt:
                     flight = Flight(box, dt)
                 half_change, half_stride = (next_energy - energy) / 2, flight.stride / 2
                 push = (drive[node] + drive[node + 1]) / 2
-                books.charge_positions(half_change)
-                books.fields = kicked(box, books.fields, owed + self._gain(half_stride, force))
-                books.charge_travel(half_stride, push)
-                books.fields = flight(books.fields, (temperature[node] + temperature[node + 1]) / 2)
-                books.charge_travel(half_stride, push)
-                books.charge_positions(half_change)
+                ledger.charge_positions(half_change)
+                ledger.fields = kicked(box, ledger.fields, owed + self._gain(half_stride, force))
+                ledger.charge_travel(half_stride, push)
+                ledger.fields = flight(ledger.fields, (temperature[node] + temperature[node + 1]) / 2)
+                ledger.charge_travel(half_stride, push)
+                ledger.charge_positions(half_change)
                 owed = self._gain(half_stride, next_force)
                 shortfall = np.minimum(half_stride**2 * curvature / 2, _LARGEST_SHORTFALL)
                 if node % (1 + len(intervals) // _LOOKS) == 0:
-                    fit = fit.worst(Fit.of(box, books.fields[P]))
+                    fit = fit.worst(Fit.of(box, ledger.fields[P]))
             energy, force = next_energy, next_force
-        fields = stretched(box, kicked(box, books.fields, owed), shortfall)
+        fields = stretched(box, kicked(box, ledger.fields, owed), shortfall)
         work, energies, velocities, squares = np.array(notes).T
         fit = fit.worst(Fit.of(box, fields[P]))
         return Pass(
-            fields, books.products, work, books.drive_work, energies, velocities, squares, np.array(snapshots), fit
+            fields, ledger.products, work, ledger.drive_work, energies, velocities, squares, np.array(snapshots), fit
         )
 
     def _gain(self, stride: float, force: np.ndarray) -> np.ndarray:
@@ -143,7 +143,7 @@ class Cycle:
             yield from zip(energy - self.zero, force, curvature)
 
 
-class Books:
+class Ledger:
     """The fields, and what has been charged to them."""
 
     def __init__(self, box: Box, fields: np.ndarray) -> None:

@@ -14,8 +14,8 @@ from ..grid import require_finite
 from ..repeats import Totals
 from ..start import Start
 from .box import Box
-from .cycle import E0, WE0, WW, XX, Books, Cycle, Fit, P, Pass, W, X
-from .scouts import scouted
+from .cycle import E0, WE0, WW, XX, Cycle, Fit, Ledger, P, Pass, W, X
+from .trial_run import first_box_and_mesh
 
 #: Costs are in seconds of a typical core. They are counted, never timed, so that results repeat.
 MOST_COST = 20.0
@@ -50,7 +50,7 @@ class Solver:
 
     def __init__(self, potential: Potential, protocol: Protocol, start: Start, repeat: int) -> None:
         self.potential, self.protocol, self.start, self.repeat = potential, protocol, start, repeat
-        self.first_box, self.schedule = scouted(potential, protocol, start, repeat)
+        self.first_box, self.schedule = first_box_and_mesh(potential, protocol, start, repeat)
         count = len(self.schedule.time)
         self.shown = np.unique(np.append(np.linspace(0, count - 1, _MOST_SHOWN).astype(int), [1, count - 2]))
         self.spent = 0.0
@@ -85,7 +85,7 @@ class Solver:
         self.spent += self._pass_cost(cycle.box, cycle.schedule.steps // self.schedule.steps, len(fields))
         if self.spent > 1.5 * MOST_COST:
             raise SimulationError("the density settles over so many cycles that following it would take too long")
-        played = cycle.play(Books(cycle.box, fields))
+        played = cycle.play(Ledger(cycle.box, fields))
         require_finite(played.fields)
         return played
 

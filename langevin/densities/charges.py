@@ -21,7 +21,7 @@ Quantity = Literal["work", "heat"]
 
 
 @dataclass(frozen=True)
-class Stops:
+class Slab:
     """Some consecutive times of the mesh. Each has a row: the step that leads to it, and all that is charged there."""
 
     conditions: Conditions
@@ -31,7 +31,7 @@ class Stops:
     sudden: np.ndarray
 
 
-class Itinerary:
+class CycleCharges:
     """Of one cycle. `extra` is as in `evolve`."""
 
     def __init__(
@@ -45,7 +45,7 @@ class Itinerary:
         self._conditions = Conditions.of(grid, np.diff(times, prepend=0), schedule.rows[self._arrivals])
         self._force_drops = -np.diff(np.concatenate([[0], self._conditions.force[1:], [0]]))
 
-    def stops(self, is_first: bool = True, is_last: bool = True) -> Iterator[Stops]:
+    def slabs(self, is_first: bool = True, is_last: bool = True) -> Iterator[Slab]:
         """Where two cycles meet, the earlier one is charged for both."""
         sudden = self._departures > self._arrivals
         if not is_last:
@@ -62,7 +62,7 @@ class Itinerary:
             if ends and not is_last:
                 charges[-1] += self._next_cycles_first_charge
             require_finite(charges)
-            yield Stops(self._conditions.during(part), energies, charges, sudden[part])
+            yield Slab(self._conditions.during(part), energies, charges, sudden[part])
 
     @functools.cached_property
     def _next_cycles_first_charge(self) -> np.ndarray:
