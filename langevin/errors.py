@@ -1,5 +1,6 @@
 """The errors a user can meet, and the checks on plain numbers that raise them."""
 
+import contextlib
 import datetime
 import difflib
 import inspect
@@ -7,7 +8,8 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 STEPS_ADVICE = 'a jump has no finite force, so use potential = "steps" for a stepped potential, or round it with tanh'
@@ -16,6 +18,9 @@ STEPS_ADVICE = 'a jump has no finite force, so use potential = "steps" for a ste
 class InputError(ValueError):
     """A request that cannot be met. The message names the cause and the remedy."""
 
+    #: The file that the message names already, so that `naming_file` does not name it twice.
+    _file: Path | None = None
+
 
 class SimulationError(RuntimeError):
     """A computation that started and could not reach a number worth trusting."""
@@ -23,6 +28,17 @@ class SimulationError(RuntimeError):
 
 class AccuracyWarning(UserWarning):
     """A result is less accurate than its error bar says."""
+
+
+@contextlib.contextmanager
+def naming_file(path: Path) -> Iterator[None]:
+    """Put the file's name before the message of any `InputError`. These blocks may be nested."""
+    try:
+        yield
+    except InputError as error:
+        if error._file != path:
+            error.args, error._file = (f"{path}: {error}",), path
+        raise
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:

@@ -22,7 +22,7 @@ def optimize(
     from langevin.results.printout import as_text
 
     from ..comparison.compare import compare
-    from ..design.optimize import ROUNDED_TARGET, require_designable
+    from ..design.optimize import RoundedTargetWarning, require_designable
     from ..design.optimize import optimize as find
     from ..design.result import design_blocks, design_summary
     from ..files.protocol_file import refuse_foreign_files, write_protocol
@@ -34,8 +34,7 @@ def optimize(
         raise InputError(f"--out {out} would overwrite the study, its table or a folder; name a new .csv file")
     refuse_foreign_files(out)
     guessed = point.plan().problem  # checks [run] before the search
-    with point.blamed("optimize"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ROUNDED_TARGET)  # the summary has it
+    with point.blamed("optimize"), warnings.catch_warnings(action="ignore", category=RoundedTargetWarning):
         require_designable(guessed)
         out.parent.mkdir(parents=True, exist_ok=True)
         wishes = point.optimize.model_dump(exclude_none=True)

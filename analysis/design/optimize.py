@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from langevin.arguments import named
-from langevin.errors import InputError, SimulationError, warn, whole
+from langevin.errors import AccuracyWarning, InputError, SimulationError, warn, whole
 from langevin.potentials.base import Potential
 from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
@@ -27,7 +27,7 @@ from .search import Search
 from .target import Target, logarithm
 
 DEFAULT_KNOTS = 41
-ROUNDED_TARGET = "the target can be met only to its last digits, as its probabilities are not independent"
+_ROUNDED_TARGET = "the target can be met only to its last digits, as its probabilities are not independent"
 _ROUNDS, _FINEST, _MOST_STRIDES = 8, 16, 12
 _PENALTIES = (1, 10, 100, 1e3, 1e4, 1e5)
 # A target is within reach if the logarithm of each probability has come this near to it.
@@ -46,6 +46,10 @@ _NO_MINIMUM = {
     Outcome.SADDLE: "it stopped at a saddle point, from which the work falls by at least {gain:.1g} kT",
     Outcome.UNKNOWN: "the derivatives that would show an optimum could not be computed",
 }
+
+
+class RoundedTargetWarning(AccuracyWarning):
+    """A design meets its target only to the digits that were given. Its summary says so too."""
 
 
 def optimize(
@@ -88,31 +92,21 @@ def optimize(
             ) from None
     remarks: tuple[str, ...] = ()
     if limits.target and not failure and not limits.target.agree(solution.occupation, limits.target.shares):
-        remarks = (f"{ROUNDED_TARGET}. The design ends at ({_listed(solution.occupation)})",)
-        warn(remarks[0])
+        remarks = (f"{_ROUNDED_TARGET}. The design ends at ({_listed(solution.occupation)})",)
+        warn(remarks[0], RoundedTargetWarning)
     if problem.repeat > 1:
         protocol = protocol.repeated(problem.repeat)
         solution = solve_or_warn(Problem(potential, protocol, start))
+    design = Design(protocol, solution, first_guess, None, None, failure, _warnings=remarks)
+    designed = Problem(potential, protocol, start)
     if problem.start.kind == "periodic":
-        first_engine = predicted_engine(problem, first_guess)
-        found_engine = predicted_engine(Problem(potential, protocol, "periodic"), solution)
-        return Design(
-            protocol, solution, first_guess, None, None, failure, first_engine, found_engine, _warnings=remarks
-        )
-    if not (found := heat_bounds(Problem(potential, protocol, start), solution)):
-        return Design(protocol, solution, first_guess, None, None, failure, _warnings=remarks)
-    landauer, transport = found
-    errors = landauer.error, transport.error
-    return Design(
-        protocol,
-        solution,
-        first_guess,
-        landauer.value,
-        transport.value,
-        failure,
-        _bound_errors=errors,
-        _warnings=remarks,
-    )
+        first, found = predicted_engine(problem, first_guess), predicted_engine(designed, solution)
+        return replace(design, _first_engine=first, _found_engine=found)
+    if lower_bounds := heat_bounds(designed, solution):
+        landauer, transport = lower_bounds
+        errors = landauer.error, transport.error
+        return replace(design, landauer_bound=landauer.value, transport_bound=transport.value, _bound_errors=errors)
+    return design
 
 
 def require_designable(problem: Problem) -> None:

@@ -1,7 +1,7 @@
 """A value with its error, or with the reason why it has none."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ class Estimate:
     value: float
     error: float
     doubt: str | None = None
+    #: Whether the doubt is that the data contradict the theorem behind the estimate, and not that they are too few.
+    _contradicts_theorem: bool = field(default=False, repr=False, compare=False)
 
     @property
     def reliable(self) -> bool:

@@ -9,11 +9,12 @@ import numpy as np
 from langevin.arguments import real_array, warn_if_shuffled
 from langevin.errors import InputError, warn, whole
 from langevin.potentials.base import Potential
+from langevin.quantities import QUANTITIES
 from langevin.results.ensemble import Ensemble
 
 from .conditions import Conditions
 from .estimate import Estimate as Estimate
-from .exponential import FEWEST_EFFECTIVE as FEWEST_EFFECTIVE
+from .exponential import FEWEST_EFFECTIVE as FEWEST_EFFECTIVE  # ALIAS
 from .exponential import ExponentialAverage as ExponentialAverage
 from .means import Mean, Moments
 from .two_directions import acceptance_ratio, crooks_slope
@@ -43,9 +44,11 @@ def conditions_of(source: Any) -> Conditions:
         return Conditions()
     if source.potential is not None:
         return Conditions.of(source.potential, source.protocol.cycle.values)
-    if source.bath_entropy is not None:
+    if "bath" in source.features:
         raise InputError("this result's bath is unknown without its potential: pass it to load(path, potential=…)")
-    return Conditions(is_driven=source.drive_work is not None and bool(np.any(source.drive_work)))
+    # A ring need not be driven. It was if some part of the work that only a ring has is not zero.
+    parts = [each.name for each in QUANTITIES if each.needs == "period" and each.part_of_work]
+    return Conditions(is_driven="period" in source.features and any(np.any(getattr(source, name)) for name in parts))
 
 
 def work_of(name: str, source: Any) -> np.ndarray:

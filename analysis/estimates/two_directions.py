@@ -19,8 +19,8 @@ _LEAST_OVERLAP = 10
 _LEAST_SHARE = 0.95
 _LEAST_SHARE_FITTED = 0.6
 _NO_OVERLAP = "too few forward and reverse trajectories overlap in work"
-#: Part of every doubt that speaks against the theorem, and not only against the sample.
-CONTRADICTION = "contradict Crooks' relation"
+_CONTRADICTION = "contradict Crooks' relation"
+CONTRADICTION = _CONTRADICTION  # ALIAS
 _ADVICE = "check kT and that both directions start in equilibrium"
 
 
@@ -30,15 +30,14 @@ def acceptance_ratio(ahead: np.ndarray, back: np.ndarray, slope: Estimate, toler
     value = _balance(ahead, back)
     dissipated = np.concatenate([ahead, back]) - value
     chance = expit(math.log(len(ahead) / len(back)) + dissipated)
-    doubt = (
-        _doubt_of_sizes(ahead, back)
-        or _doubt_of_slope(slope, tolerance)
-        or _doubt_of_overlap(chance, len(ahead), _LEAST_SHARE)
-        or _doubt_of_second_law(ahead, back)
-        or _doubt_of_shape(dissipated, chance, len(ahead), tolerance)
-    )
-    if doubt:
+    if doubt := _doubt_of_sizes(ahead, back):
         return Estimate(value, math.inf, doubt)
+    if doubt := _doubt_of_slope(slope, tolerance):
+        return Estimate(value, math.inf, doubt, _contradicts_theorem=True)
+    if doubt := _doubt_of_overlap(chance, len(ahead), _LEAST_SHARE) or _doubt_of_second_law(ahead, back):
+        return Estimate(value, math.inf, doubt)
+    if doubt := _doubt_of_shape(dissipated, chance, len(ahead), tolerance):
+        return Estimate(value, math.inf, doubt, _contradicts_theorem=True)
     # What each trajectory does to the root. Their scatter is the error whether or not Crooks' relation holds.
     influence = chance / np.sum(chance * (1 - chance))
     return Estimate(value, error_of_sum(*np.split(influence, [len(ahead)])))
@@ -121,7 +120,7 @@ def _doubt_of_second_law(ahead: np.ndarray, back: np.ndarray) -> str | None:
 def _doubt_of_slope(slope: Estimate, tolerance: float) -> str | None:
     if abs(slope.value - 1) > LIMIT * slope.error + tolerance:
         return (
-            f"the two directions {CONTRADICTION}, with a slope of {slope.value:.3g} ± {slope.error:.2g} "
+            f"the two directions {_CONTRADICTION}, with a slope of {slope.value:.3g} ± {slope.error:.2g} "
             f"in place of 1; {_ADVICE}"
         )
     return None
@@ -141,5 +140,5 @@ def _doubt_of_shape(dissipated: np.ndarray, chance: np.ndarray, forward_count: i
         # In units of the noise, what a log-ratio that is off by `tolerance` (root mean square) would give.
         allowed = tolerance * math.sqrt(weight.sum())
         if abs(residual @ centred) > (LIMIT + allowed) * noise + 1e-9:
-            return f"the two distributions of work {CONTRADICTION}; {_ADVICE}"
+            return f"the two distributions of work {_CONTRADICTION}; {_ADVICE}"
     return None

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
-from langevin.errors import InputError
+from langevin.errors import InputError, naming_file
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -26,36 +26,38 @@ _NOT_TEXT = {
 
 @contextlib.contextmanager
 def open_text(path: Path, most_bytes: int) -> Iterator[TextIO]:
-    try:
-        if (size := path.stat().st_size) > most_bytes:
-            raise InputError(f"{path}: it has {size:,} bytes, and the limit is {most_bytes:,}; split or thin it")
-        with path.open("rb") as raw:
-            opener: Any = gzip.open if raw.read(2) == b"\x1f\x8b" else open
-        with opener(path, "rb") as raw:
-            encoding = _encoding(path, raw.read(2**16))
-        # A stray byte far down, in a comment say, is kept as it is: it can never pass for a digit.
-        with opener(path, "rt", encoding=encoding, errors="surrogateescape") as file:
-            yield file
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise InputError(f"{path}: its compressed data are cut short or damaged; copy it again") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
-    except UnicodeError:
-        raise InputError(f"{path}: its text is cut short or damaged; save it again as UTF-8") from None
+    """Any `InputError`, also one from the caller's block, names the file."""
+    with naming_file(path):
+        try:
+            if (size := path.stat().st_size) > most_bytes:
+                raise InputError(f"it has {size:,} bytes, and the limit is {most_bytes:,}; split or thin it")
+            with path.open("rb") as raw:
+                opener: Any = gzip.open if raw.read(2) == b"\x1f\x8b" else open
+            with opener(path, "rb") as raw:
+                encoding = _encoding(raw.read(2**16))
+            # A stray byte far down, in a comment say, is kept as it is: it can never pass for a digit.
+            with opener(path, "rt", encoding=encoding, errors="surrogateescape") as file:
+                yield file
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            raise InputError("its compressed data are cut short or damaged; copy it again") from None
+        except OSError as error:
+            raise InputError(f"{error.strerror}; check the path") from None
+        except UnicodeError:
+            raise InputError("its text is cut short or damaged; save it again as UTF-8") from None
 
 
-def _encoding(path: Path, head: bytes) -> str:
+def _encoding(head: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
     for mark, kind in _NOT_TEXT.items():
         if head.startswith(mark):
-            raise InputError(f"{path}: it is {kind}, not text; save it as plain text or CSV")
+            raise InputError(f"it is {kind}, not text; save it as plain text or CSV")
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     if even or odd:
-        raise InputError(f"{path}: it is not a text file")
+        raise InputError("it is not a text file")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:

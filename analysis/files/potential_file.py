@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from langevin.errors import InputError
+from langevin.errors import InputError, naming_file
 from langevin.potentials.tabulated import Tabulated
 
 from .column_units import converted, named_units, refuse_conflicts
@@ -48,15 +48,13 @@ def potential_from(table: Table, path: Path, units: Units | None, keys: dict[str
     """The potential of the table that was read from `path`. `keys` are the further arguments of `Tabulated`."""
     dimensions = dict.fromkeys(table.values) | {"x": "length", "U": "energy"}
     as_read = table
-    try:
+    with naming_file(path):
         if units:
             table = converted(table, dimensions, units)
         else:
             table = _with_kT_converted(table, keys.get("kT", 1.0))
             refuse_conflicts(named_units(table.units, dimensions), {})
         potential = Tabulated.from_columns({name: values[:, 0] for name, values in table.values.items()}, **keys)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     potential.notes += (*table.remarks(path), *_unconverted_shapes(as_read, table, path))
     return potential
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from langevin.arguments import listed
-from langevin.errors import InputError
+from langevin.errors import InputError, naming_file
 from langevin.protocols.protocol import Protocol
 from langevin.results.atomic import write_text
 
@@ -38,13 +38,11 @@ def protocol_in_units(
     if (version := table.values.get(_VERSION, np.zeros(1)).max()) > FORMAT_VERSION:
         raise InputError(f"{path} has format version {version:g}, which needs a newer langevin; please upgrade")
     dimensions = {"time": "time", **controls}
-    try:
+    with naming_file(path):
         if units:
             table = converted(table, dimensions, units)
         refuse_conflicts(named_units(table.units, dimensions), {})
         protocol = Protocol(table.values["time"][:, 0], {name: table.values[name][:, 0] for name in controls})
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     protocol.origin = {"kind": "table", "first_time": float(table.values["time"][0, 0]), "notes": table.remarks(path)}
     if table.units:
         protocol.origin["column_units"] = table.units  # a recording's must agree with them

@@ -62,10 +62,7 @@ class Table:
 def read_table(path: Path, wanted: Wanted, columns: Sequence[str] | None = None) -> Table:
     """`columns` names the columns in order, for a file with no header or with other names."""
     with open_text(path, MAX_BYTES) as file:
-        try:
-            return read_lines(file, wanted, columns)
-        except InputError as error:
-            raise type(error)(f"{path}: {error}") from None
+        return read_lines(file, wanted, columns)
 
 
 def read_lines(

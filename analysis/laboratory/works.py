@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from langevin.errors import InputError
+from langevin.errors import InputError, naming_file
+from langevin.quantities import QUANTITIES
 
 from ..files.labels import CLOCKS, NoSuchColumns, Wanted
 from ..files.quantities import known_unit
@@ -59,14 +60,12 @@ def read_works(paths: list[Path], setting: Setting) -> Works:
                 "process, give each a file of its own."
             )
         for table in tables:
-            try:
+            with naming_file(path):
                 table = _in_kT(table, setting)
                 if "work" in table.values:
                     _add_list(works, table, path.name)
                 else:
                     _add_pulls(works, table)
-            except InputError as error:
-                raise InputError(f"{path}: {error}") from None
             works.notes += table.remarks(path)
             works.notes += [f"{path.name}: {note}." for note in _unmet_assumptions(table, setting)]
     return works
@@ -74,7 +73,8 @@ def read_works(paths: list[Path], setting: Setting) -> Works:
 
 def _unmet_assumptions(table: Table, setting: Setting) -> list[str]:
     notes = []
-    if _is_from_analyze(table) and not {"drive_work", "bath_entropy"}.isdisjoint(table.unused):
+    of_ring_or_bath = {each.name for each in QUANTITIES if each.needs in ("period", "bath")}
+    if _is_from_analyze(table) and not of_ring_or_bath.isdisjoint(table.unused):
         notes.append("it comes from a ring or a bath; with a driving force or a second temperature there is no ΔF")
     if setting.hold and "work" not in table.values:
         notes.append("recording.hold is not used for pulls, whose distance is taken to change evenly between samples")

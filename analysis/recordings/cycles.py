@@ -32,8 +32,7 @@ def closed(protocol: Protocol, cycle: float) -> Protocol:
     first, last = protocol.values[[0, -1]]
     if not _is_one_cycle(protocol, cycle) or np.all(abs(last - first) <= 1e-9 * abs(protocol.values).max(axis=0)):
         return protocol
-    rows = np.vstack([protocol.values, first])
-    result = Protocol(np.append(protocol.time, protocol.duration), dict(zip(protocol.names, rows.T)))
+    result = protocol.closed()
     result.origin = protocol.origin
     return result
 

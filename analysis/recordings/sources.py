@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from langevin.errors import InputError, suggest
+from langevin.errors import InputError, naming_file, suggest
 from langevin.potentials.base import Potential
 from langevin.results import storage
 from langevin.results.ensemble import Ensemble
@@ -37,7 +37,7 @@ def read_samples(path: Path, potential: Potential, reading: Reading) -> Iterator
     known = (*wanted.quantities, "frame", *_WORK_QUANTITIES)
     if unknown := [quantity for quantity in reading.chosen if quantity not in known]:
         raise InputError(f"recording.columns has no quantity {unknown[0]!r}; {suggest(unknown[0], known)}")
-    with _blamed(path):
+    with naming_file(path), _failures_as_input_errors():
         for table in read_tables(path, wanted, reading):
             samples = find_trajectories(in_study_units(table, potential, reading), potential.controls, path)
             if reading.rate is not None and not table.timed_by_rate:
@@ -47,26 +47,23 @@ def read_samples(path: Path, potential: Potential, reading: Reading) -> Iterator
 
 def read_tables(path: Path, wanted: Wanted, reading: Reading) -> Iterator[Table]:
     """Any quantities from a file of any format, in the file's own units but for what `rate` and `scale` made."""
-    with _blamed(path):
+    with naming_file(path), _failures_as_input_errors():
         for table in _tables(path, sampling.columns_to_read(wanted, reading), reading.in_order):
             yield sampling.calibrated(table, wanted, reading)
 
 
 @contextlib.contextmanager
-def _blamed(path: Path) -> Iterator[None]:
-    """Turns any failure to read into one error that names the file."""
+def _failures_as_input_errors() -> Iterator[None]:
+    """Libraries report a missing or damaged file by many kinds of exception."""
     try:
         yield
-    except InputError as error:
-        message = str(error)
-        if not message.startswith(str(path)):
-            message = f"{path}: {message}"
-        raise type(error)(message) from None
+    except InputError:  # which is a ValueError too
+        raise
     except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         if isinstance(error, OSError) and error.errno:
-            raise InputError(f"{path}: {os.strerror(error.errno)}; check the path") from None
+            raise InputError(f"{os.strerror(error.errno)}; check the path") from None
         raise InputError(
-            f"{path}: it is cut short, damaged, or holds Python objects ({error}); save it again as plain arrays"
+            f"it is cut short, damaged, or holds Python objects ({error}); save it again as plain arrays"
         ) from None
 
 
@@ -105,9 +102,13 @@ def _from_hdf5(path: Path, wanted: Wanted, columns: Sequence[str] | None, is_mat
     if storage.holds_ensemble(path):
         if "x" not in wanted.quantities:
             raise InputError(f"it is the result of a run, of which only the paths are read, not {wanted.measured[0]}")
-        with storage.opened(path) as ensemble:
-            paths = ensemble.paths
-            units = units_of_stored_paths(ensemble.study, paths.controls)
+        try:
+            with storage.opened(path) as ensemble:
+                paths = ensemble.paths
+                units = units_of_stored_paths(ensemble.study, paths.controls)
+        except InputError as error:
+            error._file = path  # `storage` names it in all its messages
+            raise
         if paths.velocity is not None:
             raise InputError(
                 "its particles have a mass, and recorded positions are read as overdamped motion. Their work and "
