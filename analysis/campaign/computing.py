@@ -30,8 +30,9 @@ from .outcome import Failed, Finished, Outcome
 from .provenance import Provenance, campaign_release
 from .workers import Workers
 
-# A chunk is what a kill can cost: some seconds of work, and few enough particles to hold in memory.
-# One step can cost a hundred times another, so a point's first chunk is small, and each one's time sizes the next.
+# Particles are simulated and saved in chunks, so a run that is killed loses only some seconds of work, and memory
+# stays bounded. The cost of a step varies a hundredfold between problems, so a point's first chunk is small, and the
+# time that each chunk takes sets the size of the next.
 _CHUNK_SECONDS = 3.0
 _CHUNK_PARTICLE_STEPS = 5e7  # until a chunk has been timed
 _MOST_CHUNK_PARTICLES = {"local": 2**21, "remote": 2**18}
@@ -42,8 +43,8 @@ def notify(message: str) -> None:
 
 
 @dataclasses.dataclass
-class _Open:
-    """A point that has been settled, and the particles that it still lacks."""
+class _Unfinished:
+    """A point whose steps are chosen and whose theory is solved, and the particles that it still lacks."""
 
     point: Point
     plan: Plan
@@ -90,7 +91,7 @@ class Campaign:
         self.displaced: dict[str, Release] = {}
         self.failures: dict[str, str] = {}
         self.lone_prediction: Prediction | None = None
-        self.ready: deque[_Open] = deque()
+        self.ready: deque[_Unfinished] = deque()
         self.advance: Callable[..., None]
 
     def recall(self, point: Point) -> bool:
@@ -182,17 +183,19 @@ class Campaign:
         finished = [chunk for chunk in chunks if self.folder.chunk_file(point.key, method, chunk).exists()]
         gaps = deque(sorted(set(chunks) - set(finished)))
         missing = sum(gap.count for gap in gaps)
-        entry = _Open(point, plan, prediction, method, finished, gaps, missing, _CHUNK_PARTICLE_STEPS / plan.steps)
+        entry = _Unfinished(
+            point, plan, prediction, method, finished, gaps, missing, _CHUNK_PARTICLE_STEPS / plan.steps
+        )
         self.advance(1 - missing / plan.particles)
         if missing:
             self.ready.append(entry)
         else:
             self._finish(entry, {})
 
-    def _file_of(self, entry: _Open, chunk: Chunk) -> Path:
+    def _file_of(self, entry: _Unfinished, chunk: Chunk) -> Path:
         return self.folder.chunk_file(entry.point.key, entry.method, chunk)
 
-    def _simulated(self, entry: _Open, chunk: Chunk, outcome: tuple[Ensemble, float]) -> None:
+    def _simulated(self, entry: _Unfinished, chunk: Chunk, outcome: tuple[Ensemble, float]) -> None:
         part, seconds = outcome
         entry.size = chunk.count * _CHUNK_SECONDS / seconds
         study = entry.point.resolved
@@ -206,7 +209,7 @@ class Campaign:
         else:
             self._finish(entry, {chunk: part})
 
-    def _finish(self, entry: _Open, held: dict[Chunk, Ensemble]) -> None:
+    def _finish(self, entry: _Unfinished, held: dict[Chunk, Ensemble]) -> None:
         """Join the chunks. The last one to arrive goes straight from memory into the result."""
         parts: list[Any] = [
             functools.partial(contextlib.nullcontext, held[chunk])
@@ -250,6 +253,6 @@ class Campaign:
         self._accept(point, stored)
 
     def _accept(self, point: Point, stored: StoredPoint) -> None:
-        if stored.provenance.up_to_date:  # beside an earlier result, chunks are those of an interrupted --recompute
+        if stored.provenance.up_to_date:  # otherwise any chunks are from an interrupted --recompute, and are kept
             self.folder.drop_chunks(point.key)
         self.results[point.key] = stored

@@ -165,7 +165,7 @@ class Folder:
             raise damaged(self.summary(key)) from None
 
     def _release_behind(self, key: str, summary: Summary) -> Release:
-        """A summary of format version 1 has neither a release nor a checksum, so its ensemble vouches for it."""
+        """A summary of format version 1 has neither a release nor a checksum, so it is checked against its ensemble."""
         try:
             with storage.opened(self.ensemble(key)) as ensemble:
                 release, fits = ensemble.computed_by, _describes(summary, ensemble)

@@ -1,7 +1,8 @@
 """One run writes to a folder at a time. Readers need no lock.
 
-A run takes the system's lock on `.lock`, which is freed however its holder ends, and then puts a card with its name
-into `.holder`. The card tells others whom they wait for. On a file system without locks it is the lock itself.
+A run takes the operating system's lock on `.lock`, which is freed however the run ends. It then puts a small file with
+its host and process, here called its card, into the folder `.holder`. The card tells other runs whom they wait for.
+On a file system without locks, the card itself serves as the lock.
 """
 
 import contextlib
@@ -25,8 +26,9 @@ import filelock
 
 from langevin.errors import InputError
 
-# In seconds. A holder touches its card at every beat. The silence outlasts the minute for which NFS caches file times.
-_POLL, _BEAT, _LONGEST_SILENCE, _REMINDER = 0.1, 10.0, 120.0, 600.0
+# In seconds. The holder updates its card's time at every heartbeat. A waiting run gives up if that time stands still
+# for `_LONGEST_SILENCE`, which must exceed the minute for which NFS caches file times.
+_POLL, _HEARTBEAT, _LONGEST_SILENCE, _REMINDER = 0.1, 10.0, 120.0, 600.0
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP)
 
 
@@ -72,12 +74,12 @@ def locked(folder: Path, notify: Callable[[str], None]) -> Iterator[None]:
         held.callback(_withdraw, card)
         ended = threading.Event()
         held.callback(ended.set)
-        threading.Thread(target=_beat, args=(card, ended), daemon=True).start()
+        threading.Thread(target=_heartbeat, args=(card, ended), daemon=True).start()
         yield
 
 
 def _has_system_locks(folder: Path) -> bool:
-    """filelock is not left to find out: it fails on most of these errors, and meets ENOSYS with a lock of its own."""
+    """Tested here, because filelock fails on most of these errors, and on ENOSYS falls back to a lock of its own."""
     if sys.platform == "win32":
         return True
     import fcntl
@@ -194,8 +196,8 @@ def _time_of(card: Path | None) -> int | None:
         return None
 
 
-def _beat(card: Path, ended: threading.Event) -> None:
-    while not ended.wait(_BEAT):
+def _heartbeat(card: Path, ended: threading.Event) -> None:
+    while not ended.wait(_HEARTBEAT):
         with contextlib.suppress(OSError):
             os.utime(card)
 

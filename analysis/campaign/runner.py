@@ -21,7 +21,8 @@ from .workers import workers_at
 
 # Checking a point builds its plan. So many are kept for the run; the rest are built again.
 _PLANS_KEPT = 1000
-# So many may well pass the limit on steps. With fewer, a sweep leaves the choice of steps to its workers.
+# With so many repeats a point may exceed the limit on steps, so its steps are chosen while checking. With fewer, a
+# sweep leaves that to its workers.
 _MANY_REPEATS = 100
 
 
@@ -83,9 +84,11 @@ def _has_ensemble(point: Point, folder: Folder) -> bool:
 
 
 def _as_stored(point: Point, folder: Folder, taken: set[str]) -> Point:
-    """What release 1.0.0 finished with `resolvent` stays finished, under the key of the default that it was there.
+    """The point under the key that release 1.0.0 gave it, if the folder has its result there.
 
-    That key may be `taken` by another point of the study, which asks for today's default.
+    `resolvent` was then the default, so a study that names it today has another key for the same computation.
+
+    The old key may be `taken` by another point of the study, which asks for today's default.
     """
     earlier = point.as_first_released()
     if not earlier or earlier.key in taken or folder.ensemble(point.key).exists():

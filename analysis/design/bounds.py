@@ -13,9 +13,9 @@ from langevin.problem import Problem
 from ..theory.fokker_planck import FokkerPlanck
 from ..theory.transport import transport_cost
 
-#: What a design's fine mesh is solved to, relative above 1 kT. No bound is taken to be known better.
+#: The accuracy to which a design is checked: in kT, or relative for values above 1 kT. No bound claims to be better.
 TOLERANCE = 1e-6
-_CAUTION = 4
+_SAFETY_FACTOR = 4
 
 
 class Bound(NamedTuple):
@@ -48,7 +48,7 @@ def _squared_distance(problem: Problem, cells: int) -> tuple[float, float]:
         lasts = [evolve(grid, schedule, first, schedule.bounds[-1:]).snapshots[-1] for schedule in schedules]
         costs = [transport_cost(grid.faces, first / grid.widths, last.clip(0) / grid.widths) for last in lasts]
         in_time.append(richardson([np.array(cost) for cost in costs], 1))
-    best, lesser = richardson([limit for limit, _ in in_time], 2)
+    best, previous = richardson([limit for limit, _ in in_time], 2)
     time_error = abs(in_time[-1][0] - in_time[-1][1])
-    # The quantiles have a corner at every face, so the last corrections are less sure than for the work.
-    return float(best), float(_CAUTION * (abs(best - lesser) + time_error))
+    # The quantile function has a kink at every cell face, so the extrapolation is less reliable than for the work.
+    return float(best), float(_SAFETY_FACTOR * (abs(best - previous) + time_error))

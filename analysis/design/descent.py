@@ -1,10 +1,10 @@
-"""The search of a programme: SLSQP, and then Newton's steps for as long as the result is not a minimum."""
+"""Solving a nonlinear programme: SLSQP, and then Newton's steps for as long as the result is not a minimum."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+import scipy.optimize
 
 from .optimality import Outcome, Verdict, examine
 from .programme import Programme
@@ -24,12 +24,12 @@ def descend(
         {"type": "ineq", "fun": inequalities.at, "jac": lambda z: inequalities.matrix},
         {"type": "eq", "fun": equalities.at, "jac": lambda z: equalities.matrix},
     ]
-    found = minimize(
+    found = scipy.optimize.minimize(
         lambda z: float(np.nan_to_num(programme.objective(z), nan=1e30, neginf=1e30)),
         start,
         jac=programme.gradient,
         method="SLSQP",
-        bounds=Bounds(programme.low, programme.high),
+        bounds=scipy.optimize.Bounds(programme.low, programme.high),
         constraints=[kind for kind in kinds if len(kind["fun"](start))],
         callback=report,
         options={"maxiter": iterations, "ftol": precision},
@@ -41,7 +41,7 @@ def descend(
 
 def settle(programme: Programme, z: np.ndarray, report: Callable[[np.ndarray], None]) -> tuple[np.ndarray, Verdict]:
     """Improve on `z` until it is a minimum, or no better point is found. The verdict is on the point returned."""
-    # In a winding valley Newton's method sees only part of the gain, so it goes on well below the tolerance.
+    # In a curved valley the quadratic model underestimates the gain that is left, so go on well below the tolerance.
     for _ in range(_MOST_NEWTON_STEPS):
         verdict, better = examine(programme, z, _tolerance(programme, z) / 10)
         if verdict.outcome is Outcome.MINIMUM:

@@ -23,7 +23,7 @@ class Knots:
 
     @classmethod
     def placed(cls, guess: Protocol, count: int, designed: np.ndarray, bath: str | None) -> "Knots":
-        """The controls may jump wherever the bath changes abruptly. Knots crowd towards the ends of each stroke."""
+        """The controls may jump wherever the bath changes abruptly. Knots are densest beside those times."""
         ends = np.array([0, guess.duration])
         if bath:
             temperature = Protocol(guess.time, {bath: guess.controls[bath]})

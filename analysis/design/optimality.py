@@ -1,7 +1,7 @@
 """Whether a point is a local minimum of a programme, and if it is not, a better one.
 
-A minimum meets the conditions, leaves Newton's method nothing to gain within them (the Karush–Kuhn–Tucker
-conditions, measured in the objective's own unit), and has no allowed direction that curves downwards.
+A minimum passes three tests. It meets the constraints. A Newton step within them would gain less than the tolerance,
+which is the Karush–Kuhn–Tucker condition in the objective's own unit. And no allowed direction has negative curvature.
 """
 
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ from scipy.linalg import null_space
 from .programme import Linear, Programme
 from .quadratic import best_step
 
-_MET, _MOST_CORRECTIONS = 1e-7, 6
+_FEASIBILITY_TOLERANCE, _MOST_CORRECTIONS = 1e-7, 6
 _DIFFERENCE = 1e-4
 # So many directions of negative curvature are tried, each with steps of these lengths.
 _MOST_DIRECTIONS, _PROBES = 3, 2 / 4.0 ** np.arange(7)
@@ -45,22 +45,22 @@ def examine(programme: Programme, z: np.ndarray, tolerance: float) -> tuple[Verd
     if not np.isfinite(gradient).all() or not np.isfinite(equalities.matrix).all():
         return Verdict(Outcome.UNKNOWN), None
     tangent = Linear(equalities.matrix, np.zeros_like(equalities.offset))
-    room = Linear(inequalities.matrix, inequalities.offset.clip(0))
-    if (steepest := best_step(gradient, identity, tangent, room)) is None:
+    slack = Linear(inequalities.matrix, inequalities.offset.clip(0))
+    if (steepest := best_step(gradient, identity, tangent, slack)) is None:
         return Verdict(Outcome.UNKNOWN), None
-    balanced = gradient + steepest.change - steepest.multipliers @ room.matrix
-    multipliers = np.linalg.lstsq(tangent.matrix.T, balanced)[0][: len(programme.conditions(z))]
+    of_equalities = gradient + steepest.change - steepest.multipliers @ slack.matrix
+    multipliers = np.linalg.lstsq(tangent.matrix.T, of_equalities)[0][: len(programme.conditions(z))]
     hessian = _hessian(programme, z, multipliers)
-    if not np.isfinite(hessian).all() or (newton := best_step(gradient, hessian, tangent, room)) is None:
+    if not np.isfinite(hessian).all() or (newton := best_step(gradient, hessian, tangent, slack)) is None:
         return Verdict(Outcome.UNKNOWN), None
     if newton.gain > tolerance:
         shorter = (newton.change / 3**k for k in range(7))
         return Verdict(Outcome.SLOPE, newton.gain), _first_gain(programme, z, shorter, 0)[1]
-    # The Hessian is rough, so only the objective itself can prove a saddle.
-    free = null_space(np.vstack([tangent.matrix, room.matrix[steepest.multipliers > tolerance]]))
+    # The Hessian is only approximate, so a saddle counts only if a trial step really lowers the objective.
+    free = null_space(np.vstack([tangent.matrix, slack.matrix[steepest.multipliers > tolerance]]))
     curvatures, axes = np.linalg.eigh(free.T @ hessian @ free)
     probes = (
-        best_step(-sign * length * free @ axis, identity, tangent, room)
+        best_step(-sign * length * free @ axis, identity, tangent, slack)
         for curvature, axis in zip(curvatures[:_MOST_DIRECTIONS], axes.T)
         for length in _PROBES
         for sign in (1, -1)
@@ -94,7 +94,7 @@ def _first_gain(
 
 def _is_feasible(programme: Programme, z: np.ndarray) -> bool:
     misses = abs(programme.conditions(z)), abs(programme.equalities.at(z)), -programme.inequalities.at(z)
-    return bool(np.all(np.concatenate(misses) <= _MET))
+    return bool(np.all(np.concatenate(misses) <= _FEASIBILITY_TOLERANCE))
 
 
 def _corrected(programme: Programme, z: np.ndarray) -> np.ndarray | None:

@@ -28,13 +28,13 @@ from .target import Target, logarithm
 
 DEFAULT_KNOTS = 41
 _ROUNDED_TARGET = "the target can be met only to its last digits, as its probabilities are not independent"
-_ROUNDS, _FINEST, _MOST_STRIDES = 8, 16, 12
+_ROUNDS, _FINEST, _MOST_GRID_CHANGES = 8, 16, 12
 _PENALTIES = (1, 10, 100, 1e3, 1e4, 1e5)
 # A target is within reach if the logarithm of each probability has come this near to it.
 _NEAR = 0.1
 # A condition whose gradient is within this angle of the others' is imposed only if it is not met without.
 _NEARLY_DEPENDENT = 0.01
-# The search's own work must match the fine mesh's to this, relative above 1 kT.
+# The work on the search's mesh must match that on the fine mesh to this: in kT, or relative for works above 1 kT.
 _MESH_ERROR = 3e-4
 _NO_BEST_CYCLE = (
     "the search did not converge: the work extracted was still growing, as it does without limit if a trap may be "
@@ -138,46 +138,46 @@ class _Designer:
 
     def design(self) -> tuple[Protocol, FokkerPlanck, str | None]:
         target = self.limits.target
-        aim = {k: math.log(target.shares[k]) for k in target.conditions} if target else {}
+        log_target = {k: math.log(target.shares[k]) for k in target.conditions} if target else {}
         guessed = self.knots.guessed()
-        values, near = self._approach(guessed, aim)
-        if not near and aim:
-            before, after = (self._first_search(rows, aim).miss(rows) for rows in (guessed, values))
+        values, near = self._approach(guessed, log_target)
+        if not near and log_target:
+            before, after = (self._first_search(rows, log_target).residual(rows) for rows in (guessed, values))
             if abs(after - before).max() < 0.01:
-                values, near = self._approach(self._pushed(guessed, aim), aim)
-        protocol, solution, failure = self._finish(values, near, aim)
-        if failure and aim:  # at a saddle point of the miss, a target only seems to be out of reach
-            beside = self._first_search(values, aim).off_the_saddle(values, _PENALTIES[-1])
+                values, near = self._approach(self._after_large_change(guessed, log_target), log_target)
+        protocol, solution, failure = self._finish(values, near, log_target)
+        if failure and log_target:  # at a saddle point of the residual, a target only seems to be out of reach
+            beside = self._first_search(values, log_target).beside_saddle(values, _PENALTIES[-1])
             if beside is not None:
-                values, near = self._approach(beside, aim, _PENALTIES[3:])
+                values, near = self._approach(beside, log_target, _PENALTIES[3:])
                 reached = logarithm(self._verified(values)[1].occupation)
-                if near and all(abs(reached[k] - wanted) < _NEAR for k, wanted in aim.items()):
-                    return self._refine(values, aim)
+                if near and all(abs(reached[k] - wanted) < _NEAR for k, wanted in log_target.items()):
+                    return self._refine(values, log_target)
         return protocol, solution, failure
 
     def _finish(
-        self, values: np.ndarray, near: bool, aim: dict[int, float]
+        self, values: np.ndarray, near: bool, log_target: dict[int, float]
     ) -> tuple[Protocol, FokkerPlanck, str | None]:
         if near:
-            return self._refine(values, aim)
+            return self._refine(values, log_target)
         protocol, solution = self._verified(values)
-        if not self.limits.target or not aim:
+        if not self.limits.target or not log_target:
             return protocol, solution, _NO_BEST_CYCLE
-        return protocol, solution, _doubt(solution) or _missed(self.limits.target, solution.occupation)
+        return protocol, solution, _doubt(solution) or _target_not_reached(self.limits.target, solution.occupation)
 
-    def _refine(self, values: np.ndarray, aim: dict[int, float]) -> tuple[Protocol, FokkerPlanck, str | None]:
+    def _refine(self, values: np.ndarray, log_target: dict[int, float]) -> tuple[Protocol, FokkerPlanck, str | None]:
         """Search the accurate model and verify the result, until it is an optimum that holds on a fine mesh.
 
-        Only independent conditions are imposed. That is safe: a minimum that meets the others unasked is a minimum.
+        Only independent conditions are imposed. If the minimum meets the others too, it is also one under all.
         """
         target, least_angle = self.limits.target, _NEARLY_DEPENDENT
         fineness, stalled, model = 1, 0, self._model(values, safe=False)
         is_close = False
         for attempt in range(_ROUNDS):
             stage = f"Refinement {attempt + 1}"
-            gradients = self._search(model, aim, stage).jacobian(values)
+            gradients = self._search(model, log_target, stage).jacobian(values)
             held = independent(*gradients, least_angle)
-            imposed = {k: wanted for row, (k, wanted) in enumerate(aim.items()) if row in held}
+            imposed = {k: wanted for row, (k, wanted) in enumerate(log_target.items()) if row in held}
             found, verdict = self._search(model, imposed, stage).refine(values, is_close)
             protocol, solution = self._verified(found)
             if solution.doubt:
@@ -188,21 +188,21 @@ class _Designer:
                 goal = target.nearest(solution.occupation, gradients[0], held)
                 if not target.is_rounded_from(goal):
                     if len(independent(*gradients, 0)) > len(held):
-                        least_angle, is_close, failure = 0, False, _missed(target, solution.occupation)
+                        least_angle, is_close, failure = 0, False, _target_not_reached(target, solution.occupation)
                         continue
                     if not failure:
-                        return protocol, solution, _missed(target, solution.occupation, is_tied=True)
+                        return protocol, solution, _target_not_reached(target, solution.occupation, is_dependent=True)
                 if not (target.agree(solution.occupation, goal) and target.is_rounded_from(goal)):
-                    failure = _missed(target, solution.occupation)
-                # Aim off by what the model gets wrong.
+                    failure = _target_not_reached(target, solution.occupation)
+                # Shift the model's target by the model's own error, so that the fine mesh meets the true target.
                 offset = (model.log_occupation(found) - logarithm(solution.occupation)).clip(-0.1, 0.1)
                 wanted = logarithm(goal if target.is_rounded_from(goal) else target.shares) + offset
-                aim = {k: wanted[k] for k in aim}
+                log_target = {k: wanted[k] for k in log_target}
             stalled += not is_minimum and mismatch <= _MESH_ERROR
             is_close = is_minimum and mismatch <= _MESH_ERROR
             if not failure or stalled == 3:
                 break
-            if mismatch < 30 * _MESH_ERROR:  # beyond that the search has found a flaw of the mesh, not a protocol
+            if mismatch < 30 * _MESH_ERROR:  # a larger one means that the search has exploited the mesh's error
                 values = found
             if mismatch > _MESH_ERROR and fineness < _FINEST:
                 fineness *= 2
@@ -214,39 +214,43 @@ class _Designer:
         return protocol, solve(Problem(self.potential, protocol, self.start), TOLERANCE)
 
     def _approach(
-        self, values: np.ndarray, aim: dict[int, float], penalties: Sequence[float] = _PENALTIES
+        self, values: np.ndarray, log_target: dict[int, float], penalties: Sequence[float] = _PENALTIES
     ) -> tuple[np.ndarray, bool]:
-        """From the guess to the right valley, and whether the target is within reach there.
+        """A rough minimum, found from the guess by the penalty method, and whether the target is within reach there.
 
-        This uses the staircase sum, which cannot be cheated, and a growing penalty for missing the target.
+        The `safe` model holds the controls constant in each step. It is less accurate, but obeys the second law on
+        any mesh, so the search cannot lower the work by exploiting the mesh.
         """
         missed = np.inf
         for penalty in penalties:
-            # A periodic state may go far from the guess's, so its grid is fitted again after each stride.
-            for _ in range(_MOST_STRIDES if self.is_periodic else 1):
-                search = self._first_search(values, aim)
+            # A periodic state may go far from the guess's, so its grid is fitted again after each search.
+            for _ in range(_MOST_GRID_CHANGES if self.is_periodic else 1):
+                search = self._first_search(values, log_target)
                 values, arrived = search.approach(values, penalty)
                 if arrived:
                     break
-            missed, before = abs(search.miss(values)).max(initial=0), missed
+            missed, before = abs(search.residual(values)).max(initial=0), missed
             if missed < 0.03 or (penalty >= 1000 and missed > 0.9 * before):
                 break
-        is_running_away = self.is_periodic and not aim and not arrived
+        is_running_away = self.is_periodic and not log_target and not arrived
         return values, missed < _NEAR and not is_running_away
 
-    def _pushed(self, values: np.ndarray, aim: dict[int, float]) -> np.ndarray:
-        """Behind a high barrier no small change moves the particles. The best of some large ones, a control each."""
+    def _after_large_change(self, values: np.ndarray, log_target: dict[int, float]) -> np.ndarray:
+        """The start that comes nearest to the target, among some that each change one control by 12 or 40 kT.
+
+        Behind a high barrier no small change moves the particles, so the gradient gives no direction.
+        """
         phase = np.pi * self.knots.time / self.knots.time[-1]
         bump = np.sin(phase)[:, None] * self._model(values, safe=True).sizes(values)[1]
         trials = [values, *(values + kT * bump * axis for kT in (12, -12, 40, -40) for axis in np.eye(values.shape[1]))]
 
-        def miss(trial: np.ndarray) -> float:
+        def residual(trial: np.ndarray) -> float:
             try:
-                return float(abs(self._first_search(trial, aim).miss(trial)).max())
-            except (InputError, SimulationError):  # the push left the potential without confinement
+                return float(abs(self._first_search(trial, log_target).residual(trial)).max())
+            except (InputError, SimulationError):  # the change left the potential without confinement
                 return np.inf
 
-        return min((trial.clip(self.limits.low, self.limits.high) for trial in trials), key=miss)
+        return min((trial.clip(self.limits.low, self.limits.high) for trial in trials), key=residual)
 
     def _protocol(self, values: np.ndarray) -> Protocol:
         if not self.is_periodic:
@@ -257,11 +261,11 @@ class _Designer:
     def _model(self, values: np.ndarray, safe: bool, fineness: int = 1) -> Model:
         return Model(Problem(self.potential, self._protocol(values), self.start), self.knots, safe, fineness)
 
-    def _first_search(self, values: np.ndarray, aim: dict[int, float]) -> Search:
-        return self._search(self._model(values, safe=True), aim, "First search")
+    def _first_search(self, values: np.ndarray, log_target: dict[int, float]) -> Search:
+        return self._search(self._model(values, safe=True), log_target, "First search")
 
-    def _search(self, model: Model, aim: dict[int, float], stage: str) -> Search:
-        return Search(model, self.limits, aim, lambda work: self.advance(1, f"{stage}: work {work:.6g} kT"))
+    def _search(self, model: Model, log_target: dict[int, float], stage: str) -> Search:
+        return Search(model, self.limits, log_target, lambda work: self.advance(1, f"{stage}: work {work:.6g} kT"))
 
 
 def _doubt(solution: FokkerPlanck) -> str | None:
@@ -272,9 +276,9 @@ def _listed(occupation: np.ndarray) -> str:
     return ", ".join(f"{share:.6g}" for share in occupation)
 
 
-def _missed(target: Target, occupation: np.ndarray, is_tied: bool = False) -> str:
+def _target_not_reached(target: Target, occupation: np.ndarray, is_dependent: bool = False) -> str:
     advice = "Allow more time, wider bounds or faster controls, or start from a guess that comes nearer"
-    if is_tied:
+    if is_dependent:
         advice = (
             "There the controls cannot change these probabilities independently, as happens with a symmetry. "
             "Change the target, or add a control"

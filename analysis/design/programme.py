@@ -40,7 +40,7 @@ class Programme:
     #: Finite bounds on each variable.
     low: np.ndarray
     high: np.ndarray
-    #: Linear conditions, which must be zero, and must not be negative.
+    #: Linear conditions. The equalities must be zero, and the inequalities must not be negative.
     equalities: Linear
     inequalities: Linear
 

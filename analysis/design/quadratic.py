@@ -10,7 +10,7 @@ from .programme import Linear
 
 # No direction counts as flatter than this share of the steepest curvature.
 _FLATTEST = 1e-7
-# Inequalities get this much room, or rounding could leave no space between two that oppose each other.
+# Inequalities are relaxed by this much, or rounding could make two opposite ones incompatible.
 _ROOM = 1e-10
 
 
@@ -18,7 +18,7 @@ class Step(NamedTuple):
     change: np.ndarray
     #: How far the quadratic falls. This has a meaning only if no change at all would also meet the conditions.
     gain: float
-    #: For each inequality, its Lagrange multiplier: above zero if it holds the step back.
+    #: For each inequality, its Lagrange multiplier: above zero if the inequality is active.
     multipliers: np.ndarray
 
 

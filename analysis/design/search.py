@@ -13,9 +13,10 @@ from .optimality import Outcome, Verdict
 from .programme import Linear, Programme
 
 _MOST_MOVES = 8
-# Of SLSQP. A refinement needs fewer, as Newton's steps take over from it.
+# SLSQP's iterations. A refinement needs fewer, as Newton's steps take over from it.
 _FIRST_ITERATIONS, _REFINING_ITERATIONS = 400, 150
-# In kT. Unchecked, one step can throw a control so far that its gradient vanishes for good.
+# The trust region's radius in kT, and the factor of a wider one. Without it, one step can move a control so far
+# that no particle feels it any more, and its gradient is then zero.
 _TRUST, _WIDER = 12.0, 8
 
 
@@ -25,7 +26,7 @@ class _Region:
 
     origin: np.ndarray
     scale: np.ndarray
-    reach: np.ndarray
+    radius: np.ndarray
     #: The work, in kT, that the objective counts as 1.
     unit: float
 
@@ -33,7 +34,7 @@ class _Region:
         return self.origin + self.scale * z.reshape(self.scale.shape)
 
     def surrounds(self, z: np.ndarray) -> bool:
-        return bool(np.all(abs(self.at(z) - self.origin) < 0.999 * self.reach))
+        return bool(np.all(abs(self.at(z) - self.origin) < 0.999 * self.radius))
 
 
 def _quietly() -> warnings.catch_warnings:
@@ -46,19 +47,23 @@ class Search:
     model: Model
     limits: Limits
     #: The wanted `log_occupation` of some compartments.
-    aim: dict[int, float]
+    log_target: dict[int, float]
     report: Callable[[float], None]
 
-    def miss(self, values: np.ndarray) -> np.ndarray:
-        return self.model.log_occupation(values)[list(self.aim)] - list(self.aim.values())
+    def residual(self, values: np.ndarray) -> np.ndarray:
+        return self.model.log_occupation(values)[list(self.log_target)] - list(self.log_target.values())
 
     def approach(self, values: np.ndarray, penalty: float) -> tuple[np.ndarray, bool]:
-        """Better values, and whether the search came to rest. The aim is a cost, penalty·miss²/2, so it may be far."""
+        """Better values, and whether the search converged.
+
+        The target is not a constraint here but adds penalty·residual²/2 to the work, so the start may be far from it.
+        """
         values = self._allowed(values)
-        # A periodic state would soon leave the model's grid.
+        # With a periodic start one region is searched, as the density would soon leave the model's grid.
         for move in range(1 if self.model.is_periodic else _MOST_MOVES):
-            # A goal far off is reached by growing strides; but a target out of reach would pull them on without end.
-            region = self._region(values, 1 if self.aim else 2**move)
+            # The region doubles each time, to reach a distant minimum. With a target it does not: one that cannot
+            # be met would draw the controls out without limit.
+            region = self._region(values, 1 if self.log_target else 2**move)
             with _quietly():
                 z, at_rest = descend(self._programme(region, penalty), 1e-6, _FIRST_ITERATIONS, self._reporter(region))
             values = self._allowed(region.at(z))
@@ -66,7 +71,7 @@ class Search:
                 return values, at_rest
         return values, False
 
-    def off_the_saddle(self, values: np.ndarray, penalty: float) -> np.ndarray | None:
+    def beside_saddle(self, values: np.ndarray, penalty: float) -> np.ndarray | None:
         """If `approach` has stopped at a saddle point, as it may from a symmetric guess, values beside it."""
         region = self._region(values, 1)
         with _quietly():
@@ -74,9 +79,9 @@ class Search:
         return self._allowed(region.at(better)) if better is not None and verdict.outcome is Outcome.SADDLE else None
 
     def refine(self, values: np.ndarray, is_close: bool) -> tuple[np.ndarray, Verdict]:
-        """The best values near these that meet the aim, and whether they are a minimum.
+        """The best values near these that meet the target, and whether they are a minimum.
 
-        If these were already one for a slightly different aim, `is_close`, Newton's steps are enough.
+        If these were already one for a slightly different target, `is_close`, Newton's steps are enough.
         """
         region = self._region(self._allowed(values), 1)
         programme, report, z = self._programme(region, penalty=None), self._reporter(region), np.zeros(values.size)
@@ -92,48 +97,50 @@ class Search:
         return values, Verdict(verdict.outcome, verdict.gain * region.unit)
 
     def jacobian(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The gradient of each miss with respect to the values that are free to change, and its error."""
+        """The gradient of each residual with respect to the values that are free to change, and its error."""
         low, high = self._reachable()
         scale = self.model.sizes(values)[0] * (low < high)
         best, plain = (self._jacobian(model, values, scale) for model in (self.model, self.model.on_one_mesh(-1)))
         return best, best - plain
 
     def _jacobian(self, model: Model, values: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        return np.array([scale * model.gradient(values, k) for k in self.aim]).reshape(len(self.aim), scale.size)
+        rows = [scale * model.gradient(values, k) for k in self.log_target]
+        return np.array(rows).reshape(len(rows), scale.size)
 
-    def _region(self, origin: np.ndarray, stride: float) -> _Region:
+    def _region(self, origin: np.ndarray, widening: float) -> _Region:
         scale, per_kT = self.model.sizes(origin)
-        return _Region(origin, scale, stride * _TRUST * per_kT, max(1.0, abs(self.model.work(origin)) / 10))
+        return _Region(origin, scale, widening * _TRUST * per_kT, max(1.0, abs(self.model.work(origin)) / 10))
 
     def _reporter(self, region: _Region) -> Callable[[np.ndarray], None]:
         return lambda z: self.report(self.model.work(region.at(z)))
 
     def _programme(self, region: _Region, penalty: float | None) -> Programme:
-        """With a penalty the aim is part of the objective. Without, it gives the conditions."""
+        """With a penalty the target is part of the objective. Without, it gives the conditions."""
         model, coarse, (low, high) = self.model, self.model.on_one_mesh(0), self._reachable()
         origin, scale, at = region.origin, region.scale, region.at
 
         def objective(z: np.ndarray) -> float:
-            fine = 0.5 * penalty * np.sum(self.miss(at(z)) ** 2) if penalty else 0
-            return (model.work(at(z)) + fine) / region.unit
+            penalty_term = 0.5 * penalty * np.sum(self.residual(at(z)) ** 2) if penalty else 0
+            return (model.work(at(z)) + penalty_term) / region.unit
 
         def gradient(z: np.ndarray) -> np.ndarray:
-            weights = dict(zip(self.aim, penalty * self.miss(at(z)))) if penalty else {}
+            weights = dict(zip(self.log_target, penalty * self.residual(at(z)))) if penalty else {}
             return (scale * model.gradient_of_sum(at(z), 1, weights)).ravel() / region.unit
 
         def rough_gradient(z: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
             if penalty:
                 return gradient(z)
-            return (scale * coarse.gradient_of_sum(at(z), 1 / region.unit, dict(zip(self.aim, -multipliers)))).ravel()
+            weights = dict(zip(self.log_target, -multipliers))
+            return (scale * coarse.gradient_of_sum(at(z), 1 / region.unit, weights)).ravel()
 
         return Programme(
             objective,
             gradient,
-            lambda z: np.empty(0) if penalty else self.miss(at(z)),
+            lambda z: np.empty(0) if penalty else self.residual(at(z)),
             lambda z: np.empty((0, len(z))) if penalty else self._jacobian(model, at(z), scale),
             rough_gradient,
-            (np.maximum(low - origin, -region.reach) / scale).ravel(),
-            (np.minimum(high - origin, region.reach) / scale).ravel(),
+            (np.maximum(low - origin, -region.radius) / scale).ravel(),
+            (np.minimum(high - origin, region.radius) / scale).ravel(),
             *self._rate_conditions(origin, scale),
         )
 

@@ -8,9 +8,9 @@ import numpy as np
 from langevin.arguments import listed
 from langevin.errors import InputError, finite
 
-# A target is met within this, and within this share of each probability.
+# A probability is met if both its absolute and its relative error are below these.
 _ERROR, _SHARE = 2e-6, 1e-3
-# However few its digits, a probability is not taken to be rounded by more than this, or this share of itself.
+# A probability with few digits may have been rounded, but by no more than these, absolutely and relatively.
 _MOST_ROUNDING, _MOST_ROUNDING_SHARE = 1e-3, 1e-2
 _EMPTY = 1e-12
 

@@ -1,11 +1,11 @@
-"""The error of a mean over consecutive cycles, each of which remembers those before it."""
+"""The error of a mean over consecutive cycles, which are correlated."""
 
 import dataclasses
 import math
 
 import numpy as np
 
-from .means import Mean, Moments, reach
+from .means import Mean, Moments, critical_value
 
 #: Fewer independent cycles than this say little about their own correlation.
 FEWEST_CYCLES = 30
@@ -20,7 +20,11 @@ def correlated_mean(values: np.ndarray) -> Mean:
 
 
 def mean_heat(work: np.ndarray, heat: np.ndarray, runs: int) -> Mean:
-    """Over a run of cycles the heat is the work less one change of energy, so its mean is about as sure."""
+    """The mean heat of a cycle, from `runs` unbroken runs of cycles.
+
+    By the first law, the total heat of a run is its total work less a single change of energy. So the error is that
+    of the mean work, plus a term for that change.
+    """
     mean = correlated_mean(heat)
     if mean.error is None or len(heat) < FEWEST_CYCLES * runs:
         return mean
@@ -47,4 +51,4 @@ def error_factor(values: np.ndarray) -> float:
     if correlation_time <= 1:
         return 1.0
     # A sum over many lags is itself uncertain, which Student's factor allows for.
-    return math.sqrt(correlation_time) * reach(count / lags, 0) / reach(count - 1, 0)
+    return math.sqrt(correlation_time) * critical_value(count / lags, 0) / critical_value(count - 1, 0)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .means import reach
+from .means import critical_value
 
-_NORMAL_REACH = 1.96
+_NORMAL_CRITICAL_VALUE = 1.96
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Estimate:
 
     def interval(self) -> tuple[float, float]:
         """The 95 % confidence interval."""
-        return self.value - _NORMAL_REACH * self.error, self.value + _NORMAL_REACH * self.error
+        return self.value - _NORMAL_CRITICAL_VALUE * self.error, self.value + _NORMAL_CRITICAL_VALUE * self.error
 
     def as_dict(self) -> dict[str, Any]:
         error = self.error if self.reliable else None
@@ -39,7 +39,7 @@ class Estimate:
 
 def widened(standard_error: float, degrees_of_freedom: float, skewness: float) -> float:
     """The error of an `Estimate` whose own distribution has this skewness."""
-    return standard_error * reach(degrees_of_freedom, abs(skewness)) / _NORMAL_REACH
+    return standard_error * critical_value(degrees_of_freedom, abs(skewness)) / _NORMAL_CRITICAL_VALUE
 
 
 def error_of_sum(*samples: np.ndarray) -> float:
@@ -48,11 +48,11 @@ def error_of_sum(*samples: np.ndarray) -> float:
     for terms in samples:
         deviations = terms - terms.mean()
         squares = np.square(deviations)
-        share = float(squares.sum()) * len(terms) / (len(terms) - 1)
-        variance += share
-        variance_noise += share**2 / (len(terms) - 1)
+        its_variance = float(squares.sum()) * len(terms) / (len(terms) - 1)
+        variance += its_variance
+        variance_noise += its_variance**2 / (len(terms) - 1)
         third_moment += float(squares @ deviations)
     if not variance_noise:
         return 0.0
-    degrees_of_freedom = variance**2 / variance_noise  # Welch's
+    degrees_of_freedom = variance**2 / variance_noise  # the Welch–Satterthwaite formula
     return widened(math.sqrt(variance), degrees_of_freedom, third_moment / variance**1.5)

@@ -7,14 +7,15 @@ import numpy as np
 from .estimate import Estimate, widened
 from .means import Moments, doubt_of_size
 
-#: Unequal weights must be worth about this many equal ones.
+#: The least effective sample size, (Σw)²/Σw², of the weights w = e^(−W).
 FEWEST_EFFECTIVE = 100
 # Weights whose tail falls more slowly than w^(−1/0.7) have no usable mean (Vehtari et al.'s limit for Pareto tails).
 _HEAVIEST_TAIL = 0.7
-# The error diverges as the index reaches 1.
-_HEAVIEST_CAUTIOUS_TAIL = 0.9
+# The limit for the index with its margin of safety. The error diverges as the index reaches 1.
+_HEAVIEST_TAIL_WITH_MARGIN = 0.9
 _LONGEST_TAIL = 300
-# At least this many lowest works, followed by a spacing this many times their own, are a peak and not part of a tail.
+# The lowest works are a separate peak, and not a tail, if there are at least `_SMALLEST_PEAK` of them and the gap
+# to the next is `_GAP` times their own spacing.
 _SMALLEST_PEAK = 15
 _GAP = 15
 
@@ -52,16 +53,16 @@ class ExponentialAverage:
         hill = float(np.mean(tail[-1] - tail[:-1]))  # Hill's estimate of the tail's index
         hill_error = hill / math.sqrt(len(tail) - 1)
         # A sample whose tail is light by chance is the one that misleads, so take the index on the high side.
-        index = hill + self._caution() * hill_error
-        if hill + hill_error > _HEAVIEST_TAIL or index > _HEAVIEST_CAUTIOUS_TAIL:
+        index = hill + self._safety_margin() * hill_error
+        if hill + hill_error > _HEAVIEST_TAIL or index > _HEAVIEST_TAIL_WITH_MARGIN:
             doubt = "its weights have so heavy a tail that trajectories too rare for this sample would change it"
             return Estimate(value, math.inf, doubt)
 
         sampling = widened(spread / math.sqrt(count), count - 1, weights.skewness / math.sqrt(count))
-        unseen = _weight_beyond(tail, index) / (count * weights.mean)
-        return Estimate(value, math.hypot(sampling, unseen))
+        unsampled = _weight_beyond(tail, index) / (count * weights.mean)
+        return Estimate(value, math.hypot(sampling, unsampled))
 
-    def _caution(self) -> float:
+    def _safety_margin(self) -> float:
         """How many of its errors to add to Hill's estimate; the coverage tests set the range.
 
         It is 1 for Gaussian work, whose tail gets lighter further out. It rises to 5 for work that is skewed towards
@@ -72,7 +73,10 @@ class ExponentialAverage:
 
 
 def _weight_beyond(tail: np.ndarray, index: float) -> float:
-    """What a Pareto tail holds beyond the weight that one trajectory of the sample should reach, over the largest."""
+    """The part of Σw that lies in trajectories too rare to be sampled, in units of the largest weight found.
+
+    The tail is extrapolated as a Pareto distribution, beyond the weight that is exceeded once in a sample of this size.
+    """
     rank = min(10, len(tail))  # near the end of the tail, but steadier than the very last
     weight_at_edge = math.exp(tail[0] - tail[rank - 1]) * rank**index
     return weight_at_edge * index / (1 - index)

@@ -19,7 +19,7 @@ from .exponential import ExponentialAverage as ExponentialAverage
 from .means import Mean, Moments
 from .two_directions import acceptance_ratio, crooks_slope
 
-# How far beyond their noise two samples may stray from Crooks' relation. A time step alone can cost 2 %.
+# How far the slope of Crooks' relation may differ from 1, beyond its noise. A finite time step alone can cause 2 %.
 _SLIGHT_MISFIT = 0.02
 _GROSS_MISFIT = 0.25
 
@@ -81,8 +81,10 @@ def require_one_mass(forward: Any, reverse: Any) -> None:
     potentials = [getattr(source, "potential", None) for source in (forward, reverse)]
     masses = [potential.surroundings.mass for potential in potentials if isinstance(potential, Potential)]
     if len(masses) == 2 and not math.isclose(masses[0] or 0, masses[1] or 0, rel_tol=1e-9):
-        ahead, back = (f"mass {mass:g}" if mass else "no mass" for mass in masses)
-        raise InputError(f"Crooks' relation needs one particle, but the forward run has {ahead} and the reverse {back}")
+        first, second = (f"mass {mass:g}" if mass else "no mass" for mass in masses)
+        raise InputError(
+            f"Crooks' relation needs one particle, but the forward run has {first} and the reverse {second}"
+        )
 
 
 def mean(values: Any) -> Mean:
@@ -117,8 +119,8 @@ def bennett(forward: Any, reverse: Any) -> Estimate:
     It is unreliable if the two samples hardly overlap, or if they contradict Crooks' relation, on which it rests.
     """
     require_one_mass(forward, reverse)
-    ahead, back = work_of("forward work", forward), -work_of("reverse work", reverse)
-    return acceptance_ratio(ahead, back, crooks_slope(ahead, back), _SLIGHT_MISFIT)
+    forward_work, minus_reverse = work_of("forward work", forward), -work_of("reverse work", reverse)
+    return acceptance_ratio(forward_work, minus_reverse, crooks_slope(forward_work, minus_reverse), _SLIGHT_MISFIT)
 
 
 @dataclass(frozen=True)
@@ -138,21 +140,23 @@ def crooks(forward: Any, reverse: Any, bins: int = 30) -> Crooks:
     """Crooks' log-ratio and its slope, from the work of a protocol and of its reverse, each from equilibrium."""
     bins = whole("bins", bins, 1, 100_000)
     require_one_mass(forward, reverse)
-    ahead, back = work_of("forward work", forward), -work_of("reverse work", reverse)
-    slope = crooks_slope(ahead, back)
-    low, high = max(ahead.min(), back.min()), min(ahead.max(), back.max())
+    forward_work, minus_reverse = work_of("forward work", forward), -work_of("reverse work", reverse)
+    slope = crooks_slope(forward_work, minus_reverse)
+    low, high = max(forward_work.min(), minus_reverse.min()), min(forward_work.max(), minus_reverse.max())
     edges = np.linspace(low, max(high, np.nextafter(low, math.inf)), bins + 1)
-    forward_counts, _ = np.histogram(ahead, edges)
-    reverse_counts, _ = np.histogram(back, edges)
+    forward_counts, _ = np.histogram(forward_work, edges)
+    reverse_counts, _ = np.histogram(minus_reverse, edges)
     filled = np.minimum(forward_counts, reverse_counts) >= 5
     forward_counts, reverse_counts = forward_counts[filled], reverse_counts[filled]
     # In a bin the ratio is exactly ⟨e^W⟩ over the reverse sample, which says where to plot it.
-    lower_edge = edges[np.searchsorted(edges[1:-1], back, "right")]
-    lifted, _ = np.histogram(back, edges, weights=np.exp(np.clip(back - lower_edge, -700, 700)))
+    lower_edge = edges[np.searchsorted(edges[1:-1], minus_reverse, "right")]
+    exponential_sums, _ = np.histogram(
+        minus_reverse, edges, weights=np.exp(np.clip(minus_reverse - lower_edge, -700, 700))
+    )
     return Crooks(
-        work=edges[:-1][filled] + np.log(lifted[filled] / reverse_counts),
-        log_ratio=np.log(forward_counts / reverse_counts * len(back) / len(ahead)),
+        work=edges[:-1][filled] + np.log(exponential_sums[filled] / reverse_counts),
+        log_ratio=np.log(forward_counts / reverse_counts * len(minus_reverse) / len(forward_work)),
         log_ratio_error=np.sqrt(1 / forward_counts + 1 / reverse_counts),
         slope=slope,
-        free_energy_change=acceptance_ratio(ahead, back, slope, _GROSS_MISFIT),
+        free_energy_change=acceptance_ratio(forward_work, minus_reverse, slope, _GROSS_MISFIT),
     )

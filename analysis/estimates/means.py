@@ -16,12 +16,12 @@ FEWEST_SAMPLES = 10
 _FEWEST_EQUAL = 100
 
 
-def reach(degrees_of_freedom: float, skewness: float, confidence: float = 0.95) -> float:
-    """How many standard errors an interval reaches above an estimate whose own distribution has this skewness.
+def critical_value(degrees_of_freedom: float, skewness: float, confidence: float = 0.95) -> float:
+    """How many standard errors the interval extends above an estimate whose distribution has this skewness.
 
-    A sample that lacks its share of a long tail has both its mean and its spread too low, so Student's interval
-    falls short on that side. The Cornish–Fisher term that mends this is doubled, as such a sample also shows only
-    about half of its skewness.
+    This is Student's t, plus a term for the skewness. A sample with too few values from a long tail has both its mean
+    and its spread too low, so Student's interval is too short on that side. The Cornish–Fisher term that corrects this
+    is doubled, because such a sample also shows only about half of the true skewness.
     """
     student = float(stdtrit(degrees_of_freedom, (1 + confidence) / 2))
     return student + 2 * max(skewness, 0) * (2 * student**2 + 1) / 6
@@ -62,13 +62,13 @@ class Mean:
         if self.error is None:
             return -math.inf, math.inf
         skewness_of_mean = self.skewness / math.sqrt(self.samples)
-        below = reach(self.samples - 1, -skewness_of_mean, confidence)
-        above = reach(self.samples - 1, skewness_of_mean, confidence)
+        below = critical_value(self.samples - 1, -skewness_of_mean, confidence)
+        above = critical_value(self.samples - 1, skewness_of_mean, confidence)
         return self.mean - below * self.error, self.mean + above * self.error
 
 
 def ratio_error(first_order: float, denominator: float, its_error: float) -> float:
-    """The error of a ratio. A denominator that may be much smaller makes it more than the error to first order."""
+    """The error of a ratio: that to first order, enlarged if the denominator may be much smaller than it seems."""
     factor = 1 / max(1 - 2 * its_error / denominator, 0.5)
     return first_order * factor if factor > CLOSE else first_order
 

@@ -1,7 +1,8 @@
 """The coefficient a of slow driving, excess = a/τ + b/τ² + …, from a sweep of durations τ.
 
-Fast points have the smallest relative errors and the largest higher orders. So the fit has two or three terms, and
-may leave the fastest points out. Noise-free values make that choice, as one made on the sample would bias the result.
+The shortest durations have the smallest relative errors, but also the largest higher-order terms. So the fit has two
+or three terms, and may leave out the shortest durations. The truncation error that decides this is found from
+theory's noise-free values, because a choice made on the sampled means would bias the result.
 """
 
 import math
@@ -62,7 +63,7 @@ def fit_slow_driving(excess: Excess, *, constant: bool = False) -> SlowFit | Und
     fits = []
     for order in _ORDERS:
         powers = np.arange(lowest, order + 1)
-        starts = np.unique(excess.duration)[: -len(powers)]  # one duration to spare shows the next order
+        starts = np.unique(excess.duration)[: -len(powers)]  # keep one more point than terms, to estimate the next term
         for shortest in starts[:: 1 + len(starts) // _MOST_WINDOWS]:
             fits.append(_fit(excess.at(excess.duration >= shortest), powers))
     if not fits:
@@ -103,7 +104,10 @@ def _estimator(excess: Excess, powers: np.ndarray) -> np.ndarray:
 
 
 def _truncation(excess: Excess, powers: np.ndarray, noise_free: float) -> float:
-    """Twice what one more order changes, over these points or their slower half. The orders after it add the rest."""
+    """The truncation error: how much one more term changes the coefficient, doubled to allow for the terms after it.
+
+    The change is found for all these points and for their slower half, and the larger one counts.
+    """
     more = np.append(powers, powers[-1] + 1)
     durations = np.unique(excess.duration)
     halfway = durations[min(len(durations) // 2, len(durations) - len(more))]

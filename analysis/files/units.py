@@ -68,7 +68,7 @@ class Units:
         return dataclasses.replace(self, thermal_energy=number * unit.size)
 
     def factor(self, unit: str, dimension: str | None, what: str) -> float:
-        """One `unit` in these units. `what` names the key or the column in a complaint."""
+        """One `unit` in these units. `what` names the key or the column in an error message."""
         given = read_unit(unit, what)
         refuse_ambiguous(given, dimension, what)
         _check(given.dimension, dimension, unit, what)

@@ -103,20 +103,23 @@ def calibrate(
     doubt = doubt_of(fit, excess) or doubt_of_blur
 
     variance = model.amplitude / math.sqrt(gain(shortest) * gain(longest))
-    ambiguity = math.log(gain(longest) / gain(shortest)) / 2
-    leverage = (shortest**2 + longest**2) / 12  # d ln(variance)/d ln τ, through the gain
+    from_exposure = math.log(gain(longest) / gain(shortest)) / 2
+    sensitivity = (shortest**2 + longest**2) / 12  # d ln(variance)/d ln τ, through the gain
 
     def estimate(value: float, relative_error: float) -> Estimate:
         if doubt:
             return Estimate(value, math.inf, doubt)
-        # The 95 % interval is even in the logarithm, and what is not random adds to it whole. Its upper side is longer.
-        reach = 1.96 * relative_error + ambiguity + excess.total
-        return Estimate(value, value * math.expm1(reach) / 1.96)
+        # The 95 % interval is symmetric in the logarithm, and systematic errors add to it linearly. The error
+        # is taken from its upper side, which is the longer one.
+        log_half_width = 1.96 * relative_error + from_exposure + excess.total
+        return Estimate(value, value * math.expm1(log_half_width) / 1.96)
 
     if doubt:
         notes.append(f"The calibration is unreliable: {doubt}.")
-    if not doubt and ambiguity > fit.error(amplitude=1):
-        notes.append(f"The unknown exposure leaves ±{ambiguity:.1%} open, which the errors include; give --exposure.")
+    if not doubt and from_exposure > fit.error(amplitude=1):
+        notes.append(
+            f"The unknown exposure leaves ±{from_exposure:.1%} open, which the errors include; give --exposure."
+        )
     if not doubt and excess.total:
         cause = "drifts a little" if excess.slow > excess.fast else "departs a little from a harmonic trap's spectrum"
         notes.append(f"The record {cause}; the errors include {excess.total:.1%} for that.")
@@ -124,8 +127,8 @@ def calibrate(
     if exposure is not None:
         noise = math.sqrt(model.amplitude * max(model.white_share - blur_share(longest), 0))
     return Calibration(
-        stiffness=estimate((setting.kT or 1.0) / variance, fit.error(amplitude=1, time=leverage)),
-        diffusion=estimate(variance / model.relaxation_time, fit.error(amplitude=1, time=leverage - 1)),
+        stiffness=estimate((setting.kT or 1.0) / variance, fit.error(amplitude=1, time=sensitivity)),
+        diffusion=estimate(variance / model.relaxation_time, fit.error(amplitude=1, time=sensitivity - 1)),
         relaxation_time=model.relaxation_time,
         noise=noise,
         samples=len(record.x),

@@ -1,4 +1,4 @@
-"""Undoing the camera's exposure, which here is in units of the relaxation time.
+"""Correcting for motion blur. The camera's exposure is in units of the relaxation time here.
 
 An exposure u multiplies the covariance between different frames by [sinh(u/2)/(u/2)]², and the variance of one frame
 by 2(u − 1 + e^(−u))/u². Tracking noise adds to the latter alone. So a record fixes τ whatever the exposure, but cannot
@@ -18,7 +18,7 @@ def gain(exposure: float) -> float:
 
 
 def blur_share(exposure: float) -> float:
-    """The white share that an exposure gives with no tracking noise. It is negative."""
+    """The `white_share` of the fitted model that blur alone gives, with no tracking noise. It is negative."""
     if exposure < 1e-5:
         return -exposure / 3
     return 2 * (exposure + math.expm1(-exposure)) / exposure**2 / gain(exposure) - 1

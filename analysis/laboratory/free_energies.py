@@ -19,8 +19,9 @@ from ..recordings.recording import FilePath, distinct_paths
 from .setting import AnyStudy, setting_of
 from .works import read_works
 
-# In kT: the work that pulls may gain or lose at their ends before that is mentioned, and before it voids the result.
-_RAGGED, _TOO_RAGGED = 0.1, 1.0
+# Pulls that cover different ranges gain or lose work at their ends. Above the first of these, in kT, the user is
+# told, and above the second the estimates are unreliable.
+_NOTABLE_END_WORK, _MOST_END_WORK = 0.1, 1.0
 # Beyond this spread of work, in kT, a skewness too small to detect moves the Gaussian estimate by more than its error.
 _WIDE = 2.0
 
@@ -91,10 +92,10 @@ def estimate(
         directions.append(read_works(distinct_paths(reverse), setting))
         reverse_work = samples_of("reverse work", directions[1].values)
         found["Bennett"] = bennett(work, reverse_work)
-        if (mismatch := directions[0].mismatch(directions[1])) > _RAGGED:
+        if (mismatch := directions[0].mismatch(directions[1])) > _NOTABLE_END_WORK:
             unlike = f"the reverse pulls differ in length from the forward ones, by about {mismatch:.2g} kT of work"
             notes.append(f"Cut both directions to one range: {unlike}.")
-            if mismatch > _TOO_RAGGED:
+            if mismatch > _MOST_END_WORK:
                 found["Bennett"] = Estimate(found["Bennett"].value, math.inf, unlike)
         if not found["Bennett"].reliable and _sign_looks_wrong(work, reverse_work):
             notes.append(
@@ -103,15 +104,15 @@ def estimate(
             )
     notes += [note for direction in directions for note in direction.notes]
 
-    raggedness = max(direction.raggedness for direction in directions)
-    ragged = f"the pulls start or stop at different distances, which moves their work by about {raggedness:.2g} kT"
-    if raggedness > _TOO_RAGGED:
-        found = {name: Estimate(each.value, math.inf, each.doubt or ragged) for name, each in found.items()}
+    end_work = max(direction.work_from_unequal_ends for direction in directions)
+    unequal_ends = f"the pulls start or stop at different distances, which moves their work by about {end_work:.2g} kT"
+    if end_work > _MOST_END_WORK:
+        found = {name: Estimate(each.value, math.inf, each.doubt or unequal_ends) for name, each in found.items()}
     for direction, names in zip(directions, (list(found), ["Bennett"])):
         if direction.doubt:
             found |= {name: Estimate(found[name].value, math.inf, direction.doubt) for name in names}
-    if raggedness > _RAGGED:
-        notes.append(f"Cut the pulls to one range, and give the trap's position as the distance: {ragged}.")
+    if end_work > _NOTABLE_END_WORK:
+        notes.append(f"Cut the pulls to one range, and give the trap's position as the distance: {unequal_ends}.")
     _doubt_the_contradicted(found)
     notes += [f"The {name} estimate is unreliable: {each.doubt}." for name, each in found.items() if each.doubt]
     if found["Gaussian"].reliable and work.std() > _WIDE:

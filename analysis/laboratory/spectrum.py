@@ -27,7 +27,7 @@ def spectrum_of(fit: Fit) -> Spectrum:
     """
     record, model = fit.record, fit.model
     step = record.typical_step
-    # Long pauses are shortened, as nothing is remembered across them.
+    # Long pauses are shortened, as no correlation lasts across them.
     frames = np.round(np.minimum(record.step, step + 10 * model.relaxation_time) / step).astype(int)
     slots = [times - times[0] for times in np.split(np.cumsum(frames), record.starts[1:])]
     size = min(max(each[-1] for each in slots) + 1, _LONGEST)

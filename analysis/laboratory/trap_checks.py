@@ -1,4 +1,4 @@
-"""Whether a record can fix a trap, and whether it is that of one still, harmonic trap."""
+"""Whether a record determines a trap, and whether it is that of one still, harmonic trap."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ _SIGNIFICANT = 5
 _FEWEST_RELAXATIONS = 50
 _LONGEST_STEP = 2.5  # in relaxation times
 _LARGEST_ERROR = 0.25
-# A departure from the model that could move the result by less than this share widens the error, and voids nothing.
+# A departure from the model that could move the result by less than this share only widens the error.
 _SLIGHT = 0.1
 
 
@@ -35,11 +35,11 @@ def doubt_of(fit: Fit, excess: Excess) -> str | None:
     """The first reason not to trust the fit."""
     return (
         _doubt_of_outliers(fit)
-        or _doubt_of_clock(fit)
+        or _doubt_of_sampling(fit)
         or _doubt_of_ends(fit)
         or _doubt_of_shape(fit)
         or _doubt_of_spectrum(excess)
-        or _doubt_of_sameness(fit)
+        or _doubt_of_stationarity(fit)
         or _doubt_of_precision(fit)
     )
 
@@ -69,17 +69,17 @@ def _independent_share(fit: Fit, power: int) -> float:
 
 
 def _doubt_of_outliers(fit: Fit) -> str | None:
-    surprise = np.abs(fit.model.innovations)
-    wild = surprise > 1 - ndtri(_FALSE_ALARM / len(surprise))
-    if np.sum(surprise[wild] ** 2) < math.sqrt(len(surprise)):  # too little to move the fit by its error
+    size = np.abs(fit.model.innovations)
+    is_outlier = size > 1 - ndtri(_FALSE_ALARM / len(size))
+    if np.sum(size[is_outlier] ** 2) < math.sqrt(len(size)):  # too little to move the fit by its error
         return None
     return (
-        f"the position jumps by up to {surprise.max():.0f} times its usual step, first at sample "
-        f"{wild.argmax() + 1:,}; remove the rows where tracking failed"
+        f"the position jumps by up to {size.max():.0f} times its usual step, first at sample "
+        f"{is_outlier.argmax() + 1:,}; remove the rows where tracking failed"
     )
 
 
-def _doubt_of_clock(fit: Fit) -> str | None:
+def _doubt_of_sampling(fit: Fit) -> str | None:
     step, model = fit.record.typical_step, fit.model
     # White noise is fitted as well by a faint, slow trap as by a fast one.
     correlation = math.exp(-step / model.relaxation_time) / (1 + model.white_share)
@@ -110,12 +110,14 @@ def _doubt_of_ends(fit: Fit) -> str | None:
 
 
 def _expected_spread(fit: Fit) -> np.ndarray:
-    """Of each sample about its trajectory's mean. In a short one it is larger at the ends, which mimics kurtosis."""
+    """The spread of each sample about its trajectory's mean. It is larger near the ends, which mimics kurtosis."""
     record, white = fit.record, fit.model.white_share
-    kept = math.exp(-record.typical_step / fit.model.relaxation_time)
+    correlation = math.exp(-record.typical_step / fit.model.relaxation_time)
     length = np.repeat(record.lengths, record.lengths)
     place = np.arange(len(record.x)) - np.repeat(record.starts, record.lengths)
-    with_mean = ((1 + kept - kept ** (place + 1) - kept ** (length - place)) / (1 - kept) + white) / length
+    with_mean = (
+        (1 + correlation - correlation ** (place + 1) - correlation ** (length - place)) / (1 - correlation) + white
+    ) / length
     of_mean = with_mean - record.less_means(with_mean)
     return np.sqrt(1 + white - 2 * with_mean + of_mean)
 
@@ -143,8 +145,8 @@ def _doubt_of_spectrum(excess: Excess) -> str | None:
     return "the spectrum is not that of a still harmonic trap; look in the plot for drift, vibration or a filter"
 
 
-def _doubt_of_sameness(fit: Fit) -> str | None:
-    """Compares the halves of all the long trajectories."""
+def _doubt_of_stationarity(fit: Fit) -> str | None:
+    """Cuts each trajectory in two, and tests whether all the halves that are long enough have one variance."""
     record = fit.record
     edges = np.sort(np.concatenate([record.starts, record.starts + record.lengths // 2]))
     counts = np.diff(edges, append=len(record.x))

@@ -1,4 +1,4 @@
-"""The exact likelihood of a still harmonic trap, seen through a camera, on any clock.
+"""The exact likelihood of a still harmonic trap, seen through a camera, at any sampling times.
 
 Averaging over an exposure and adding tracking noise leave positions with the covariance
 
@@ -18,7 +18,8 @@ import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 from scipy.optimize import minimize
 
-# The two shape parameters are ln(typical step/τ), and ln of the power at the Nyquist frequency over a bare trap's.
+# The search is over two numbers, the `shape` of the spectrum: ln(typical step/τ), and the logarithm of the power at
+# the Nyquist frequency, relative to that with neither blur nor noise. The best amplitude then has a closed form.
 _BOUNDS = np.array([[-18.0, 2.5], [-6.0, 18.0]])
 _DIFFERENCE = 2e-3
 
@@ -71,7 +72,7 @@ class Model:
     white_share: float
     #: Minus the log-likelihood, but for a constant.
     misfit: float
-    #: Each sample's surprise, given those before. If the model is right they are independent unit Gaussians.
+    #: Each sample less its prediction from those before, normalised. A right model gives independent unit Gaussians.
     innovations: np.ndarray
 
 
@@ -110,18 +111,19 @@ def _model(record: Record, shape: np.ndarray) -> Model | None:
     decay = math.exp(shape[0])
     relaxation_time = record.typical_step / decay
     white = math.tanh(decay / 2) * math.expm1(shape[1])
-    lost = -np.expm1(-record.step / relaxation_time)
-    kept = 1 - lost
-    pivots, multipliers, failed = dpttrf(lost * (1 + kept) + white * (1 + kept**2), -white * kept[1:])
+    relaxed = -np.expm1(-record.step / relaxation_time)
+    correlation = 1 - relaxed
+    diagonal = relaxed * (1 + correlation) + white * (1 + correlation**2)
+    pivots, multipliers, failed = dpttrf(diagonal, -white * correlation[1:])
     if failed:
         return None
-    fresh = record.x - kept * np.roll(record.x, 1)  # its mean is lost × centre
-    weights, _ = dpttrs(pivots, multipliers, lost)
-    precisions = np.add.reduceat(weights * lost, record.starts)
-    centres = np.add.reduceat(weights * fresh, record.starts) / precisions
-    fresh -= lost * np.repeat(centres, record.lengths)
-    solved, _ = dpttrs(pivots, multipliers, fresh)
-    amplitude = float(fresh @ solved) / record.degrees_of_freedom
+    residuals = record.x - correlation * np.roll(record.x, 1)  # their mean is relaxed × centre
+    weights, _ = dpttrs(pivots, multipliers, relaxed)
+    precisions = np.add.reduceat(weights * relaxed, record.starts)
+    centres = np.add.reduceat(weights * residuals, record.starts) / precisions
+    residuals -= relaxed * np.repeat(centres, record.lengths)
+    solved, _ = dpttrs(pivots, multipliers, residuals)
+    amplitude = float(residuals @ solved) / record.degrees_of_freedom
     misfit = (record.degrees_of_freedom * math.log(amplitude) + np.log(pivots).sum() + np.log(precisions).sum()) / 2
     # With the covariance as L·D·Lᵀ, the innovations are √D·Lᵀ·solved.
     solved[:-1] += multipliers * solved[1:]
@@ -136,7 +138,7 @@ def _first_guess(record: Record) -> np.ndarray:
 
 
 def _covariance(record: Record, shape: np.ndarray, best: Model) -> np.ndarray | None:
-    """By differences on a 3 × 3 grid of shapes."""
+    """The inverse Hessian of minus the log-likelihood, by finite differences on a 3 × 3 grid of shapes."""
     if np.abs(_BOUNDS - shape[:, None]).min() < 0.05:
         return None
     misfit, results = np.empty((3, 3)), np.empty((3, 3, 3))

@@ -36,7 +36,7 @@ class Works:
     doubt: str | None = None
 
     @property
-    def raggedness(self) -> float:
+    def work_from_unequal_ends(self) -> float:
         """The typical work that a pull gains or loses by not starting and stopping where the others do."""
         if not self.end_distances:
             return 0.0
@@ -46,8 +46,8 @@ class Works:
         """The work in the difference between the lengths of these pulls and of the reverse ones."""
         if not self.end_distances or not reverse.end_distances:
             return 0.0
-        ahead, back = (np.abs(np.diff(pulls.end_distances)).mean() for pulls in (self, reverse))
-        return float(abs(ahead - back) * np.mean(np.abs(self.end_forces)))
+        forward_length, reverse_length = (np.abs(np.diff(pulls.end_distances)).mean() for pulls in (self, reverse))
+        return float(abs(forward_length - reverse_length) * np.mean(np.abs(self.end_forces)))
 
 
 def read_works(paths: list[Path], setting: Setting) -> Works:
@@ -82,14 +82,14 @@ def _unmet_assumptions(table: Table, setting: Setting) -> list[str]:
 
 
 def _tables(path: Path, reading: Reading) -> list[Table]:
-    complaints = []
+    errors = []
     for wanted in _LAYOUTS:
         try:
             return [_renamed(table) for table in read_tables(path, wanted, reading)]
         except NoSuchColumns as error:
-            complaints.append(str(error))
+            errors.append(str(error))
     if isinstance(reading.columns, list):
-        raise InputError(f"{complaints[0]}. To estimate a free energy, {_NO_WORK}")
+        raise InputError(f"{errors[0]}. To estimate a free energy, {_NO_WORK}")
     try:
         bare = list(read_tables(path, Wanted(("work",)), dataclasses.replace(reading, columns=["work"])))
     except InputError as error:
@@ -180,9 +180,9 @@ def _check_pull(distance: np.ndarray, rows: np.ndarray) -> None:
     if not span:
         raise InputError(f"the pull that begins at sample {rows[0] + 1} covers no distance; check its columns")
     moves = np.diff(distance)
-    back = moves * np.sign(np.median(moves))
-    if back.min() < -span / 2:
+    progress = moves * np.sign(np.median(moves))
+    if progress.min() < -span / 2:
         raise InputError(
-            f"the distance jumps back at sample {rows[back.argmin() + 1] + 1}; keep the rows in order of time, and "
+            f"the distance jumps back at sample {rows[progress.argmin() + 1] + 1}; keep the rows in order of time, and "
             "give each pull its own file, or its own label in a column named trajectory"
         )

@@ -18,7 +18,7 @@ _SMALLEST_SHIFT = 1e-3  # kT in a trajectory
 
 
 def too_coarse(ledger: Ledger, samples: int) -> list[str]:
-    """If every other sample gives a different answer, so would twice as many."""
+    """If dropping every other sample changes the result, the result has not converged in the sampling interval."""
     if samples < 10 * len(ledger.work):
         return [_ADVICE.format("there are fewer than 10 samples in a trajectory")]
     for name, values, thinned in (

@@ -10,7 +10,7 @@ from .reading import Reading
 
 
 def in_study_units(table: Table, potential: Potential | None, reading: Reading) -> Table:
-    """With no units to convert to, the columns must agree with all that `reading` has met."""
+    """With no units to convert to, the columns must agree with those of the files read before."""
     dimensions = dimensions_of_columns(potential)
     if reading.units:
         return converted(table, dimensions, reading.units)
@@ -22,7 +22,7 @@ def in_study_units(table: Table, potential: Potential | None, reading: Reading) 
 
 
 def meet_protocol(protocol: Protocol, potential: Potential, reading: Reading) -> None:
-    """The units that a protocol's table named, and that were not converted, bind the recordings too."""
+    """If a protocol's table named units that were not converted, the recordings must be in the same ones."""
     columns = named_units(protocol.origin.get("column_units", {}), dimensions_of_columns(potential))
     for column in columns:
         reading.units_met[column] = "the protocol's table"

@@ -21,13 +21,13 @@ _BLOCKS = 40
 # Steps that begin within so many of their typical lengths of a wall or an edge are left out.
 _CLEARANCE = 3.5
 # If less than this share of a displacement outlasts a sampling interval, the steps say little about D.
-_LEAST_MEMORY = 0.45
+_LEAST_PERSISTENCE = 0.45
 # The relative error of the method itself, in a potential that is nearly flat over a step.
 _ALLOWANCE = 0.05
 
-# A move is over √Δt and a push is force × √Δt, so that uneven steps weigh the same. Stiffness is U″ Δt, and roughness
-# is how much that changes over twice the distance.
-_STEP = np.dtype([(name, float) for name in ("move", "push", "root_interval", "stiffness", "roughness")])
+# So that uneven steps weigh the same, "move" holds Δx/√Δt and "force" holds F·√Δt. "stiffness" is U″·Δt, from a
+# finite difference, and "roughness" is how much that changes when the difference is taken over twice the distance.
+_STEP = np.dtype([(name, float) for name in ("move", "force", "root_interval", "stiffness", "roughness")])
 
 
 class DiffusionCheck:
@@ -51,7 +51,7 @@ class DiffusionCheck:
         triples = np.concatenate(self._triples)
         blocks = np.array_split(_products(triples), _BLOCKS)
         sums = np.array([block.sum(axis=0) for block in blocks])
-        found, memory = _estimate(sums.sum(axis=0))
+        found, persistence = _estimate(sums.sum(axis=0))
         jackknife = [_estimate(sums.sum(axis=0) - block)[0] for block in sums]
         error = float(np.std(jackknife)) * math.sqrt(_BLOCKS - 1)
         if not math.isfinite(found + error):
@@ -60,7 +60,7 @@ class DiffusionCheck:
         # The estimate is exact for one parabola, evenly sampled. Allow for how far this is from that.
         steps, expected = triples[:, 1], self._potential.diffusion
         unevenness = math.hypot(steps["stiffness"].std(), np.mean(steps["roughness"] ** 2) ** 0.5)
-        allowance = _ALLOWANCE + math.log(memory) ** 2 / 6 + min(expected, abs(found)) * unevenness
+        allowance = _ALLOWANCE + math.log(persistence) ** 2 / 6 + min(expected, abs(found)) * unevenness
         # An estimate that is low by chance has too small an error of its own.
         error_if_sound = error * float(np.clip(expected / max(found, 1e-300), 0.5, 2)) ** 0.5
         if abs(found - expected) <= allowance * min(expected, abs(found)) + LIMIT * error_if_sound:
@@ -86,7 +86,7 @@ def _triples(potential: Potential, driven: Driven, hold: bool, skip_ends: bool) 
     rows = driven.rows[first] if hold else 0.5 * (driven.rows[first] + driven.rows[first + 1])
     temperature = potential.temperature_at(rows)
     interval = interval * temperature
-    reach = np.sqrt(np.mean(move**2 / interval) * interval)
+    typical_move = np.sqrt(np.mean(move**2 / interval) * interval)
 
     steps = np.zeros(len(first), _STEP)
     steps["root_interval"] = np.sqrt(interval)
@@ -96,16 +96,16 @@ def _triples(potential: Potential, driven: Driven, hold: bool, skip_ends: bool) 
     else:
         edges = np.array(potential.walls)
         # Differences over a step's own length see the potential as the particle does, even across a kink.
-        energies = (potential.thermal_energy_at(x + k * reach, rows) for k in (-2, -1, 0, 1, 2))
+        energies = (potential.thermal_energy_at(x + k * typical_move, rows) for k in (-2, -1, 0, 1, 2))
         far_left, left, here, right, far_right = energies
-        force = (left - right) / (2 * reach) + potential.drive_at(rows) / temperature
-        steps["push"] = force * steps["root_interval"]
-        steps["stiffness"] = (left - 2 * here + right) / reach**2 * interval
-        steps["roughness"] = (far_left - 2 * here + far_right) / (2 * reach) ** 2 * interval - steps["stiffness"]
+        force = (left - right) / (2 * typical_move) + potential.drive_at(rows) / temperature
+        steps["force"] = force * steps["root_interval"]
+        steps["stiffness"] = (left - 2 * here + right) / typical_move**2 * interval
+        steps["roughness"] = (far_left - 2 * here + far_right) / (2 * typical_move) ** 2 * interval - steps["stiffness"]
     above = np.searchsorted(edges, x).clip(1, len(edges) - 1)
-    is_clear = np.minimum(x - edges[above - 1], edges[above] - x) > _CLEARANCE * reach
+    is_clear = np.minimum(x - edges[above - 1], edges[above] - x) > _CLEARANCE * typical_move
 
-    owner, is_finite = trajectory[first], np.isfinite(steps["push"] + steps["roughness"])
+    owner, is_finite = trajectory[first], np.isfinite(steps["force"] + steps["roughness"])
     is_usable = (owner[:-2] == owner[2:]) & is_clear[1:-1] & is_finite[:-2] & is_finite[1:-1] & is_finite[2:]
     is_usable &= interval[2:] < 3 * interval[1:-1]  # not beside a gap
     is_usable &= interval[1:-1] < 3 * interval[:-2]
@@ -119,30 +119,31 @@ def _products(triples: np.ndarray) -> np.ndarray:
     def without_steady_drift(values: np.ndarray) -> np.ndarray:
         return values - root * np.sum(values[:, 1] * root[:, 1]) / np.sum(root[:, 1] ** 2)
 
-    move, push = without_steady_drift(triples["move"]), without_steady_drift(triples["push"])
-    if push.std() * move.std() < 1e-9:  # a uniform force, of which only rounding is left
-        push = np.zeros_like(push)
+    move, force = without_steady_drift(triples["move"]), without_steady_drift(triples["force"])
+    if force.std() * move.std() < 1e-9:  # a uniform force, of which only rounding is left
+        force = np.zeros_like(force)
     # The next step has its own Δt, and noise cancels only if both have one scale.
     rescale = root[:, 2] / root[:, 1]
-    terms = [np.ones(len(root)), triples["stiffness"][:, 1], push[:, 0], move[:, 1], push[:, 1]]
-    table = np.column_stack([*terms, move[:, 2] * rescale, push[:, 2] * rescale])
+    terms = [np.ones(len(root)), triples["stiffness"][:, 1], force[:, 0], move[:, 1], force[:, 1]]
+    table = np.column_stack([*terms, move[:, 2] * rescale, force[:, 2] * rescale])
     return table[:, :, None] * table[:, None, :]
 
 
 def _estimate(sums: np.ndarray) -> tuple[float, float]:
     """D, and the share of a displacement that outlasts a step, from sums of `_products`. NaN if they cannot tell."""
-    one, stiffness, earlier_push, move, push, next_move, next_push = np.eye(len(sums))
+    one, stiffness, earlier_force, move, force, next_move, next_force = np.eye(len(sums))
 
     def mean(first: np.ndarray, second: np.ndarray) -> float:
         return float(first @ sums @ second / sums[0, 0])
 
-    # The push of the step before shares no tracking noise with this move, as this step's own push does.
-    mobility = mean(earlier_push, move) / mean(earlier_push, push) if mean(earlier_push, push) else 0.0
-    memory = 1 - mobility * mean(one, stiffness)
-    if not _LEAST_MEMORY < memory < 1 / _LEAST_MEMORY:
+    # This step's force shares tracking noise with its move, which would bias a plain regression. The force of the
+    # step before does not, and serves as the instrumental variable.
+    mobility = mean(earlier_force, move) / mean(earlier_force, force) if mean(earlier_force, force) else 0.0
+    persistence = 1 - mobility * mean(one, stiffness)
+    if not _LEAST_PERSISTENCE < persistence < 1 / _LEAST_PERSISTENCE:
         return math.nan, math.nan
-    kick, next_kick = move - mobility * push, next_move - mobility * next_push
-    variance = mean(kick, kick) + (memory + 1 / memory) * mean(kick, next_kick)
+    noise, next_noise = move - mobility * force, next_move - mobility * next_force
+    variance = mean(noise, noise) + (persistence + 1 / persistence) * mean(noise, next_noise)
     # Relaxation within a step keeps only this share of the free variance.
-    kept = (memory**2 - 1) / (2 * math.log(memory)) if memory != 1 else 1.0
-    return variance / (2 * kept), memory
+    kept = (persistence**2 - 1) / (2 * math.log(persistence)) if persistence != 1 else 1.0
+    return variance / (2 * kept), persistence

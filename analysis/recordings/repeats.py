@@ -20,7 +20,7 @@ _LONGEST_PROTOCOL = 1_000_000
 # A recorded protocol with more corners is smoothed. If the trajectories agree on it exactly, it may have more.
 _FEW_CORNERS, _FEW_EXACT_CORNERS = 100, 1000
 # The share of the trajectories whose duration may be off by more than a few samples.
-_FEW_STRAYS = 0.1
+_MOST_OUTLIERS = 0.1
 _SAME_DURATION = 1e-4
 # Of a control's range: a measured cycle that ends so near its beginning is closed.
 _NEARLY_CLOSED = 2e-3
@@ -46,7 +46,7 @@ class Search:
         self._waiting_samples = 0
         self._candidates: list[tuple[Candidate, list[Followed]]] = []
         self._is_whole: list[np.ndarray] = []
-        self._strays = 0
+        self._outliers = 0
         self._usual_times = np.empty(0)  # those of a typical trajectory
         self._planned: Protocol | None = None  # as much of the study's protocol as it covers
 
@@ -61,7 +61,7 @@ class Search:
         if self._waiting:
             self._try_waiting()
         is_whole = np.concatenate(self._is_whole)
-        if not self._candidates or self._strays > _FEW_STRAYS * len(is_whole):
+        if not self._candidates or self._outliers > _MOST_OUTLIERS * len(is_whole):
             return None, [
                 "The trajectories do not all follow one known protocol from end to end, so there is no Fokker–Planck "
                 "solution to compare."
@@ -85,7 +85,7 @@ class Search:
         is_whole = difference <= _clock_jitter(len(self._usual_times)) * duration
         self._is_whole.append(is_whole)
         a_few_samples = min(2.5 / len(self._usual_times), 0.2)
-        self._strays += int(np.sum(difference > max(a_few_samples, 0.02) * duration))
+        self._outliers += int(np.sum(difference > max(a_few_samples, 0.02) * duration))
         if not is_whole.any():
             return
         driven, work, heat = driven.only(is_whole), ledger.work[is_whole], ledger.heat[is_whole]
@@ -148,10 +148,10 @@ def _usual_times(driven: Driven) -> np.ndarray:
     """The times of a trajectory of the commonest duration, or of the longer one in a tie."""
     durations, jitter = driven.durations, _clock_jitter(float(np.median(driven.lengths)))
     ordered = np.sort(durations)
-    company = np.searchsorted(ordered, ordered * (1 + jitter), "right") - np.searchsorted(
+    similar_count = np.searchsorted(ordered, ordered * (1 + jitter), "right") - np.searchsorted(
         ordered, ordered * (1 - jitter)
     )
-    commonest = ordered[company == company.max()][-1]
+    commonest = ordered[similar_count == similar_count.max()][-1]
     usual = np.median(durations[abs(durations - commonest) <= jitter * commonest])
     chosen = np.argmin(abs(durations - usual))
     time = driven.time[driven.starts[chosen] : driven.ends[chosen] + 1]

@@ -40,9 +40,9 @@ def _polygon(time: np.ndarray, rows: np.ndarray, knots: np.ndarray) -> np.ndarra
 def _noise(rows: np.ndarray) -> np.ndarray:
     """Each control's noise, from second differences. The largest tenth, which holds true corners, is left out."""
     lag = 4  # a detector's filter ties neighbouring samples together
-    bends = np.sort(abs(rows[2 * lag :] - 2 * rows[lag:-lag] + rows[: -2 * lag]), axis=0)
-    # White noise of variance 1 gives bends of variance 6, and 0.62 of that without the largest tenth.
-    return np.sqrt(np.mean(bends[: int(0.9 * len(bends))] ** 2, axis=0) / (6 * 0.62))
+    second_differences = np.sort(abs(rows[2 * lag :] - 2 * rows[lag:-lag] + rows[: -2 * lag]), axis=0)
+    # White noise of variance 1 gives second differences of variance 6, and 0.62 of that without the largest tenth.
+    return np.sqrt(np.mean(second_differences[: int(0.9 * len(second_differences))] ** 2, axis=0) / (6 * 0.62))
 
 
 def _corners(time: np.ndarray, rows: np.ndarray, noise: np.ndarray, negligible: np.ndarray) -> np.ndarray:
@@ -55,12 +55,12 @@ def _corners(time: np.ndarray, rows: np.ndarray, noise: np.ndarray, negligible: 
             continue
         t, y = time[first : last + 1], rows[first : last + 1]
         t, y = t - t.mean(), y - y.mean(axis=0)
-        miss = y - np.outer(t, t @ y / (t @ t))
+        residual = y - np.outer(t, t @ y / (t @ t))
         # A slight bend hides in the noise of single samples, but shows in their running sum.
-        is_noise = (abs(miss).max(axis=0) <= 5 * noise) & (
-            abs(miss.cumsum(axis=0)).max(axis=0) <= 2 * noise * len(t) ** 0.5
+        is_noise = (abs(residual).max(axis=0) <= 5 * noise) & (
+            abs(residual.cumsum(axis=0)).max(axis=0) <= 2 * noise * len(t) ** 0.5
         )
-        is_bent = ~is_noise & (abs(miss).max(axis=0) > negligible + 1e-12 * abs(rows[first]))
+        is_bent = ~is_noise & (abs(residual).max(axis=0) > negligible + 1e-12 * abs(rows[first]))
         if not is_bent.any():
             continue
         y = y[:, is_bent.argmax()]

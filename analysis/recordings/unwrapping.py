@@ -49,14 +49,16 @@ def unwrapped(potential: Potential, driven: Driven) -> Driven:
 def _refuse_another_period(
     potential: Potential, driven: Driven, moves: np.ndarray, intervals: np.ndarray, drifts: np.ndarray
 ) -> None:
-    """Positions that leap across their whole range were wrapped there, as degrees are at 360."""
+    """Positions that jump across their whole range were wrapped there, as degrees are at 360."""
     surroundings, span = potential.surroundings, float(np.ptp(driven.x))
     assert surroundings.period
     if abs(span / surroundings.period - 1) < 0.1:
         return
-    leaps = np.flatnonzero(abs(moves) > max(0.9 * span, 10 * float(np.median(abs(moves[intervals > 0])))))
-    kicks = np.sqrt(2 * surroundings.diffused(intervals[leaps]) * potential.temperature_at(driven.rows[leaps]))
-    if np.any(abs(moves[leaps]) > drifts[leaps] + 6 * kicks):
+    jumps = np.flatnonzero(abs(moves) > max(0.9 * span, 10 * float(np.median(abs(moves[intervals > 0])))))
+    diffusive_spread = np.sqrt(
+        2 * surroundings.diffused(intervals[jumps]) * potential.temperature_at(driven.rows[jumps])
+    )
+    if np.any(abs(moves[jumps]) > drifts[jumps] + 6 * diffusive_spread):
         raise InputError(
             f"x leaps across its whole range, as if wrapped with a period of about {span:.3g}, but system.period is "
             f"{surroundings.period:g}; check the unit of x, which recording.scale converts"

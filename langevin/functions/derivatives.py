@@ -1,4 +1,4 @@
-"""Exact derivatives of expressions. They share their parts, and so stay within a few times the expression's size."""
+"""Exact derivatives of an expression. They reuse its parts, and so are at most a few times as large."""
 
 import functools
 import math
@@ -46,8 +46,8 @@ _SLOPES: dict[str, Callable[[Expression], Expression]] = {
     "erf": lambda u: multiply(number(2 / math.sqrt(math.pi)), call("exp", negative(_square(u)))),
     "abs": lambda u: call("sign", u),
 }
-#: These count as flat. A potential is refused unless their jumps cancel.
-STAIRS = ("sign", "step", "floor", "ceil")
+#: The derivative of these is taken to be zero. A potential in which their jumps do not cancel is refused.
+PIECEWISE_CONSTANT = ("sign", "step", "floor", "ceil")
 
 
 def derivative(expression: Expression, variable: str) -> Expression:
@@ -55,7 +55,7 @@ def derivative(expression: Expression, variable: str) -> Expression:
 
     @functools.cache
     def slope(part: Expression) -> Expression:
-        if variable not in part.names or part.operation in STAIRS:
+        if variable not in part.names or part.operation in PIECEWISE_CONSTANT:
             return ZERO
         match part.operation, part.arguments:
             case "name", _:
@@ -71,8 +71,8 @@ def derivative(expression: Expression, variable: str) -> Expression:
                 by_base = times(_power_slope(base, exponent), slope(base))
                 return add(by_base, times(times(part, call("log", base)), slope(exponent)))
             case "max", (first, second):
-                lead = multiply(number(0.5), call("sign", subtract(first, second)))
-                shares = add(number(0.5), lead), subtract(number(0.5), lead)
+                half_sign = multiply(number(0.5), call("sign", subtract(first, second)))
+                shares = add(number(0.5), half_sign), subtract(number(0.5), half_sign)
                 return add(times(shares[0], slope(first)), times(shares[1], slope(second)))
             case "if_negative" | "if_zero", (test, yes, no):
                 return choose(part.operation, test, slope(yes), slope(no))
@@ -80,19 +80,19 @@ def derivative(expression: Expression, variable: str) -> Expression:
         return times(_SLOPES[part.operation](inner), slope(inner))
 
     def product_rule(factors: list[Expression]) -> Expression:
-        """By halves: factor by factor, n factors would give n² of them."""
+        """Applied to the two halves of the product. Term by term, n factors would give n terms of n factors each."""
         if len(factors) == 1:
             return slope(factors[0])
         left, right = factors[: len(factors) // 2], factors[len(factors) // 2 :]
         return add(times(product_rule(left), multiply(*right)), times(multiply(*left), product_rule(right)))
 
     def times(first: Expression, second: Expression) -> Expression:
-        """A product in which zero beats infinity, as in the slope of exp(−1/x²) at 0 or of atan(exp(x)) far out."""
+        """A product in which 0·∞ is 0, as the slope of exp(−1/x²) needs at 0, and that of atan(exp(x)) at large x."""
         if first.number is not None or second.number is not None:
             return multiply(first, second)
-        if first.wild_in and second.wild_in and variable in first.wild_in | second.wild_in:
+        if first.singular_in and second.singular_in and variable in first.singular_in | second.singular_in:
             return choose("if_zero", second, ZERO, gate(first, second))
-        return gate(first, second) if second.wild_in else gate(second, first)
+        return gate(first, second) if second.singular_in else gate(second, first)
 
     return slope(expression)
 

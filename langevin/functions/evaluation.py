@@ -1,4 +1,4 @@
-"""Expressions as NumPy functions. Only the checked graph is printed, never any text of the user's."""
+"""Expressions as NumPy functions. Their code is written from the graph, so no text of the user's is run."""
 
 import collections
 import re
@@ -44,7 +44,7 @@ def evaluator(expressions: Sequence[Expression], names: Sequence[str]) -> Callab
 
 def _written(part: Expression, code: dict[Expression, str]) -> str:
     arguments = [code[argument] for argument in part.arguments]
-    if part.names:  # beside an array, NumPy's short cuts need Python's own numbers
+    if part.names:  # NumPy takes its fast paths, as for array ** 2, only with Python's own numbers
         arguments = [code[a] if a.number is None else _literal(a.number) for a in part.arguments]
     if part.operation == "product" and part.arguments[0].number == 1:
         arguments = arguments[1:]

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-#: A higher power overflows at arguments that a formula may well meet.
+#: Powers up to this one are taken to be safe. A higher one overflows at arguments that a formula may well meet.
 MODEST_POWER = 16
 
 
@@ -39,7 +39,7 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "if_negative": lambda test, yes, no: np.where(test < 0, yes, no),
     "zero_if_infinite": lambda x: np.where(np.isinf(x), 0.0, x),
 }
-_MAY_BLOW_UP = ("exp", "expm1", "log", "tan", "sinh", "cosh", "asin", "acos")
+_MAY_BE_SINGULAR = ("exp", "expm1", "log", "tan", "sinh", "cosh", "asin", "acos")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,11 +53,12 @@ class Expression:
     number: float | None = None
     #: The names on which it depends.
     names: frozenset[str] = frozenset()
-    #: Those of them whose ordinary values may make it infinite or undefined.
-    wild_in: frozenset[str] = frozenset()
+    #: Those names at whose ordinary values it may overflow or be undefined, as log(x) is at x = 0.
+    singular_in: frozenset[str] = frozenset()
 
 
-# These two vanish from sums and products. A 0 or 1 that was typed stays, so that it compiles as any number does.
+# These two are dropped from sums and products. A 0 or 1 that the user typed is another object and is kept, so that
+# a formula compiles to the same kernel whatever its numbers are.
 ZERO, ONE = Expression("number", number=0.0), Expression("number", number=1.0)
 
 _existing: weakref.WeakValueDictionary[Any, Expression] = weakref.WeakValueDictionary()
@@ -76,15 +77,15 @@ def call(operation: str, *arguments: Expression) -> Expression:
     if all(argument.number is not None for argument in arguments):
         with np.errstate(all="ignore"):
             value = float(NUMPY[operation](*(np.float64(argument.number) for argument in arguments)))
-        # These wait for `without_overflow`, as they may cancel against a part that is just as extreme.
+        # A huge or tiny exponential is left for `without_overflow`: it may cancel, as in exp(1000)·exp(−1000 − x²).
         is_extreme = operation in ("exp", "sinh", "cosh") and abs(arguments[0].number or 0) > 100
         if math.isfinite(value) and not is_extreme:
             return number(value)
     names = frozenset[str]().union(*(argument.names for argument in arguments))
-    wild_in = frozenset[str]().union(*(argument.wild_in for argument in arguments))
-    if operation in _MAY_BLOW_UP or (operation == "power" and not is_modest_whole(arguments[1])):
-        wild_in = names
-    return _existing.setdefault((operation, arguments), Expression(operation, arguments, None, names, wild_in))
+    singular_in = frozenset[str]().union(*(argument.singular_in for argument in arguments))
+    if operation in _MAY_BE_SINGULAR or (operation == "power" and not is_modest_whole(arguments[1])):
+        singular_in = names
+    return _existing.setdefault((operation, arguments), Expression(operation, arguments, None, names, singular_in))
 
 
 def is_modest_whole(exponent: Expression) -> bool:
@@ -116,7 +117,7 @@ def multiply(*parts: Expression) -> Expression:
     if ZERO in factors:
         return ZERO
     numbers = [factor for factor in factors if factor.number is not None]
-    if any(factor.number == 0 for factor in numbers) and any(factor.wild_in for factor in factors):
+    if any(factor.number == 0 for factor in numbers) and any(factor.singular_in for factor in factors):
         # A constant set to zero switches its term off, even where the rest of the term is undefined.
         factors = [factor for factor in factors if not factor.names]
     exponents: dict[Expression, float] = {}
@@ -142,7 +143,7 @@ def power(base: Expression, exponent: Expression) -> Expression:
         return ONE
     if exponent.number == 1:
         return base
-    if exponent.number in range(-4, 5) and base.names:  # so low that the parts stay in range
+    if exponent.number in range(-4, 5) and base.names:  # so small a power of each factor is unlikely to overflow
         if base.operation == "product":
             return multiply(*(power(factor, exponent) for factor in base.arguments))
         root, inner = _as_power(base)
@@ -159,7 +160,7 @@ def reciprocal(expression: Expression) -> Expression:
 
 def gate(factor: Expression, other: Expression) -> Expression:
     """A product that is zero wherever `factor` is, even if `other` has overflowed or is undefined there."""
-    if factor.number is not None or not other.wild_in:
+    if factor.number is not None or not other.singular_in:
         return multiply(factor, other)
     return call("gate", factor, other)
 

@@ -7,19 +7,22 @@ import numpy as np
 
 
 def richardson(values: list[np.ndarray], order: int) -> tuple[np.ndarray, np.ndarray]:
-    """The limit of results at halved sizes h, with errors in h^order, h^2·order, …; and the next best estimate."""
-    lesser = values[-1]
+    """The limit h → 0 of results at h, h/2, h/4, …, whose errors are a series in h^order, h^(2·order), ….
+
+    Also returns the estimate with one term fewer removed. The difference of the two measures the error.
+    """
+    previous = values[-1]
     for level in range(1, len(values)):
-        lesser = values[-1]
+        previous = values[-1]
         values = [fine + (fine - coarse) / (2 ** (order * level) - 1) for coarse, fine in pairwise(values)]
-    return values[0], lesser
+    return values[0], previous
 
 
 @dataclass(frozen=True)
 class Limit:
-    """A result at zero cell size and time step, and how it moved when the finest grid or mesh was taken in.
+    """A result at zero cell size and time step, and how much it changed when the finest grid, or mesh, was included.
 
-    The moves overstate the error of a smooth problem, but still cover it where the orders do not hold.
+    These changes overstate the error of a smooth problem, but still cover it if convergence is slower than assumed.
     """
 
     value: np.ndarray

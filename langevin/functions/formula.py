@@ -73,7 +73,7 @@ class _Reader:
     def __init__(self, constants: Mapping[str, float], variables: Collection[str]) -> None:
         self.constants = constants
         self.given = {*constants, *variables}
-        #: The words of the text. Python sees only their numbers, as it would reserve lambda and merge ℓ with l.
+        #: The names in the text. Python's parser gets n0, n1, … instead: it would refuse lambda, and read ℓ as l.
         self.words: list[str] = []
         self.used: set[str] = set()
 
@@ -108,7 +108,10 @@ class _Reader:
         return self.words[int(numbered[1:])]
 
     def meant(self, word: str) -> str:
-        """The name as typed. Only one with no value of its own may stand for a look-alike that the text lacks."""
+        """The name that a word stands for, which is usually the word itself.
+
+        An unknown word such as ℓ stands for a known look-alike such as l, unless the text has both spellings.
+        """
         if word in self.given:
             return word
         if word == "π":

@@ -4,8 +4,8 @@ import numpy as np
 
 # The slope at a point is that of the polynomial through so many points around it.
 _STENCIL = 5
-# The points resolve a bend if its curvature changes by less than this factor among them.
-_EVEN_BEND = 3.0
+# The points resolve an extremum if the curvature varies by less than this factor from one to the next few.
+_CURVATURE_RATIO = 3.0
 
 
 def slopes_without_ringing(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -13,7 +13,7 @@ def slopes_without_ringing(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
     A spline overshoots beside a step or an outlier. Here a slope is limited, as by Fritsch and Carlson, so that
     each piece is monotonic. That would flatten the bottom of a well that lies between two points, so the limit is
-    lifted where the points resolve a bend.
+    lifted where the curvature is nearly constant.
     """
     size = min(_STENCIL, len(x))
     first = np.clip(np.arange(len(x)) - size // 2, 0, len(x) - size)
@@ -27,13 +27,13 @@ def slopes_without_ringing(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     if size < _STENCIL:
         return limited
 
-    # Beside a wide gap a slope can be wild, so the curvatures that it implies on either side must fit in too.
+    # Beside a wide gap the polynomial's slope can be far off, so the curvatures that it implies must agree too.
     curvatures = np.diff(secants) / (x[2:] - x[:-2])
     leftward, rightward = (slopes[1:] - secants) / np.diff(x), (secants - slopes[:-1]) / np.diff(x)
     implied = [np.append(rightward[0], leftward), np.append(rightward, leftward[-1])]
     nearby = np.column_stack([curvatures[first[:, None] + np.arange(size - 2)], *implied])
     one_way = (nearby > 0).all(axis=1) | (nearby < 0).all(axis=1)
-    resolved = one_way & (abs(nearby).max(axis=1) < _EVEN_BEND * abs(nearby).min(axis=1))
+    resolved = one_way & (abs(nearby).max(axis=1) < _CURVATURE_RATIO * abs(nearby).min(axis=1))
     return np.where(resolved, slopes, limited)
 
 

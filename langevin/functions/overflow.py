@@ -29,6 +29,8 @@ from .expression import (
 
 @dataclass(frozen=True)
 class _Scaled:
+    """The value mantissa × e^scale."""
+
     mantissa: Expression
     #: The scale's terms, each with its weight. Kept apart so that equal ones cancel exactly.
     weights: dict[Expression, float] = field(default_factory=dict)
@@ -43,6 +45,8 @@ def without_overflow(expression: Expression) -> Expression:
 
 
 class _Arranger:
+    """`plain` gives a part as an expression that is safe to compute, and `scaled` gives it as a `_Scaled`."""
+
     def __init__(self, expression: Expression) -> None:
         self.exponentials: set[Expression] = set()
         for part in parts_of(expression):
@@ -62,8 +66,8 @@ class _Arranger:
             return not self.exponentials.isdisjoint(part.arguments)
         return part.operation in ("exp", "sinh", "cosh")
 
-    def is_tamed(self, part: Expression) -> bool:
-        """Whether this is a root or a reciprocal of an exponential, and so may be far smaller than it."""
+    def is_root_or_reciprocal(self, part: Expression) -> bool:
+        """Whether this is such a power of an exponential, and so may be finite where the exponential overflows."""
         if part.operation != "power":
             return False
         return part.arguments[0] in self.exponentials and not is_modest_whole(part.arguments[1])
@@ -74,18 +78,18 @@ class _Arranger:
         if part.operation == "log" and part.arguments[0] in self.exponentials:
             inner = self.scaled(part.arguments[0])
             return add(call("log", inner.mantissa), inner.scale)
-        if self.is_tamed(part):
+        if self.is_root_or_reciprocal(part):
             return self.unscaled(self.scaled(part))
         if part.operation != "product":
             return call(part.operation, *map(self.plain, part.arguments))
         large = [factor for factor in part.arguments if factor in self.exponentials]
-        if len(large) > 1 or any(map(self.is_tamed, large)):
+        if len(large) > 1 or any(map(self.is_root_or_reciprocal, large)):
             return self.unscaled(self.scaled(part))
         others = [factor for factor in part.arguments if factor not in large]
         return gate(self.product(others), multiply(*map(self.plain, large)))
 
     def product(self, factors: list[Expression]) -> Expression:
-        """A step that is off switches off the rest, as in step(t − 1)·sqrt(t − 1)."""
+        """Zero where a step function is, even if the rest is undefined there, as in step(t − 1)·sqrt(t − 1)."""
         steps = [self.plain(factor) for factor in factors if factor.operation == "step"]
         rest = [self.plain(factor) for factor in factors if factor.operation != "step"]
         return gate(multiply(*steps), multiply(*rest))
@@ -93,7 +97,7 @@ class _Arranger:
     def unscaled(self, value: _Scaled) -> Expression:
         if all(term in self.decays and weight < 0 for term, weight in value.weights.items()):
             size = multiply(*(power(self.decays[term], number(-weight)) for term, weight in value.weights.items()))
-            if all(weight <= -1 for weight in value.weights.values()):  # a root would revive what has underflowed
+            if all(weight <= -1 for weight in value.weights.values()):  # a root of e^(−s) is wrong once that underflows
                 return gate(value.mantissa, size)
         return gate(value.mantissa, call("exp", value.scale))
 
@@ -114,7 +118,7 @@ class _Arranger:
                 return _raised(self.scaled(first), self.plain(part.arguments[1]))
             case "sum":
                 rest = [_Scaled(add(*map(self.plain, others)))] if others else []
-                return self.total([*map(self.scaled, large), *rest])
+                return self.scaled_sum([*map(self.scaled, large), *rest])
         return _multiplied([_Scaled(self.product(others)), *map(self.scaled, large)])
 
     def hyperbolic(self, function: str, u: Expression) -> _Scaled:
@@ -125,21 +129,22 @@ class _Arranger:
         half = choose("if_negative", u, number(0.5), number(-0.5))
         return _Scaled(multiply(half, call("expm1", multiply(number(-2), size))), {size: 1})
 
-    def total(self, terms: list[_Scaled]) -> _Scaled:
+    def scaled_sum(self, terms: list[_Scaled]) -> _Scaled:
         """A sum takes the scale of its leading term: the one with the largest scale, unless that term is zero."""
         if len(terms) == 1:
             return terms[0]
-        first, second = self.total(terms[: len(terms) // 2]), self.total(terms[len(terms) // 2 :])
+        first, second = self.scaled_sum(terms[: len(terms) // 2]), self.scaled_sum(terms[len(terms) // 2 :])
         gap = subtract(first.scale, second.scale)
-        lead = choose("if_zero", second.mantissa, ONE, choose("if_zero", first.mantissa, number(-1), gap))
+        # Negative where the second term leads.
+        order = choose("if_zero", second.mantissa, ONE, choose("if_zero", first.mantissa, number(-1), gap))
 
-        def by_leader(if_first: Expression, if_second: Expression) -> Expression:
-            return choose("if_negative", lead, if_second, if_first)
+        def by_larger(if_first: Expression, if_second: Expression) -> Expression:
+            return choose("if_negative", order, if_second, if_first)
 
-        ratio = call("decay" if lead is gap else "exp", by_leader(negative(gap), gap))
-        first_share, second_share = by_leader(ONE, ratio), by_leader(ratio, ONE)
-        scale = by_leader(first.scale, second.scale)
-        if not second.weights and lead is gap:
+        ratio = call("decay" if order is gap else "exp", by_larger(negative(gap), gap))
+        first_share, second_share = by_larger(ONE, ratio), by_larger(ratio, ONE)
+        scale = by_larger(first.scale, second.scale)
+        if not second.weights and order is gap:
             self.decays[scale] = second_share
         return _Scaled(add(gate(first.mantissa, first_share), gate(second.mantissa, second_share)), {scale: 1})
 

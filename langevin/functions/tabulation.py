@@ -6,10 +6,10 @@ import numpy as np
 
 from ..errors import InputError
 
-#: A feature narrower than the range over this many can be overlooked.
+#: The usual number of probes. A feature that is narrower than their spacing can be overlooked.
 PROBES = 2**16
 
-Verdict = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+Criterion = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
 class TooManyPoints(InputError):
@@ -19,7 +19,7 @@ class TooManyPoints(InputError):
 def tabulate(
     function: Callable[[np.ndarray], np.ndarray],
     points: np.ndarray,
-    too_coarse: Verdict,
+    too_coarse: Criterion,
     finest: float,
     what: str,
     most: int = 2_000_000,
@@ -31,38 +31,38 @@ def tabulate(
     rounding) without satisfying it: there the function jumps. The table is then checked at so many
     evenly spaced `probes`, which find features that were narrow enough to lie between its points.
     """
-    points, values, stuck = _refine(function, points, too_coarse, finest, what, most)
+    points, values, unresolved = _refine(function, points, too_coarse, finest, what, most)
     if not probes:
-        return points, values, stuck
+        return points, values, unresolved
     found = [points]
-    for first in range(0, probes, 4096):  # in slabs that stay in the processor's cache
+    for first in range(0, probes, 4096):  # in blocks that stay in the processor's cache
         x = points[0] + (np.arange(first, min(first + 4096, probes)) + 0.5) * ((points[-1] - points[0]) / probes)
         right = np.searchsorted(points, x).clip(1, len(points) - 1)
         weight = (x - points[right - 1]) / (points[right] - points[right - 1])
         line = values[right - 1] + (weight * (values[right] - values[right - 1]).T).T
         found.append(x[too_coarse(line, function(x), line)])
     if sum(map(len, found)) == len(points):
-        return points, values, stuck
+        return points, values, unresolved
     return _refine(function, np.unique(np.concatenate(found)), too_coarse, finest, what, most)
 
 
 def _refine(
     function: Callable[[np.ndarray], np.ndarray],
     points: np.ndarray,
-    too_coarse: Verdict,
+    too_coarse: Criterion,
     finest: float,
     what: str,
     most: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     values = function(points)
-    found, found_values, stuck = [points], [values], [np.empty(0)]
+    found, found_values, unresolved = [points], [values], [np.empty(0)]
     left, right, at_left, at_right = points[:-1], points[1:], values[:-1], values[1:]
     while len(left):
         middle = 0.5 * (left + right)
         at_middle = function(middle)
         split = too_coarse(at_left, at_middle, at_right)
         tiny = (right - left <= finest) | (middle == left) | (middle == right)
-        stuck.append(left[split & tiny])
+        unresolved.append(left[split & tiny])
         split &= ~tiny
         found.append(middle[split])
         found_values.append(at_middle[split])
@@ -73,7 +73,7 @@ def _refine(
     points = np.concatenate(found)
     order = np.argsort(points)
     points = points[order]
-    return points, np.concatenate(found_values)[order], np.searchsorted(points, np.sort(np.concatenate(stuck)))
+    return points, np.concatenate(found_values)[order], np.searchsorted(points, np.sort(np.concatenate(unresolved)))
 
 
 def _halves(left: np.ndarray, middle: np.ndarray, right: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -79,7 +79,7 @@ class Potential(abc.ABC):
         has["changing bath"] = np.ptp(self.temperature_at(rows))
         return {feature for feature, value in has.items() if value}
 
-    # For users. The package itself asks `surroundings`.
+    # These three are for users. The package itself reads them from `surroundings`.
     @property
     def diffusion(self) -> float:
         return self.surroundings.diffusion
@@ -108,7 +108,7 @@ class Potential(abc.ABC):
         return self.notes
 
     def controlled_by(self, names: Collection[str]) -> "Potential":
-        """This potential as it reads when these names are given values: a formula's π may then be a control."""
+        """The potential, given that these names are controls. In a formula, π or x² may then be a control's name."""
         return self
 
     def require_continuity(self, rows: np.ndarray, low: float, high: float) -> None:  # noqa: B027
@@ -138,7 +138,7 @@ class Potential(abc.ABC):
         return self.rows({name: finite(name, one_number(name, value)) for name, value in controls.items()})
 
     def compartment(self, x: ArrayLike) -> np.ndarray:
-        """A point on a divider belongs to the compartment on its right. On a ring, each turn counts alike."""
+        """A point on a divider belongs to the compartment on its right. On a ring, whole turns are ignored."""
         x = real_array("x", x)
         if np.isnan(x).any():
             raise InputError("x is nan, which lies in no compartment; leave such positions out")

@@ -11,7 +11,7 @@ from ..functions.tabulation import running_sum
 
 
 class Equilibrium:
-    """The density e^(−U)/Z of an energy (in kT) that is linear, from `left` to `right`, between `points`."""
+    """The density e^(−U)/Z. In each cell between two `points`, U (in kT) runs linearly from `left` to `right`."""
 
     def __init__(self, points: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
         lowest = min(left.min(), right.min())
@@ -22,11 +22,13 @@ class Equilibrium:
         self._rise = right - left
         self._left_log_density = -left - np.log(weights.sum())
         self.probability = weights / weights.sum()
-        self._below = running_sum(self.probability)
+        self._cumulative = running_sum(self.probability)
 
     def quantile(self, fraction: np.ndarray) -> np.ndarray:
         """The position with this fraction of the probability to its left."""
-        positions = _invert(np.array(fraction, float).ravel(), self._below, self.probability, self._rise, self.points)
+        positions = _invert(
+            np.array(fraction, float).ravel(), self._cumulative, self.probability, self._rise, self.points
+        )
         return positions.reshape(np.shape(fraction))
 
     def log_density(self, x: np.ndarray) -> np.ndarray:
@@ -42,16 +44,16 @@ class Equilibrium:
 
 @kernel
 def _invert(
-    fractions: np.ndarray, below: np.ndarray, probability: np.ndarray, rise: np.ndarray, points: np.ndarray
+    fractions: np.ndarray, cumulative: np.ndarray, probability: np.ndarray, rise: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
     positions = np.empty_like(fractions)
     for i, fraction in enumerate(fractions):
         cell, candidates = 0, len(rise)
         while candidates > 1:  # a search with no branch to mispredict
             half = candidates // 2
-            cell = select(below[cell + half] <= fraction, cell + half, cell)
+            cell = select(cumulative[cell + half] <= fraction, cell + half, cell)
             candidates -= half
-        share = min(max((fraction - below[cell]) / max(probability[cell], 1e-300), 0.0), 1 - 1e-16)
+        share = min(max((fraction - cumulative[cell]) / max(probability[cell], 1e-300), 0.0), 1 - 1e-16)
         if rise[cell]:
             share = -math.log1p(share * math.expm1(-rise[cell])) / rise[cell]
         low, high = points[cell], points[cell + 1]

@@ -93,9 +93,8 @@ class Smooth(Potential, name="formula"):
         return self.field.force(x, self.shape_rows(rows), scale)
 
     def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
-        others = [np.zeros(np.broadcast_shapes(np.shape(x), rows.shape[:-1]))] * (
-            rows.shape[-1] - len(self.shape_controls)
-        )
+        zero = np.zeros(np.broadcast_shapes(np.shape(x), rows.shape[:-1]))
+        others = [zero] * (rows.shape[-1] - len(self.shape_controls))  # U depends on neither the bath nor the force
         return self.field.control_gradient(x, self.shape_rows(rows)) + others
 
     def equilibrium(self, row: np.ndarray) -> Equilibrium:
@@ -103,5 +102,5 @@ class Smooth(Potential, name="formula"):
         return Equilibrium(points, energies[:-1], energies[1:])
 
     def __getstate__(self) -> dict[str, Any]:
-        """Compiled code does not travel; it is built again where it is needed."""
+        """Compiled code is left out of copies and pickles, and is built again when it is needed."""
         return {key: value for key, value in self.__dict__.items() if key != "field"}

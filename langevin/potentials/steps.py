@@ -51,16 +51,16 @@ class Steps(Potential, name="steps"):
         self.dividers = self.edges[1:-1]
         self._fixed_levels = np.array([0.0 if isinstance(level, str) else level for level in self.levels])
         #: The compartments that follow a control, and the column of each one's control.
-        self._driven = np.flatnonzero([isinstance(level, str) for level in self.levels])
+        self._controlled = np.flatnonzero([isinstance(level, str) for level in self.levels])
         column_of = {name: column for column, name in enumerate(self.controls)}
-        self._drivers = np.array([column_of[level] for level in self.levels if isinstance(level, str)], int)
+        self._control_columns = np.array([column_of[level] for level in self.levels if isinstance(level, str)], int)
         self.arguments = {"edges": self.edges.tolist(), "levels": self.levels}
 
     def levels_at(self, rows: np.ndarray) -> np.ndarray:
         """The energy of each compartment in kT, along the last axis."""
         levels = np.empty((*rows.shape[:-1], len(self.levels)))
         levels[...] = self._fixed_levels
-        levels[..., self._driven] = rows[..., self._drivers]
+        levels[..., self._controlled] = rows[..., self._control_columns]
         return levels / self.kT
 
     def thermal_levels_at(self, rows: np.ndarray) -> np.ndarray:
@@ -77,16 +77,16 @@ class Steps(Potential, name="steps"):
     def compartment_at(self, x: np.ndarray) -> np.ndarray:
         if len(self.dividers) > 8:
             return super().compartment_at(x)
-        # Counting is several times faster than a search, whose branches cannot be foreseen.
+        # Counting is several times faster than a search, whose branches the processor cannot predict.
         left_of = np.zeros(np.shape(x), np.int8)
         for divider in self.dividers:
             left_of += np.less(x, divider)
         return len(self.dividers) - left_of.astype(np.intp)
 
     def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
-        shape, homes = np.broadcast_shapes(x.shape, rows.shape[:-1]), self.compartment_at(x)
+        shape, compartments = np.broadcast_shapes(x.shape, rows.shape[:-1]), self.compartment_at(x)
         follows = [np.array([level == name for level in self.levels]) / self.kT for name in self.controls]
-        return [np.broadcast_to(share[homes], shape) for share in follows]
+        return [np.broadcast_to(share[compartments], shape) for share in follows]
 
     def equilibrium(self, row: np.ndarray) -> Equilibrium:
         levels = self.thermal_levels_at(row)

@@ -79,7 +79,7 @@ class Surroundings:
 
     @property
     def damping_rate(self) -> float:
-        """γ/m: the rate at which friction takes a velocity away."""
+        """γ/m: the rate at which the velocity relaxes."""
         assert self.mass
         return self.kT / (self.diffusion * self.mass)
 
@@ -92,11 +92,11 @@ class Surroundings:
         return self.diffusion * time
 
     def reach(self, time: float) -> float:
-        """√(D·t): how far diffusion carries the news of a change."""
+        """√(D·t): the diffusion length."""
         return math.sqrt(self.diffused(time))
 
     def kick(self, time: float) -> float:
-        """√(2D·t): the spread of a free particle's move."""
+        """√(2D·t): the root mean square displacement of a free particle."""
         return math.sqrt(2 * self.diffused(time))
 
     @property

@@ -1,4 +1,4 @@
-"""Finding where a smooth potential holds its particles, at whatever scale, and that it has no jumps there."""
+"""Finding where a smooth potential holds its particles, at whatever scale, and checking it for jumps there."""
 
 import numpy as np
 
@@ -6,15 +6,19 @@ from ..errors import STEPS_ADVICE, InputError
 from ..functions.tabulation import PROBES, tabulate
 from .base import Potential
 
-# Above this many kT the Boltzmann weight is lost in rounding.
+# This many kT above the lowest energy, the Boltzmann weight is lost in rounding.
 _WINDOW = 45.0
-# A higher well is empty too, but behind a high barrier it still rules the friction tensor and the rates.
+# Wells up to this height are included all the same. They are empty, but one behind a high barrier can still
+# dominate the friction tensor and the relaxation rates.
 _HIGHEST_WELL = 250.0
 _FARTHEST = 1e30
 
 
 def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Points over all that equilibrium visits, and their energies, in the bath's kT, linear to 1e-6 between them."""
+    """Points that cover the equilibrium distribution, and their energies in the bath's kT.
+
+    Linear interpolation between them is right to 1e-6 kT near the minimum, and less exact where the weight is small.
+    """
 
     def energy(x: np.ndarray) -> np.ndarray:
         values = potential.thermal_energy_at(x, row)
@@ -23,19 +27,19 @@ def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarra
     points = all_scales(*potential.extent)
     values = energy(points)
     _require_confinement(potential, row, points, values)
-    for _ in range(6):  # close in on the deepest dips, which may be far narrower than their distance from zero
-        dips = _deepest_dips(values)
-        points = np.union1d(points, np.linspace(points[dips - 1], points[dips + 1], 34))
+    for _ in range(6):  # close in on the deepest minima, which may be far narrower than their distance from zero
+        minima = _deepest_minima(values)
+        points = np.union1d(points, np.linspace(points[minima - 1], points[minima + 1], 34))
         values = energy(points)
-    lowest, dips = values.min(), _deepest_dips(values)
+    lowest, minima = values.min(), _deepest_minima(values)
     low, high = _span_below(lowest + _WINDOW, points, values)
     _require_light_tails(potential, points, values, low, high)
     core_width = np.ptp(_span_below(lowest + 10, points, values))
     if (bottoms := wells(points, values)).size:
         margin = 0.25 * np.ptp(bottoms)
         low, high = np.clip([min(low, bottoms.min() - margin), max(high, bottoms.max() + margin)], *potential.extent)
-    seeds = np.concatenate([points[dips], points[[values.argmin()]], potential.dividers])
-    seeds = np.union1d(np.linspace(low, high, 4097), seeds[(seeds > low) & (seeds < high)])
+    first_points = np.concatenate([points[minima], points[[values.argmin()]], potential.dividers])
+    first_points = np.union1d(np.linspace(low, high, 4097), first_points[(first_points > low) & (first_points < high)])
 
     def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
         height = np.minimum(np.minimum(left, right), middle) - lowest
@@ -43,15 +47,15 @@ def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarra
         return (height < _WINDOW) & (abs(middle - 0.5 * (left + right)) > allowed)
 
     finest = 1e-14 * min(high - low, 1000 * core_width)  # heavy tails reach very far beyond the core
-    points, values, stuck = tabulate(energy, seeds, too_coarse, finest, "the potential", probes=PROBES)
-    _refuse_jumps(potential, points, values, stuck)
+    points, values, unresolved = tabulate(energy, first_points, too_coarse, finest, "the potential", probes=PROBES)
+    _refuse_jumps(potential, points, values, unresolved)
     return points, values
 
 
 def wells(points: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The bottoms of the dips that are low enough to matter."""
-    dips = _deepest_dips(values)
-    return points[dips[values[dips] < values.min() + _HIGHEST_WELL]]
+    """The positions of the local minima that are low enough to matter."""
+    minima = _deepest_minima(values)
+    return points[minima[values[minima] < values.min() + _HIGHEST_WELL]]
 
 
 def _span_below(level: float, points: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -59,9 +63,9 @@ def _span_below(level: float, points: np.ndarray, values: np.ndarray) -> np.ndar
     return points[np.clip(np.flatnonzero(values < level)[[0, -1]] + [-1, 1], 0, len(points) - 1)]
 
 
-def _deepest_dips(values: np.ndarray) -> np.ndarray:
-    dips = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])) + 1
-    return dips[np.argsort(values[dips])[:32]]
+def _deepest_minima(values: np.ndarray) -> np.ndarray:
+    minima = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])) + 1
+    return minima[np.argsort(values[minima])[:32]]
 
 
 def require_continuity(potential: Potential, rows: np.ndarray, faces: np.ndarray) -> None:
@@ -73,26 +77,26 @@ def require_continuity(potential: Potential, rows: np.ndarray, faces: np.ndarray
         def energy(x: np.ndarray, row: np.ndarray = row) -> np.ndarray:
             return np.nan_to_num(potential.energy_at(x, row), nan=1e300).clip(-1e300, 1e300)
 
-        seeds = np.linspace(low, high, 1001)
-        ceiling = energy(seeds).min() + 10 * _WINDOW
+        first_points = np.linspace(low, high, 1001)
+        ceiling = energy(first_points).min() + 10 * _WINDOW
 
         def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray, top: float = ceiling) -> np.ndarray:
             return (np.minimum(left, right) < top) & (
                 abs(middle - 0.5 * (left + right)) > 1e-3 * (1 + 1e-3 * abs(left))
             )
 
-        _refuse_jumps(potential, *tabulate(energy, seeds, too_coarse, finest, "the potential"))
+        _refuse_jumps(potential, *tabulate(energy, first_points, too_coarse, finest, "the potential"))
 
 
-def _refuse_jumps(potential: Potential, points: np.ndarray, values: np.ndarray, stuck: np.ndarray) -> None:
+def _refuse_jumps(potential: Potential, points: np.ndarray, values: np.ndarray, unresolved: np.ndarray) -> None:
     span = points[-1] - points[0]
-    for i in stuck:
+    for i in unresolved:
         at_a_wall = any(abs(points[i] - wall) <= 1e-9 * span for wall in potential.surroundings.walls)
         if abs(values[i + 1] - values[i]) > 1e-3 and not at_a_wall:
             where = points[i] if abs(points[i]) > 1e-9 * span else 0
             if max(values[i], values[i + 1]) >= 1e300:
                 raise InputError(f"the potential is not a finite number beside x = {where:.6g}; put a wall there")
-            if i + 1 in stuck and abs(values[i + 2] - values[i]) <= 1e-3:
+            if i + 1 in unresolved and abs(values[i + 2] - values[i]) <= 1e-3:
                 raise InputError(
                     f"the potential is discontinuous near x = {where:.6g}, where one point has another value than both "
                     "sides. As sign(0) is 0, write 2*step(…) - 1 in place of sign(…), or use abs"
@@ -101,7 +105,7 @@ def _refuse_jumps(potential: Potential, points: np.ndarray, values: np.ndarray, 
 
 
 def all_scales(low: float, high: float) -> np.ndarray:
-    """Points at every distance from zero and from each end."""
+    """Points at logarithmically spaced distances from zero and from each end, as the length scale is unknown."""
     distances = np.geomspace(1 / _FARTHEST, _FARTHEST, 6001)
     points = np.concatenate([-distances, [0], distances, low + distances[::10], high - distances[::10], [low, high]])
     if np.isfinite(high - low):
@@ -124,9 +128,9 @@ def _require_light_tails(potential: Potential, points: np.ndarray, values: np.nd
 def is_confining(potential: Potential, points: np.ndarray, values: np.ndarray) -> bool:
     """Whether e^(−values), given at `all_scales`, can be normalised."""
     # On a logarithmic axis the weight is |x| e^(−U); it must have died away at each open end.
-    depth = values - np.log(abs(points) + 1 / _FARTHEST)
+    minus_log_weight = values - np.log(abs(points) + 1 / _FARTHEST)
     open_ends = [end for end, wall in zip((0, -1), potential.extent) if np.isinf(wall)]
-    return values.min() > -1e15 and not any(depth[end] < depth.min() + 20 for end in open_ends)
+    return values.min() > -1e15 and not any(minus_log_weight[end] < minus_log_weight.min() + 20 for end in open_ends)
 
 
 def _require_confinement(potential: Potential, row: np.ndarray, points: np.ndarray, values: np.ndarray) -> None:

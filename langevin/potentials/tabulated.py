@@ -92,7 +92,7 @@ def _check_names(shapes: Collection[str]) -> None:
 
 
 def _checked_columns(given: dict[str, ArrayLike]) -> dict[str, np.ndarray]:
-    """Copies that cannot be changed, with x increasing. Complaints count the rows from 1, as they were given."""
+    """Copies that cannot be changed, with x increasing. Messages count the rows from 1, as they were given."""
     warn_if_shuffled(given)
     columns = {name: real_array(name, values) for name, values in given.items()}
     x = columns["x"]

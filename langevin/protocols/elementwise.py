@@ -1,7 +1,8 @@
 """Calling a function of one time on many times at once, where that cannot change its meaning.
 
 A function may accept an array and mean something else by it: `np.any`, `max` or `len` see all the times together.
-No comparison at a few times can rule that out, so the function is given a stand-in that allows nothing of the kind.
+No comparison at a few times can rule that out. So the function is given not an array but an `Each`, which allows
+only operations that treat each time on its own.
 """
 
 from collections.abc import Callable

@@ -15,10 +15,10 @@ from .elementwise import Each, Elementwise, NotElementwise, values_of
 
 # The table follows the function to this fraction of each control's size.
 _TOLERANCE = 4e-7
-_SEEDS = 1024
-_TRIALS = 256
-# The same probes are asked for twice, which is slow one at a time.
-_REMEMBERED = 2**17
+_FIRST_POINTS = 1024
+_TEST_TIMES = 256
+# Both passes of `follow` evaluate the same probes, so a function that takes one time per call has its values cached.
+_CACHED_TIMES = 2**17
 
 
 Rows = Callable[[np.ndarray], np.ndarray]
@@ -50,7 +50,7 @@ def vectorise(controls: Any, duration: float) -> tuple[tuple[str, ...], Rows]:
 
 
 def _on_arrays(function: Callable[[Any], Mapping[str, Any]], names: tuple[str, ...], duration: float) -> Rows:
-    """A function means what it returns for one time. It gets many at once only if that gives the same."""
+    """The function for an array of times. It is called with all at once only if a test shows the same values."""
 
     def row_at(time: float) -> list[float]:
         values = function(time)
@@ -58,10 +58,10 @@ def _on_arrays(function: Callable[[Any], Mapping[str, Any]], names: tuple[str, .
             raise InputError(f"the protocol function must return the same controls at time {time:g} as at time 0")
         return [one_number(name, values[name]) for name in names]
 
-    remembered_row_at = functools.lru_cache(_REMEMBERED)(row_at)
+    cached_row_at = functools.lru_cache(_CACHED_TIMES)(row_at)
 
     def one_by_one(times: np.ndarray) -> np.ndarray:
-        return np.array([remembered_row_at(time) for time in times.tolist()]).reshape(len(times), len(names))
+        return np.array([cached_row_at(time) for time in times.tolist()]).reshape(len(times), len(names))
 
     def at_once(times: np.ndarray) -> np.ndarray:
         if isinstance(function, Elementwise):
@@ -73,13 +73,13 @@ def _on_arrays(function: Callable[[Any], Mapping[str, Any]], names: tuple[str, .
 
     if isinstance(function, Elementwise):
         return at_once
-    trial = duration * np.append(np.arange(_TRIALS) * 0.618034 % 1, [0.5, 1])
+    test_times = duration * np.append(np.arange(_TEST_TIMES) * 0.618034 % 1, [0.5, 1])
     with np.errstate(all="ignore"):
-        # The trial's times are NumPy's floats, for which ~(t > 1) is "not", as it is for an array.
+        # These times are NumPy's floats, for which ~(t > 1) means "not", as it does for an array.
         with contextlib.suppress(Exception, NotElementwise):
-            if np.allclose(at_once(trial), [row_at(time) for time in trial], 1e-9, 0, equal_nan=True):
+            if np.allclose(at_once(test_times), [row_at(time) for time in test_times], 1e-9, 0, equal_nan=True):
                 return at_once
-        forwards, backwards = one_by_one(trial), [row_at(time) for time in trial[::-1].tolist()]
+        forwards, backwards = one_by_one(test_times), [row_at(time) for time in test_times[::-1].tolist()]
         if not np.allclose(forwards[::-1], backwards, 1e-6, 1e-9 * abs(forwards).max(initial=0), equal_nan=True):
             raise InputError(
                 f"the function for {', '.join(names)} gives different values when asked twice for one time; draw any "
@@ -120,11 +120,13 @@ def follow(
 ) -> tuple[np.ndarray, ...]:
     """A table of the function, with a repeated time at each of its jumps. Changes below `noise` are ignored."""
     # Unevenly spaced, so that a periodic function cannot hide between the points.
-    seeds = (np.arange(1, _SEEDS) + 0.3 * np.sin(np.arange(1, _SEEDS) ** 2.0)) * (duration / _SEEDS)
-    marks = np.unique([0, duration, *jumps])
-    seeds = np.unique([*seeds, *marks, *(0.5 * (marks[1:] + marks[:-1]))])
-    sampled = evaluate(seeds)
-    probes = math.ceil(duration / resolution) if duration > _SEEDS * resolution else 0
+    first_times = (np.arange(1, _FIRST_POINTS) + 0.3 * np.sin(np.arange(1, _FIRST_POINTS) ** 2.0)) * (
+        duration / _FIRST_POINTS
+    )
+    given_times = np.unique([0, duration, *jumps])
+    first_times = np.unique([*first_times, *given_times, *(0.5 * (given_times[1:] + given_times[:-1]))])
+    sampled = evaluate(first_times)
+    probes = math.ceil(duration / resolution) if duration > _FIRST_POINTS * resolution else 0
 
     def table(points: np.ndarray, allowed: Callable[[np.ndarray], np.ndarray], most: int) -> tuple[np.ndarray, ...]:
         def too_coarse(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -132,32 +134,32 @@ def follow(
 
         return tabulate(evaluate, points, too_coarse, 1e-17 * duration, "the protocol", most, probes)
 
-    # A rough table first: the seeds may have missed a pulse, and with it the control's true size.
-    seen = np.ptp(sampled, axis=0) + 1e-10 * abs(sampled).max(axis=0, initial=0) + 1e-100
-    time, values, _ = table(seeds, lambda middle: 0.1 * (abs(middle - sampled[0]) + seen), 3_000_000)
-    seeds = np.union1d(seeds, time[np.concatenate([values.argmin(axis=0), values.argmax(axis=0)])])
+    # A rough table first: the first times may have missed a pulse, and with it the control's true size.
+    rough_size = np.ptp(sampled, axis=0) + 1e-10 * abs(sampled).max(axis=0, initial=0) + 1e-100
+    time, values, _ = table(first_times, lambda middle: 0.1 * (abs(middle - sampled[0]) + rough_size), 3_000_000)
+    first_times = np.union1d(first_times, time[np.concatenate([values.argmin(axis=0), values.argmax(axis=0)])])
     span, rounding = np.ptp(values, axis=0), 1e-13 * abs(values).max(axis=0, initial=0)
 
     def within(tolerance: float) -> Callable[[np.ndarray], np.ndarray]:
         return lambda middle: tolerance * np.clip(abs(middle), 0.01 * span, span) + rounding
 
     try:
-        time, values, stuck = table(seeds, within(_TOLERANCE), 300_000)
-    except InputError:  # very many oscillations; a value that is not finite is met again
-        time, values, stuck = table(seeds, within(50 * _TOLERANCE), 3_000_000)
-    if len(stuck):  # at a pole, unlike a jump, the control is far larger than it is a little way off
-        nearby = [abs(evaluate(np.clip(time[stuck] + off * duration, 0, duration))) for off in (-1e-7, 1e-7)]
-        height = np.maximum(abs(values[stuck]), abs(values[stuck + 1]))
-        poles = stuck[np.any(height > 30 * (np.maximum(*nearby) + seen), axis=1)]
+        time, values, unresolved = table(first_times, within(_TOLERANCE), 300_000)
+    except InputError:  # too many points, so allow a larger error; any other fault is raised again
+        time, values, unresolved = table(first_times, within(50 * _TOLERANCE), 3_000_000)
+    if len(unresolved):  # at a pole, unlike a jump, the control is far larger than it is a little way off
+        nearby = [abs(evaluate(np.clip(time[unresolved] + off * duration, 0, duration))) for off in (-1e-7, 1e-7)]
+        height = np.maximum(abs(values[unresolved]), abs(values[unresolved + 1]))
+        poles = unresolved[np.any(height > 30 * (np.maximum(*nearby) + rough_size), axis=1)]
         if poles.size:
             raise InputError(f"the protocol diverges near time {time[poles[0]]:g}")
-    return _with_jumps(time, values, stuck)
+    return _with_jumps(time, values, unresolved)
 
 
-def _with_jumps(time: np.ndarray, values: np.ndarray, stuck: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Closing in on a jump leaves a crowd of points. The outermost two become its sides, at the roundest time."""
+def _with_jumps(time: np.ndarray, values: np.ndarray, unresolved: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Bisection leaves many points at a jump. Keep the outer two, and give both the time with the fewest digits."""
     keep, duration = np.ones(len(time), bool), time[-1]
-    for index in stuck:
+    for index in unresolved:
         first, beyond = np.searchsorted(time, time[index] + np.array([-1e-12, 1e-12]) * duration)
         last = max(beyond - 1, index + 1)
         if time[first] < time[last]:

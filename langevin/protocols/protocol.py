@@ -134,7 +134,7 @@ class Protocol:
         return bool(np.all(abs(values[-1] - values[0]) <= 1e-12 * abs(values).max(axis=0)))
 
     def closed(self) -> "Protocol":
-        """The same, ending exactly where it began: by a jump, unless only rounding is amiss."""
+        """The same, ending exactly where it began: by a jump, unless the ends differ only by rounding."""
         if np.array_equal(self.cycle.values[-1], self.cycle.values[0]):
             return self
         kept = slice(-1) if self.is_closed else slice(None)
@@ -249,7 +249,7 @@ def _times(given: ArrayLike) -> np.ndarray:
 
 
 def _column(name: str, values: ArrayLike, rows: int | None) -> np.ndarray:
-    # A control may be switched on by True, but no time is True.
+    # True and False may stand for a control's 1 and 0, but not for times.
     column = real_array(f"the protocol's {name}", values, booleans=rows is not None)
     if column.ndim == 0 and rows:
         column = np.full(rows, column)

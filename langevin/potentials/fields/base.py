@@ -10,11 +10,11 @@ import numpy as np
 
 @dataclass(frozen=True)
 class CompiledField:
-    """A field as a kernel meets it."""
+    """The compiled functions that a kernel calls. A node is one time of the mesh."""
 
     #: `load(row, lookup)` turns one row of `Field.coefficients`, and `Field.lookup`, into a tuple c.
     load: Any
-    #: `feel(x, c)` returns the drift at x and the node's share of the work.
+    #: `feel(x, c)` returns the drift D·dt·F(x), and the work that is counted at this node: see `Field.coefficients`.
     feel: Any
     #: `energy(x, c)`
     energy: Any
@@ -47,13 +47,14 @@ class Field(abc.ABC):
     ) -> np.ndarray:
         """One row for each node. The drift is the force times `mobility`, which is D·dt.
 
-        The ledger's rule, gathered by node, charges [U(x; later) − U(x; earlier)]/2.
-        The field is known to be smooth over one kick at this `temperature`, which is in units of kT.
+        `earlier` and `later` are the controls at the nodes before and after. The trapezoid rule for the work, with its
+        terms grouped by node, gives each node [U(x; later) − U(x; earlier)]/2.
+        The field may be taken to be smooth over √(2·D·dt·temperature), where `temperature` is in units of kT.
         """
 
     @abc.abstractmethod
     def compiled(self, walled: bool) -> CompiledField:
-        """The same object each time, so that kernels can be kept by it."""
+        """The same object each time, so that it can be the key of a cache of kernels."""
 
     @abc.abstractmethod
     def kernel(self, build: Callable[..., Any], walled: bool) -> Any:

@@ -14,8 +14,8 @@ from ...functions.derivatives import derivative
 from ...functions.evaluation import evaluator
 from .base import CompiledField, Field
 from .jumps import JumpSearch, switches_of
-from .lone_points import without_lone_points
 from .program import Program, program_for
+from .removable import without_removable_discontinuities
 from .tape import taped
 
 _FIELD = """\
@@ -65,7 +65,9 @@ class FormulaField(Field):
         if unused := [name for name, _ in constants if name not in parsed.constants]:
             raise InputError(f"the constant {unused[0]!r} does not appear in the formula; check its spelling")
         self.controls = tuple(name for name in parsed.variables if name != "x")
-        self._expression = without_lone_points(ex.multiply(ex.number(1 / kT), parsed.expression), self.controls)
+        self._expression = without_removable_discontinuities(
+            ex.multiply(ex.number(1 / kT), parsed.expression), self.controls
+        )
         self._switches = switches_of(parsed.typed)
         self._energy = self._evaluator(self._expression)
         self._kernels: dict[tuple[Any, bool], Any] = {}
@@ -77,7 +79,7 @@ class FormulaField(Field):
         return _broadcast(self._force, x, rows)
 
     def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
-        return [_broadcast(pull, x, rows) for pull in self._pulls]
+        return [_broadcast(by_control, x, rows) for by_control in self._control_derivatives]
 
     def coefficients(
         self, earlier: np.ndarray, rows: np.ndarray, later: np.ndarray, mobility: float, temperature: float = 1.0
@@ -120,7 +122,7 @@ class FormulaField(Field):
         return self._evaluator(ex.negative(derivative(self._expression, "x")))
 
     @functools.cached_property
-    def _pulls(self) -> list[Callable[..., Any]]:
+    def _control_derivatives(self) -> list[Callable[..., Any]]:
         return [self._evaluator(derivative(self._expression, name)) for name in self.controls]
 
     @functools.cached_property

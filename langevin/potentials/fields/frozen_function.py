@@ -20,7 +20,7 @@ from ...compiling.ingredients import names_in
 from ...compiling.jit import inline
 from ...errors import InputError
 
-# Numba knows the contents of these by identity, and they hold no parameters.
+# These modules are not copied: Numba recognises their functions by identity, and they hold no user's parameters.
 _LIBRARIES = {"numpy", "numba", "scipy", *sys.stdlib_module_names}
 
 

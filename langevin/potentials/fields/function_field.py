@@ -64,18 +64,18 @@ class FunctionField(Field):
             return (self.energy(left, rows) - self.energy(right, rows)) / (right - left)
 
     def control_gradient(self, x: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
-        pulls = []
+        derivatives = []
         for axis in np.eye(len(self.controls)):
             # A control's unit is unknown: begin from its size, and adjust until the energy changes by a little.
             h = 1e-5 * (abs(rows @ axis).max() or 1.0)
             for _ in range(8):
                 change = self.energy(x, rows + h * axis) - self.energy(x, rows - h * axis)
-                pull, size = change / (2 * h), float(abs(change).max())
+                derivative, size = change / (2 * h), float(abs(change).max())
                 if 1e-6 < size < 1e-2:
                     break
                 h *= 1e-4 / size if 0 < size < np.inf else 1e4 if size == 0 else 1e-6
-            pulls.append(pull)
-        return pulls
+            derivatives.append(derivative)
+        return derivatives
 
     def coefficients(
         self, earlier: np.ndarray, rows: np.ndarray, later: np.ndarray, mobility: float, temperature: float = 1.0

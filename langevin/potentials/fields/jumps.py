@@ -1,7 +1,8 @@
 """Whether a formula stays continuous where the particles and the controls go.
 
-A formula can jump only where one of its switches flips: a step, a floor, or the sign of a denominator. The flips are
-found by bisection, along x and along the protocol, and the energy is compared across each.
+A formula can jump only where a piecewise constant function changes its value: a step, a floor, or the sign of a
+denominator. Here such a function is a switch, and its change a flip. The flips are found by bisection, along x and
+along the protocol, and the energy is compared across each.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,7 @@ import numpy as np
 
 from ...errors import STEPS_ADVICE, InputError
 from ...functions import expression as ex
-from ...functions.derivatives import STAIRS
+from ...functions.derivatives import PIECEWISE_CONSTANT
 from ...functions.evaluation import evaluator
 from ...functions.expression import Expression
 from ...functions.tabulation import PROBES
@@ -24,7 +25,7 @@ _STAGES = 2048
 def switches_of(typed: Expression) -> list[Expression]:
     """Expressions that are constant between the places where the formula may jump."""
     parts = ex.parts_of(typed)
-    switches = [part for part in parts if part.operation in STAIRS]
+    switches = [part for part in parts if part.operation in PIECEWISE_CONSTANT]
     switches += [ex.call("sign", ex.call("cos", *part.arguments)) for part in parts if part.operation == "tan"]
     for part in parts:
         if part.operation == "power" and (part.arguments[1].number or 0) < 0 and "x" in part.names:
@@ -42,7 +43,7 @@ def _is_positive(part: Expression) -> bool:
 
 
 class JumpSearch:
-    """A point is a column of two fractions: of the way from `low` to `high`, and of the way through `rows`."""
+    """A point has two coordinates from 0 to 1: its `place` from `low` to `high`, and its `stage` through `rows`."""
 
     def __init__(
         self, energy: Expression, controls: tuple[str, ...], rows: np.ndarray, low: float, high: float
@@ -75,7 +76,7 @@ class JumpSearch:
                     self.compare_sides(flips, along_x)
 
     def compare_sides(self, flips: np.ndarray, along_x: bool) -> None:
-        """A jump looks the same from near and from very near. A slope or a cusp shrinks, and a pole grows."""
+        """Across a shrinking interval ΔU stays the same at a jump. It falls at a cusp, and grows at a pole."""
         direction = np.array([[1], [0]] if along_x else [[0], [1]])
         with np.errstate(all="ignore"):
             near, nearer = (

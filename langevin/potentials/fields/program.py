@@ -55,7 +55,7 @@ class _Term:
 
 def program_for(energy: Expression, controls: Sequence[str]) -> Program:
     earlier, later = ({name: f"{name} {when}" for name in controls} for when in ("<", ">"))
-    writer = _Writer(has_roots=any(map(_has_a_domain, ex.parts_of(energy))))
+    writer = _Writer(has_restricted_domain=any(map(_has_restricted_domain, ex.parts_of(energy))))
     drift = writer.drift(ex.multiply(ex.negative(ex.name(_MOBILITY)), derivative(energy, "x")))
     changes = []
     for term in writer.terms(energy):
@@ -78,14 +78,14 @@ def _is_arithmetic(part: Expression) -> bool:
     return part.operation == "power" and ex.is_modest_whole(part.arguments[1])
 
 
-def _has_a_domain(part: Expression) -> bool:
+def _has_restricted_domain(part: Expression) -> bool:
     if part.operation == "power" and "x" in part.arguments[0].names:
         return not (part.arguments[1].number or 0.5).is_integer()
     return "x" in part.names and part.operation in ("asin", "acos", "log")
 
 
 def _gathered(terms: list[_Term]) -> list[_Term]:
-    """One term for each shape. So a potential that is linear in its controls costs the work one product each."""
+    """One term for each function of x. If U is linear in its controls, the work then costs one product for each."""
     factors: dict[Expression, list[Expression]] = {}
     for term in terms:
         factors.setdefault(term.shape, []).append(term.factor)
@@ -100,7 +100,7 @@ def _split(part: Expression) -> _Term:
         return _Term(ex.multiply(*(f.factor for f in factors)), ex.multiply(*(f.shape for f in factors)))
     if part.operation == "gate":
         first, second = map(_split, part.arguments)
-        join = ex.gate if "x" in second.shape.wild_in else ex.multiply
+        join = ex.gate if "x" in second.shape.singular_in else ex.multiply
         return _Term(ex.gate(first.factor, second.factor), join(first.shape, second.shape))
     return _Term(ONE, part)
 
@@ -108,8 +108,8 @@ def _split(part: Expression) -> _Term:
 class _Writer:
     """Turns expressions into lines of code, each part once."""
 
-    def __init__(self, has_roots: bool) -> None:
-        self.has_roots = has_roots
+    def __init__(self, has_restricted_domain: bool) -> None:
+        self.has_restricted_domain = has_restricted_domain
         self.lines: list[str] = []
         self.coefficients: list[Expression] = []
         self._names = {_X: "x"}
@@ -130,13 +130,13 @@ class _Writer:
         return "\n".join(f"    {line}" for line in lines)
 
     def drift(self, expression: Expression) -> str:
-        return " + ".join(map(self.absorbed, self.terms(expression)))
+        return " + ".join(map(self.with_factor_inside, self.terms(expression)))
 
-    def absorbed(self, term: _Term) -> str:
+    def with_factor_inside(self, term: _Term) -> str:
         """The term with k·x·(a + b·x²) written as x·(ka + kb·x²), which saves the kernel a multiplication."""
         factors = list(ex.factors_of(term.shape))
         bracket = next((factor for factor in factors if factor.operation == "sum"), None)
-        if bracket is None or "x" in term.shape.wild_in:
+        if bracket is None or "x" in term.shape.singular_in:
             return self.term(term)
         factors.remove(bracket)
         return " * ".join(map(self.value, [*factors, ex.multiply(term.factor, bracket)]))
@@ -149,7 +149,7 @@ class _Writer:
             return self.value(term.factor)
         if term.factor is ONE:
             return self.value(term.shape)
-        if "x" in term.shape.wild_in and term.factor.names - {_MOBILITY}:  # a control at zero switches its term off
+        if "x" in term.shape.singular_in and term.factor.names - {_MOBILITY}:  # a control at zero switches its term off
             return _CALLS["gate"].format(self.value(term.factor), self.value(term.shape))
         return f"{self.value(term.factor)} * {self.value(term.shape)}"
 
@@ -171,7 +171,7 @@ class _Writer:
         if part.operation == "power":
             return self.power(*part.arguments)
         code = _CALLS[part.operation].format(*("0.0" if a is ZERO else self.value(a) for a in part.arguments))
-        if self.has_roots and part.operation in ("sin", "cos"):
+        if self.has_restricted_domain and part.operation in ("sin", "cos"):
             return f"vm.clamp({code}, -1.0, 1.0)"  # rounded above 1, it would make sqrt(1 − cos(x)) undefined
         return code
 

@@ -17,8 +17,9 @@ from ...errors import InputError
 from ...functions.interpolation import slopes_without_ringing
 from .base import CompiledField, Field
 
-# The lookup begins with these numbers. Then come the buckets, which cut the table's range evenly, and each of
-# which holds the address of the leftmost piece that reaches into it. The pieces come last.
+# A piece is the interval between two rows. To find the piece of a position without a search, the table's range is
+# cut into equal buckets. The lookup begins with the three numbers below. Then comes, for each bucket, the index in
+# the lookup of the leftmost piece that reaches into it. The pieces come last.
 _LOW, _BUCKETS_PER_LENGTH, _LAST_BUCKET, _BUCKETS = range(4)
 # A piece holds its ends, and then each column's cubic in the distance from the left end, highest power first.
 _LEFT, _RIGHT, _CUBICS = range(3)
@@ -86,13 +87,13 @@ def _lookup_for(x: np.ndarray, cubics: np.ndarray) -> tuple[np.ndarray, bool]:
     enough = 1.1 * width / np.diff(x).min() + 1
     count = int(enough) if enough <= _MOST_BUCKETS else 4 * len(x)  # a search is quicker if the buckets stay in cache
     per_length = count / width
-    homes = np.minimum(((x[1:-1] - x[0]) * per_length).astype(int), count - 1)  # rounded as in the kernel
+    bucket_of_row = np.minimum(((x[1:-1] - x[0]) * per_length).astype(int), count - 1)  # rounded as in the kernel
     coefficients = cubics.transpose(1, 2, 0).reshape(len(x) - 1, -1)
     pieces = np.column_stack([x[:-1], np.append(x[1:-1], np.inf), coefficients])
-    leftmost = np.searchsorted(homes, np.arange(count + 1))
+    leftmost = np.searchsorted(bucket_of_row, np.arange(count + 1))
     addresses = (_BUCKETS + len(leftmost) + leftmost * pieces.shape[1]).astype(np.int64)
     lookup = np.concatenate([[x[0], per_length, count - 1], addresses.view(float), pieces.ravel()])
-    return lookup, bool((np.diff(homes) == 0).any())
+    return lookup, bool((np.diff(bucket_of_row) == 0).any())
 
 
 @functools.cache

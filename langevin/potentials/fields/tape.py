@@ -1,4 +1,4 @@
-"""A long formula as a table of operations, and the short loop that works through it.
+"""A long formula as a table of operations (a tape), and the short loop that interprets it.
 
 Compiling thousands of operations takes minutes, whereas the loop's size does not depend on their number. A long
 formula is mostly like terms side by side, so operations of one kind are taken together and vectorise across the terms.
@@ -54,7 +54,7 @@ class _Value:
     #: The operation, with {} for each operand. Empty for x and the coefficients.
     code: str = ""
     operands: tuple["_Value", ...] = ()
-    #: An operation can be done once those of all earlier rounds are.
+    #: Its depth in the graph. Operations of one round depend only on earlier rounds, so they may be done in any order.
     round: int = 0
 
 

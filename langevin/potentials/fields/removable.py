@@ -1,4 +1,4 @@
-"""Mending a formula that is continuous but for single points, as (x − sign(x))² is at x = 0.
+"""Removable discontinuities: single points that differ from both sides, as x = 0 does in (x − sign(x))².
 
 A grid or a start can fall exactly on such a point. There the formula takes the mean of its two sides, in value and in
 slope, just as it would if it were written with abs.
@@ -7,25 +7,25 @@ slope, just as it would if it were written with abs.
 import numpy as np
 
 from ...functions import expression as ex
-from ...functions.derivatives import STAIRS, derivative
+from ...functions.derivatives import PIECEWISE_CONSTANT, derivative
 from ...functions.evaluation import evaluator
 from ...functions.expression import Expression
 
-# Lone points are looked for at every scale of x, under this many settings of the controls.
+# Such points are looked for at every scale of x, under this many settings of the controls.
 _DISTANCES = np.geomspace(1e-15, 1e15, 121)
 _SETTINGS = 24
 
 
-def without_lone_points(energy: Expression, controls: tuple[str, ...]) -> Expression:
+def without_removable_discontinuities(energy: Expression, controls: tuple[str, ...]) -> Expression:
     """A formula that has none stays as it is, and so does a step in the controls alone."""
-    stairs = [part for part in ex.parts_of(energy) if part.operation in STAIRS and "x" in part.names]
-    if not stairs:
+    steps = [part for part in ex.parts_of(energy) if part.operation in PIECEWISE_CONSTANT and "x" in part.names]
+    if not steps:
         return energy
     left, right = _limit(energy, side=-1), _limit(energy, side=1)
     energies = evaluator([energy, left, right], ["x", *controls])
-    for stair in stairs:
-        typed, *sides = np.broadcast_arrays(*energies(*_edges(stair, controls)))
-        # However slightly: the controls' true values may be far larger than these.
+    for step in steps:
+        typed, *sides = np.broadcast_arrays(*energies(*_jump_positions(step, controls)))
+        # The slightest difference counts: the controls' true values may be far larger than these.
         if np.any((typed < np.min(sides, axis=0)) | (typed > np.max(sides, axis=0))):
             return ex.multiply(ex.number(0.5), ex.add(left, right))
     return energy
@@ -38,26 +38,26 @@ def _limit(energy: Expression, side: int) -> Expression:
         arguments = [copies[argument] for argument in part.arguments]
         if "x" not in part.names or not arguments:
             copies[part] = part
-        elif part.operation in STAIRS:
+        elif part.operation in PIECEWISE_CONSTANT:
             rise = ex.multiply(ex.number(side), derivative(arguments[0], "x"))
-            copies[part] = _stair_beside(part.operation, arguments[0], rise)
+            copies[part] = _one_sided_value(part.operation, arguments[0], rise)
         else:
             copies[part] = ex.call(part.operation, *arguments)
     return copies[energy]
 
 
-def _stair_beside(operation: str, u: Expression, rise: Expression) -> Expression:
-    """Its value once u has moved a little, upward if `rise` is positive."""
+def _one_sided_value(operation: str, u: Expression, rise: Expression) -> Expression:
+    """The value of operation(u) once u has moved a little, upward if `rise` is positive."""
     if operation == "floor":
         return ex.choose("if_negative", rise, ex.subtract(ex.call("ceil", u), ex.ONE), ex.call("floor", u))
     if operation == "ceil":
-        return ex.negative(_stair_beside("floor", ex.negative(u), ex.negative(rise)))
+        return ex.negative(_one_sided_value("floor", ex.negative(u), ex.negative(rise)))
     return ex.call(operation, ex.choose("if_zero", u, rise, u))
 
 
-def _edges(stair: Expression, controls: tuple[str, ...]) -> list[np.ndarray]:
-    """Values of x and of each control: the neighbouring floats between which the stair changes its level."""
-    level = evaluator([stair], ["x", *controls])
+def _jump_positions(step: Expression, controls: tuple[str, ...]) -> list[np.ndarray]:
+    """Values of x and of each control: the neighbouring floats between which the step function changes its value."""
+    level = evaluator([step], ["x", *controls])
     values = [0, 0, 0.01, 0.25, 1, 3, 100, -0.5, -2]
     settings = np.random.default_rng(0).choice(values, (len(controls), _SETTINGS if controls else 1))
     x = np.concatenate([-_DISTANCES[::-1], [0], _DISTANCES])
