@@ -1,6 +1,8 @@
 import csv
 import errno
+import itertools
 import json
+from pathlib import Path
 
 import h5py
 import pandas
@@ -12,31 +14,19 @@ import analysis
 import langevin
 from analysis.campaign import computing, tasks
 from langevin import InputError
-from langevin.results import seal, storage
+from langevin.results import seal
 
 
 def study(durations, **changes):
     return analysis.load_study(None, {"run.particles": 3000, "sweep.protocol.duration": durations, **changes})
 
 
-@pytest.fixture
-def computed(monkeypatch):
-    """The (duration, first particle) of each chunk that is simulated."""
-    calls, simulate_chunk = [], tasks.simulate_chunk
-
-    def spy(plan, first, *rest):
-        calls.append((plan.problem.protocol.duration, first))
-        return simulate_chunk(plan, first, *rest)
-
-    monkeypatch.setattr(tasks, "simulate_chunk", spy)
-    return calls
-
-
-def test_only_new_points_are_computed_and_points_do_not_affect_each_other(tmp_path, computed):
+def test_only_new_points_are_computed_and_points_do_not_affect_each_other(tmp_path):
     first = analysis.run_study(study([10, 20, 10.0]), tmp_path / "a")
+    written = {path: path.stat().st_mtime_ns for path in tmp_path.glob("a/run-*.h5")}
     second = analysis.run_study(study([30, 20.0, 10]), tmp_path / "a")
     alone = analysis.run_study(study([30]), tmp_path / "b")
-    assert [duration for duration, _ in computed] == [10, 20, 30, 30]
+    assert len(written) == 2 and all(path.stat().st_mtime_ns == time for path, time in written.items())
     assert [result["heat"] for result in second] == [alone[0]["heat"], first[1]["heat"], first[0]["heat"]]
     assert len({result["seed"] for result in second}) == 3
 
@@ -84,43 +74,37 @@ def test_a_failing_point_is_reported_and_the_others_go_on(tmp_path):
 
 def test_a_full_disk_stops_the_run_and_a_long_point_goes_on_from_its_last_chunk(tmp_path, computed, monkeypatch):
     (unbroken,) = analysis.run_study(study([10]), tmp_path / "unbroken")
-    save = storage.save
+    replace = Path.replace
 
-    def filling(part, path):
+    def filling(path, target):
         if len(computed) > 2:
             raise OSError(errno.ENOSPC, "No space left on device")
-        save(part, path)
+        return replace(path, target)
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
         use_small_chunks(patch)
-        patch.setattr(storage, "save", filling)
+        patch.setattr(Path, "replace", filling)
         analysis.run_study(study([10]), tmp_path / "broken")
     (resumed,) = analysis.run_study(study([10]), tmp_path / "broken")
-    assert [first for _, first in computed] == [0, 0, 1024, 1024]
+    assert [chunk.start for chunk in computed] == [0, 0, 1024, 1024]
     assert_same_bits(langevin.load(resumed["file"]), langevin.load(unbroken["file"]))
     assert resumed | {"file": ""} == unbroken | {"file": ""}
 
 
-def test_a_chunk_is_a_few_seconds_of_work_whatever_a_trajectory_costs(tmp_path, monkeypatch):
-    """The clock is a pretended one, which each particle advances by its cost."""
-    counts, simulate_chunk = [], tasks.simulate_chunk
-
+def test_a_chunk_is_a_few_seconds_of_work_whatever_a_trajectory_costs(tmp_path, monkeypatch, computed):
     def run(seconds_for_a_particle):
-        def costly(plan, first, count, *rest):
-            counts.append(count)
-            monkeypatch.setattr(tasks, "perf_counter", iter([0, count * seconds_for_a_particle]).__next__)
-            return simulate_chunk(plan, first, count, *rest)
-
-        counts.clear()
-        monkeypatch.setattr(tasks, "simulate_chunk", costly)
+        # The clock is read before and after each chunk, and each particle advances it by its cost.
+        is_after = itertools.cycle([False, True])
+        monkeypatch.setattr(tasks, "perf_counter", lambda: next(is_after) * len(computed[-1]) * seconds_for_a_particle)
+        computed.clear()
         (result,) = analysis.run_study(long, tmp_path / str(seconds_for_a_particle), threads=1)
-        return langevin.load(result["file"])
+        return langevin.load(result["file"]), [len(chunk) for chunk in computed]
 
     long = study([10], **{"run.steps": 200, "run.particles": 5000})
     monkeypatch.setattr(computing, "_CHUNK_PARTICLE_STEPS", 200 * 256)
-    cheap = run(1e-6)
+    cheap, counts = run(1e-6)
     assert counts == [256, 5000 - 256]
-    costly = run(0.004)
+    costly, counts = run(0.004)
     assert sum(counts) == 5000 and 2 < max(counts) * 0.004 < 4
     assert_same_bits(costly, cheap)
 

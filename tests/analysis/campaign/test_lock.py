@@ -1,14 +1,17 @@
 """The folder's lock, on file systems with and without locks of their own."""
 
 import errno
+import itertools
 import json
 import os
+import queue
 import socket
 import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from time import sleep
 
 import pytest
 
@@ -20,8 +23,15 @@ fcntl = pytest.importorskip("fcntl")
 
 @pytest.fixture(autouse=True)
 def hurried(monkeypatch):
-    monkeypatch.setattr(lock, "_POLL", 0.002)
-    monkeypatch.setattr(lock, "_BEAT", 0.01)
+    """Every pause is short. The clock still runs at its own speed."""
+    wait = threading.Event.wait
+    monkeypatch.setattr(time, "sleep", lambda seconds: sleep(min(seconds, 0.002)))
+    monkeypatch.setattr(threading.Event, "wait", lambda event, timeout=None: wait(event, timeout and timeout / 1000))
+
+
+def race_the_clock(monkeypatch):
+    """Ten seconds pass whenever the time is read."""
+    monkeypatch.setattr(time, "monotonic", itertools.count(step=10).__next__)
 
 
 def without_flock(monkeypatch, code=errno.ENOSYS):
@@ -59,14 +69,14 @@ def enter(folder, notify):
 
 
 def test_whoever_waits_is_told_for_whom(tmp_path, any_file_system):
-    messages, told = [], threading.Event()
+    messages = queue.Queue()
     with ThreadPoolExecutor(1) as pool:
         with lock.locked(tmp_path, pytest.fail):
-            second = pool.submit(enter, tmp_path, lambda message: (messages.append(message), told.set()))
-            assert told.wait(30)
+            second = pool.submit(enter, tmp_path, messages.put)
+            message = messages.get(timeout=30)
             assert not second.done()
         assert second.result()
-    (message,) = messages
+    assert messages.empty()
     assert f"process {os.getpid()} on {socket.gethostname()}, since 2" in message
     assert "stop that run or choose another --out" in message
     assert {path.name for path in tmp_path.iterdir()} <= {".lock"}
@@ -79,7 +89,7 @@ def test_a_dead_holder_here_is_taken_over_by_one_run_at_a_time(tmp_path, any_fil
     def visit(number):
         with lock.locked(tmp_path, lambda _: None):
             inside.append(number)
-            time.sleep(0.003)
+            sleep(0.003)
             company = len(inside)
             inside.remove(number)
             return company
@@ -97,7 +107,7 @@ def test_the_systems_lock_shows_that_a_holder_elsewhere_has_ended(tmp_path):
 def test_a_silent_holder_elsewhere_ends_the_wait_with_advice(tmp_path, monkeypatch, dead_process, elsewhere):
     without_flock(monkeypatch)
     card, messages = leave_card(tmp_path, process=dead_process, **elsewhere), []
-    monkeypatch.setattr(lock, "_LONGEST_SILENCE", 0.05)
+    race_the_clock(monkeypatch)
     with pytest.raises(InputError, match=rf"process {dead_process} on .*no sign of life.*delete .*\.holder"):
         enter(tmp_path, messages.append)
     assert len(messages) == 1
@@ -107,15 +117,29 @@ def test_a_silent_holder_elsewhere_ends_the_wait_with_advice(tmp_path, monkeypat
 
 def test_a_living_holder_is_waited_for_with_reminders(tmp_path, monkeypatch):
     without_flock(monkeypatch)
-    monkeypatch.setattr(lock, "_LONGEST_SILENCE", 1.0)
-    monkeypatch.setattr(lock, "_REMINDER", 0.1)
-    messages = []
-    with ThreadPoolExecutor(1) as pool:
-        with lock.locked(tmp_path, pytest.fail):
-            second = pool.submit(enter, tmp_path, messages.append)
-            time.sleep(1.5)
-        assert second.result()
-    assert len(messages) > 1
+    minutes, messages = 0, []
+    monkeypatch.setattr(time, "monotonic", lambda: 60 * minutes)
+
+    class HalfAnHour(Exception):
+        pass
+
+    def sleep_for_a_minute(_):
+        """The holder's own thread shows a sign of life in each."""
+        nonlocal minutes
+        (card,) = (tmp_path / ".holder").iterdir()
+        before = card.stat().st_mtime_ns
+        for _ in range(5000):
+            if card.stat().st_mtime_ns != before:
+                break
+            sleep(0.001)
+        minutes += 1
+        if minutes == 30:
+            raise HalfAnHour
+
+    with lock.locked(tmp_path, pytest.fail), monkeypatch.context() as patch, pytest.raises(HalfAnHour):
+        patch.setattr(time, "sleep", sleep_for_a_minute)
+        enter(tmp_path, messages.append)
+    assert len(messages) == 3  # at first, and then every ten minutes
 
 
 def test_a_card_emptied_by_a_crash(tmp_path, monkeypatch):
@@ -123,6 +147,6 @@ def test_a_card_emptied_by_a_crash(tmp_path, monkeypatch):
     assert enter(tmp_path, pytest.fail)
     without_flock(monkeypatch)
     leave_card(tmp_path).write_text("")
-    monkeypatch.setattr(lock, "_LONGEST_SILENCE", 0.05)
+    race_the_clock(monkeypatch)
     with pytest.raises(InputError, match="name unknown"):
         enter(tmp_path, lambda _: None)

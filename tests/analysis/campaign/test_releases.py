@@ -10,7 +10,6 @@ from helpers import ROOT, assert_same_bits, invoke, use_small_chunks
 
 import analysis
 import langevin
-from analysis.campaign import tasks
 from analysis.campaign.provenance import campaign_release
 from analysis.fingerprint import ANALYSIS_SOURCE
 from langevin import InputError
@@ -43,23 +42,19 @@ def files(folder, pattern="run-*"):
 
 def run_until_killed(folder, monkeypatch, **options):
     """Two chunks of three are finished."""
-    simulate_chunk = tasks.simulate_chunk
+    replace, saved = Path.replace, []
 
-    def dying(plan, first, *rest):
-        if first == 2048:
+    def dying(path, target):
+        if len(saved) == 2:
             raise Killed
-        return simulate_chunk(plan, first, *rest)
+        if Path(target).parent.name.startswith("chunks-"):
+            saved.append(target)
+        return replace(path, target)
 
     with monkeypatch.context() as patch, pytest.raises(Killed):
         use_small_chunks(patch)
-        patch.setattr(tasks, "simulate_chunk", dying)
+        patch.setattr(Path, "replace", dying)
         run(folder, CHUNKED, None, **options)
-
-
-def spy_on_chunks(monkeypatch):
-    firsts, simulate_chunk = [], tasks.simulate_chunk
-    monkeypatch.setattr(tasks, "simulate_chunk", lambda *given: firsts.append(given[1]) or simulate_chunk(*given))
-    return firsts
 
 
 @pytest.fixture(params=["engine", "analysis"])
@@ -85,19 +80,19 @@ def test_an_old_result_is_kept_and_named_everywhere(old):
     assert "agreed in 1.0.0" in text and "agrees" not in text
 
 
-def test_other_code_of_the_same_version_is_named_and_recomputed_once(tmp_path, monkeypatch, upgrade):
+def test_other_code_of_the_same_version_is_named_and_recomputed_once(tmp_path, upgrade, computed):
     (first,) = run(tmp_path)
     assert first["up_to_date"] and not first["warnings"]
     upgrade()
-    firsts = spy_on_chunks(monkeypatch)
+    computed.clear()
     (kept,) = run(tmp_path)
-    assert (kept["computed_by"], kept["up_to_date"], firsts) == (first["computed_by"], False, [])
+    assert (kept["computed_by"], kept["up_to_date"], computed) == (first["computed_by"], False, [])
     assert run(tmp_path, recompute=True) == run(tmp_path, recompute=True) == run(tmp_path)
-    assert firsts == [0]
+    assert [chunk.start for chunk in computed] == [0]
     assert analysis.load_campaign(tmp_path / f"earlier-{first['computed_by']}")[0]["heat"] == first["heat"]["mean"]
 
 
-def test_chunks_of_other_code_are_not_joined_and_stay_until_they_are_replaced(tmp_path, monkeypatch, upgrade, capsys):
+def test_chunks_of_other_code_are_not_joined_and_stay_until_replaced(tmp_path, monkeypatch, upgrade, capsys, computed):
     run_until_killed(tmp_path, monkeypatch)
     before = files(tmp_path, "chunks-*/*")
     upgrade()
@@ -108,19 +103,19 @@ def test_chunks_of_other_code_are_not_joined_and_stay_until_they_are_replaced(tm
     # Nor does a name make a chunk this code's.
     (home,) = tmp_path.glob("chunks-*")
     (home / max(after.keys() - before.keys())).write_bytes(before[max(before)])
-    firsts = spy_on_chunks(monkeypatch)
+    computed.clear()
     assert run(tmp_path, CHUNKED, None)[0]["up_to_date"]
-    assert firsts == [1024] and not home.exists()
+    assert computed == [range(1024, 3000)] and not home.exists()
 
 
-def test_an_interrupted_recomputation_keeps_the_old_result_and_its_own_chunks(tmp_path, monkeypatch):
+def test_an_interrupted_recomputation_keeps_the_old_result_and_its_own_chunks(tmp_path, monkeypatch, computed):
     (first,) = run(tmp_path, CHUNKED, None)
     monkeypatch.setattr(ANALYSIS_SOURCE, "fingerprint", "other")
     run_until_killed(tmp_path, monkeypatch, recompute=True)
     assert run(tmp_path, CHUNKED, None)[0]["computed_by"] == first["computed_by"]
-    firsts = spy_on_chunks(monkeypatch)
+    computed.clear()
     assert run(tmp_path, CHUNKED, None, recompute=True)[0]["up_to_date"]
-    assert firsts == [2048]
+    assert computed == [range(2048, 3000)]
 
 
 @pytest.mark.parametrize("renames", range(6))

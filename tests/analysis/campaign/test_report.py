@@ -1,8 +1,10 @@
 """What the report says of sweeps and of each point."""
 
+import itertools
 import json
 import math
 import re
+import time
 import tomllib
 
 import pytest
@@ -11,7 +13,7 @@ import analysis
 import langevin
 from analysis.campaign.contents import read_contents
 from analysis.campaign.json_files import strict_json
-from analysis.campaign.report import durations, histograms
+from analysis.campaign.report import histograms
 from analysis.campaign.report.durations import duration_sweeps
 from analysis.campaign.report.study_text import study_text
 from analysis.theory.slow_limit import slow_limit
@@ -62,7 +64,8 @@ def test_each_group_of_a_dragged_trap_has_its_own_fit(tmp_path, monkeypatch):
         assert sweep.label == f"system.diffusion = {diffusion:.1f}"
         assert sweep.limit.friction.value == pytest.approx(4 / diffusion, rel=1e-4)
         assert abs(sweep.fit.coefficient - 4 / diffusion) < 4 * sweep.fit.error < 2
-    monkeypatch.setattr(durations, "_MOST_SECONDS", -1)  # the tensors are slow, and were tested above
+    # A minute passes at once. That uses up the time for the friction tensors, which are slow and were tested above.
+    monkeypatch.setattr(time, "process_time", itertools.chain([0], itertools.repeat(60)).__next__)
     page = page_of(tmp_path)
     assert page.count('class="outline"') == page.count(': <span class="agrees">') == 6
     assert "Mean heat (kT) over protocol.duration and system.diffusion" in page
@@ -89,7 +92,7 @@ def test_a_start_out_of_equilibrium_has_no_fit_and_missing_parts_are_named(tmp_p
     notes = " ".join(sweeps_in(tmp_path)[0].notes)
     assert "cannot determine" in notes and "do not start in equilibrium" in notes
     (tmp_path / analysis.load_campaign(tmp_path)[0]["file"]).write_bytes(b"damaged")
-    monkeypatch.setattr(histograms, "_MOST_SECONDS", -1)
+    monkeypatch.setattr(time, "process_time", itertools.count(step=3600).__next__)  # a very slow machine
     page = page_of(tmp_path)
     assert (page.count("No histogram"), page.count("No outline"), page.count("<svg")) == (1, 2, 2)
 

@@ -10,7 +10,6 @@ from helpers import ROOT
 
 import analysis
 import langevin
-from analysis.campaign import tasks
 from analysis.campaign.report import figures
 from analysis.comparison.summary import Summary
 from langevin.results.ensemble import COLUMNS
@@ -60,15 +59,16 @@ def test_a_summary_that_lacks_its_heat_is_called_damaged(tmp_path):
 
 
 @pytest.mark.parametrize("version", RELEASES)
-def test_a_campaign_opens_and_its_studies_are_found_finished(tmp_path, monkeypatch, version):
+def test_a_campaign_opens_and_its_studies_are_found_finished(tmp_path, version):
     folder = shutil.copytree(STORED / version, tmp_path / version)
     rows = analysis.load_campaign(folder)
     assert [row["status"] for row in rows] == ["finished"] * 3
     assert {row["computed_by"].partition("+")[0] for row in rows} == {RELEASES[version]}
     assert all(path.stat().st_size for path in analysis.write_report(folder))
-    monkeypatch.delattr(tasks, "settle")  # nothing may be computed again
+    written = {path: path.stat().st_mtime_ns for path in folder.glob("run-*")}
     heats = [analysis.run_study(study, folder)[0]["heat"]["mean"] for study in STORED.glob("*.toml")]
     assert sorted(heats) == sorted(row["heat"] for row in rows)
+    assert {path: path.stat().st_mtime_ns for path in folder.glob("run-*")} == written  # nothing was computed again
 
 
 @pytest.mark.parametrize(

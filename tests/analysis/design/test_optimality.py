@@ -3,11 +3,12 @@ import runpy
 import numpy as np
 import pytest
 from helpers import ROOT
+from scipy.optimize import OptimizeResult
 from scipy.stats import norm
 
 import analysis
 import langevin
-from analysis.design import descent, search
+from analysis.design import descent
 from analysis.design.optimality import Outcome, examine
 from analysis.design.programme import Linear, Programme
 from langevin import InputError, Protocol, Smooth
@@ -100,7 +101,7 @@ def test_a_guess_at_a_saddle_point_of_the_miss():
 
 
 def test_a_search_that_claims_success_is_not_believed(monkeypatch):
-    monkeypatch.setattr(search, "descend", lambda programme, *_: (np.zeros(len(programme.low)), True))
+    monkeypatch.setattr("scipy.optimize.minimize", lambda _, start, **options: OptimizeResult(x=start, success=True))
     drag = langevin.MovingTrap(), Protocol([0, 1], {"centre": [0, 1]})
     design = analysis.optimize(*drag, knots=5)
     assert design.converged

@@ -197,10 +197,17 @@ def test_long_files_keep_their_line_numbers_and_one_decimal_mark(read):
             read("time;x;a\n\n" + "".join(rows))
 
 
-@pytest.mark.parametrize(("limit", "message"), [("MAX_BYTES", "the limit is 4;"), ("MAX_ROWS", "more than 4 rows")])
-def test_size_limits(read, monkeypatch, limit, message):
-    monkeypatch.setattr(read_delimited, limit, 4)
-    with pytest.raises(InputError, match=message):
+def test_the_limit_on_bytes(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(4_000_000_001)  # a hole, which takes no space
+    with pytest.raises(InputError, match="the limit is 4,000,000,000;"):
+        analysis.read_protocol(tmp_path / "huge.csv", ["a"])
+    (tmp_path / "huge.csv").unlink()
+
+
+def test_the_limit_on_rows(read, monkeypatch):
+    monkeypatch.setattr(read_delimited, "MAX_ROWS", 4)  # the real limit takes minutes to reach
+    with pytest.raises(InputError, match="more than 4 rows"):
         read(CLEAN + "1300,0,0\n")
 
 

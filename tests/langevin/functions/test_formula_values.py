@@ -8,6 +8,10 @@ import pytest
 
 from langevin import Smooth
 from langevin.compiling.jit import kernel
+from langevin.functions.derivatives import derivative
+from langevin.functions.expression import parts_of
+from langevin.functions.formula import parse
+from langevin.potentials.fields.program import program_for
 
 NAMESPACE = vars(mpmath) | {"step": lambda u: mpmath.mpf(u >= 0)}
 POINTS = [(x, 0.7, 1.9) for x in (-31.7, -2.3, -0.41, 0.0013, 0.77, 3.1, 47.3)]
@@ -148,9 +152,10 @@ def test_the_force_at_the_tip_of_a_kink_is_that_of_the_other_terms():
     ids=["product", "sum", "nested products", "nested calls", "tower", "quotient"],
 )
 def test_derivatives_stay_in_proportion(text):
-    potential = Smooth(text)
-    assert len(potential.field._program.feel.splitlines()) < 3 * len(text)
-    assert with_numpy(potential, POINTS[4]) == pytest.approx(reference(text, POINTS[4]), rel=1e-9)
+    """The chain and product rules, applied naively, make these grow as the square or exponentially."""
+    slope = derivative(parse(text, {}, "xab").expression, "x")
+    assert sum(len(part.arguments) for part in parts_of(slope)) < 7 * len(text)
+    assert with_numpy(Smooth(text), POINTS[4]) == pytest.approx(reference(text, POINTS[4]), rel=1e-9)
 
 
 def test_a_long_formula_runs_from_a_table_with_the_same_values():
@@ -158,7 +163,7 @@ def test_a_long_formula_runs_from_a_table_with_the_same_values():
     others = "sqrt(1 + x^2)^3 + max(x, a)/(b + x^2)^2 + log(1 + exp(a*x))/cosh(b*x) + (2 + sin(x))^b + 1/sqrt(3 + x^6)"
     text = f"a*{product} + {others}"
     potential, points = Smooth(text), [(-1.3, 0.4, 1.2), (0.2, -0.7, 0.8), (2.1, 1.5, 2.0)]
-    assert potential.field._program.is_long
+    assert program_for(parse(text, {}, "xab").expression, "ab").is_long
     change = np.array([1e-6, 0])
     for point, found in zip(points, with_kernel(potential, points, change)):
         energy, slope, by_a, _ = reference(text, point)

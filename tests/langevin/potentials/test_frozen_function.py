@@ -45,7 +45,7 @@ def test_nothing_that_the_function_read_can_change_it_or_its_copies(monkeypatch)
     copies += [pickle.loads(module.dumps(original)) for module in (pickle, cloudpickle)]
     assert [potential.energy(3, centre=1) for potential in (original, *copies)] == [2] * 5
     assert langevin.Smooth(function).energy(3, centre=1) == 2 * 2**8
-    elsewhere = "import pickle, sys; print(pickle.load(sys.stdin.buffer)._energy(3.0, 1.0, 1.0))"
+    elsewhere = "import pickle, sys; print(pickle.load(sys.stdin.buffer).energy(3, centre=1))"
     assert float(subprocess.check_output([sys.executable, "-c", elsewhere], input=pickle.dumps(original))) == 2
 
 
