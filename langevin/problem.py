@@ -1,14 +1,17 @@
 """What is simulated or solved: a potential, a protocol and a start, with all that follows from them alone."""
 
 import functools
-from collections.abc import Mapping
+import weakref
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from .arguments import named
 from .densities.grid import Grid
-from .densities.meshes import covering_grid, natural_pace, visits
+from .densities.ladder import Ladder
+from .densities.meshes import covering_grid, natural_pace, rough_schedule, visits
 from .densities.periodic_state import periodic_state
+from .densities.solved import Solved
 from .densities.start import AnyStart, PeriodicStart, PeriodicState, Start
 from .errors import InputError
 from .observables import observables
@@ -54,6 +57,8 @@ class Problem:
         #: What each particle carries, and what is measured of it.
         self.variables = applicable(VARIABLES, features)
         self.quantities = applicable(QUANTITIES, features) + observables(self.observe, self.potential)
+        #: All solutions of theory, whoever asked for them. They do not travel to workers.
+        self.solved = Solved()
         self.start: Start
         if is_periodic:
             self.start = PeriodicStart(self.potential, self.protocol.values[0], self._periodic_state)
@@ -65,7 +70,7 @@ class Problem:
         if self.surroundings.mass:
             from .densities.phase_space.periodic_state import periodic_state as in_phase_space
 
-            return in_phase_space(self.potential, self.protocol, self.start)
+            return in_phase_space(self.potential, self.protocol, self.start, self.solved)
         return periodic_state(self.grid, self.protocol, self.pace)
 
     def _require_warm_bath(self, bath: str | None) -> None:
@@ -128,6 +133,13 @@ class Problem:
         self._require_overdamped()
         return natural_pace(self.grid, self.protocol, self.start, self.repeat)
 
+    @property
+    def ladder(self) -> Ladder:
+        """The grids and meshes of the Fokker–Planck equation, with their limit cycles."""
+        return self.solved.once(
+            "ladder", lambda: Ladder(self.grid, self.protocol, rough_schedule(self.protocol, self.pace))
+        )
+
     def visits(self, schedule: Schedule, nodes: np.ndarray) -> np.ndarray:
         """Roughly, the greatest probability of each of the grid's cells at these nodes of a cycle, in any repeat."""
         self._require_overdamped()
@@ -142,3 +154,15 @@ class Problem:
             return self.start.equilibrium, self.potential.equilibrium(self.protocol.values[-1])
         except InputError:
             return None
+
+
+# By the identity of the ensemble. As a field of it, the problem would pass to copies whose protocol was replaced.
+_PROBLEM_OF: dict[int, Problem] = {}
+
+
+def problem_behind(ensemble: object, build: Callable[[], Problem]) -> Problem:
+    """An ensemble's problem, with all that has been solved for it. It is built once, and lives as long as that does."""
+    if id(ensemble) not in _PROBLEM_OF:
+        _PROBLEM_OF[id(ensemble)] = build()
+        weakref.finalize(ensemble, _PROBLEM_OF.pop, id(ensemble), None)
+    return _PROBLEM_OF[id(ensemble)]

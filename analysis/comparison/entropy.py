@@ -1,5 +1,6 @@
 """The entropy that each trajectory produces: Σ/k = ∫dQ/kT + ln p(first state, 0) − ln p(last state, end)."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from langevin.errors import InputError, SimulationError
 from langevin.functions.tabulation import subdivide
 from langevin.potentials.steps import Steps
-from langevin.problem import Problem
+from langevin.problem import Problem, problem_behind
+from langevin.results.ensemble import Ensemble
 
 from ..theory.fokker_planck import FokkerPlanck, solve
 
@@ -28,7 +30,8 @@ def entropy_production(trajectories: Any) -> np.ndarray:
         )
     if unsettled := getattr(trajectories, "unsettled", None):
         raise InputError(f"entropy production needs an equilibrium start or a periodic one, but {unsettled}")
-    problem = Problem(potential, protocol, trajectories.start)
+    build = partial(Problem, potential, protocol, trajectories.start, getattr(trajectories, "observe", None))
+    problem = problem_behind(trajectories, build) if isinstance(trajectories, Ensemble) else build()
     if repeats := getattr(trajectories, "repeats", None):
         if not repeats.is_whole.all():
             raise InputError("entropy production needs one protocol, but the trajectories differ in duration")

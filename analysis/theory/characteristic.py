@@ -1,41 +1,18 @@
 """The characteristic function ⟨e^(ikX)⟩ of work or heat, extrapolated to zero cell size and time step."""
 
 import functools
-from dataclasses import dataclass
 
 import numpy as np
 
 from langevin.densities.evolution import evolve
+from langevin.densities.ladder import Fineness, Ladder
 from langevin.densities.meshes import rough_schedule
 from langevin.densities.phases import Quantity, extremes, mean_phases
 from langevin.functions.extrapolation import Limit, limit
 from langevin.problem import Problem
 
-_TIME_LEVELS, _SPACE_LEVELS = 4, 3
 #: No solve may have more cells × steps × wavenumbers than this (a second or two).
 MOST_COST = 1e9
-
-
-@dataclass(frozen=True)
-class Fineness:
-    """How often the coarsest cells and steps of an extrapolation have been halved."""
-
-    space: int = 0
-    time: int = 0
-
-    @property
-    def spaces(self) -> range:
-        return range(self.space, self.space + _SPACE_LEVELS)
-
-    @property
-    def times(self) -> range:
-        return range(self.time, self.time + _TIME_LEVELS)
-
-    def refined(self, space_error: float, time_error: float) -> "Fineness":
-        """Halve whichever has the larger error."""
-        if space_error > time_error:
-            return Fineness(self.space + 1, self.time)
-        return Fineness(self.space, self.time + 1)
 
 
 class PhaseSolver:
@@ -47,9 +24,8 @@ class PhaseSolver:
         if grid.sharp and not problem.start.equilibrium:
             grid = grid.refined(2)  # a position is spread over four cells of its own compartment
         schedule = rough_schedule(protocol, problem.pace, 32)
-        self._grid = functools.cache(lambda level: grid.refined(2**level))
-        self._schedule = functools.cache(lambda level: schedule.refined(protocol, 2**level))
-        self._initial = functools.cache(lambda level: self._grid(level).initial(problem.start, protocol.values[0]))
+        self._ladder = ladder = Ladder(grid, protocol, schedule)
+        self._initial = functools.cache(lambda space: ladder.grid(space).initial(problem.start, protocol.values[0]))
         self._plays = 1
         if problem.repeat > 1:
             self._plays = evolve(grid, schedule, problem.start, np.empty(0, int), repeat=problem.repeat).plays
@@ -58,15 +34,16 @@ class PhaseSolver:
 
     def cost(self, fineness: Fineness, wavenumbers: int) -> float:
         """Of the finest solve. The factorisation costs as much as some dozens of wavenumbers."""
-        halvings = fineness.space + fineness.time + _SPACE_LEVELS + _TIME_LEVELS - 2
-        return len(self._grid(0).widths) * self._schedule(0).steps * 2**halvings * (wavenumbers + 64) * self._plays
+        return self._ladder.size(*fineness.finest) * (wavenumbers + 64) * self._plays
 
     def extremes(self) -> tuple[float, float]:
-        return extremes(self._grid(0), self._schedule(0), self.problem.start, self.quantity, self.problem.repeat)
+        return extremes(
+            self._ladder.grid(0), self._ladder.schedule(0), self.problem.start, self.quantity, self.problem.repeat
+        )
 
     def solve(self, space: int, time: int, k: np.ndarray) -> np.ndarray:
         """On one grid and one mesh."""
-        grid, schedule = self._grid(space), self._schedule(time)
+        grid, schedule = self._ladder.grid(space), self._ladder.schedule(time)
         return mean_phases(
             grid, schedule, self.problem.start, self._initial(space), self.quantity, k, repeat=self.problem.repeat
         )

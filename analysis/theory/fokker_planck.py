@@ -4,6 +4,7 @@ Finite volumes (second order) and implicit Euler (first order) are extrapolated 
 zero time step. Whichever has the larger error is refined until both meet the tolerance.
 """
 
+import copy
 import functools
 import math
 from collections.abc import Mapping
@@ -14,8 +15,8 @@ from scipy.special import entr
 
 from langevin.densities.evolution import evolve
 from langevin.densities.grid import Grid
-from langevin.densities.meshes import doubt_about_meshes, rough_schedule
-from langevin.densities.propagator import Propagator
+from langevin.densities.ladder import SPACE_LEVELS, TIME_LEVELS, Fineness, refine
+from langevin.densities.meshes import doubt_about_meshes
 from langevin.densities.resolution import roughness
 from langevin.densities.start import AnyStart
 from langevin.errors import InputError, SimulationError, positive, warn
@@ -25,14 +26,12 @@ from langevin.named_values import value_at
 from langevin.potentials.base import Potential
 from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
-from langevin.protocols.schedule import Schedule
 from langevin.quantities import State
 from langevin.running.progress import notebook_wait
 
 from .scalars import Scalars
 from .solution import UNCONVERGED, FokkerPlanck, doubt_about_convergence, unsolved
 
-_TIME_LEVELS, _SPACE_LEVELS = 4, 3
 # No refinement may bring one solve above so many cells × steps (a second or so), and none is begun above the second.
 _MOST_CELL_STEPS, _MOST_FIRST_CELL_STEPS = 4e7, 4e8
 # A solve of many repeats may take so many times as long as a solve of one.
@@ -64,7 +63,7 @@ def solve_or_warn(problem: Problem, tolerance: float = 1e-5) -> FokkerPlanck:
     """The same with no bar, for callers that have their own."""
     for message in problem.unit_warnings:
         warn(message)
-    solution, is_within_tolerance = _refine(problem, tolerance)
+    solution, is_within_tolerance = _solution(problem, tolerance)
     if solution.doubt:
         warn(f"the Fokker–Planck solution cannot be trusted: {solution.doubt}")
     elif not is_within_tolerance:
@@ -85,40 +84,45 @@ def solve(problem: Problem, tolerance: float = 1e-5, particles: float = math.inf
     With a mass, a hard problem stops short of the tolerance where so many particles could not tell the difference.
     """
     try:
-        return _refine(problem, tolerance, particles)[0]
+        return _solution(problem, tolerance, particles)[0]
     except (InputError, SimulationError) as error:
         return unsolved(problem, str(error))
 
 
-def _refine(problem: Problem, tolerance: float, particles: float = math.inf) -> tuple[FokkerPlanck, bool]:
-    """The solution, and whether it meets the tolerance."""
+def _solution(problem: Problem, tolerance: float, particles: float = math.inf) -> tuple[FokkerPlanck, bool]:
+    """The solution, and whether it meets the tolerance. It is a copy, as users may write to its arrays."""
     if problem.surroundings.mass:
         from .kramers import kramers
 
-        return kramers(problem, tolerance, particles)
+        found = problem.solved.once(("Kramers", tolerance, particles), lambda: kramers(problem, tolerance, particles))
+    else:
+        found = problem.solved.once(("Fokker–Planck", tolerance), lambda: _overdamped(problem, tolerance))
+    return copy.deepcopy(found)
+
+
+def _overdamped(problem: Problem, tolerance: float) -> tuple[FokkerPlanck, bool]:
     if doubt := doubt_about_meshes(problem.grid, problem.protocol):
         return unsolved(problem, doubt), False
     solver = _Solver(problem)
-    if solver.size(0, 0) > _MOST_FIRST_CELL_STEPS:
-        size = f"{len(solver.grid.widths):,} cells and {solver.schedule.steps * solver.plays:,} steps"
+    if solver.cost(Fineness()) > _MOST_FIRST_CELL_STEPS:
+        size = f"{len(problem.grid.widths):,} cells and {solver.schedule.steps * solver.plays:,} steps"
         return unsolved(problem, f"even its coarsest mesh needs {size}, which would take too long"), False
-    space = time = 0
-    while True:
-        best, space_error, time_error = solver.extrapolate(space, time)
-        allowed = tolerance * np.maximum(1, abs(best[: len(space_error)]))
-        worst_space, worst_time = (space_error / allowed).max(), (time_error / allowed).max()
-        is_within_tolerance = bool(worst_space + worst_time <= 1)
-        if is_within_tolerance or 2 * solver.size(space, time) > _MOST_CELL_STEPS:
-            break
-        space, time = (space + 1, time) if worst_space > worst_time else (space, time + 1)
-    if solver.leaks(space, time):
+
+    def worst_errors(fineness: Fineness) -> tuple[None, float, float]:
+        best, space_error, time_error = solver.extrapolate(fineness)
+        sizes = np.maximum(1, abs(best[: len(space_error)]))
+        return None, (space_error / sizes).max(), (time_error / sizes).max()
+
+    _, fineness, error = refine(worst_errors, tolerance, solver.cost, _MOST_CELL_STEPS)
+    is_within_tolerance = error <= tolerance
+    if solver.leaks(fineness):
         return unsolved(problem, "particles reach the end of the grid"), False
-    unseen = solver.unseen_ripple(space, time)
+    unseen = solver.unseen_ripple(fineness)
     if unseen > UNCONVERGED:
         return unsolved(problem, "the potential has features that are narrower than the finest cells"), False
-    if not is_within_tolerance:  # the last correction is then too hopeful
-        best, space_error, time_error = solver.extrapolate(space, time, cautious=True)
-    solution = solver.solution(best, space_error + time_error + unseen * abs(best[: len(allowed)]), space, time)
+    # Short of the tolerance, the last correction is too hopeful an estimate of the error.
+    best, space_error, time_error = solver.extrapolate(fineness, cautious=not is_within_tolerance)
+    solution = solver.solution(best, space_error + time_error + unseen * abs(best[: len(space_error)]), fineness)
     if is_within_tolerance and unseen <= tolerance:
         return solution, True
     return replace(solution, doubt=doubt_about_convergence(problem, solution)), False
@@ -145,38 +149,30 @@ class _Solver:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.scalars = problem, Scalars(problem)
         self.names = self.scalars.names
-        self.protocol, self.start, self.grid = problem.protocol, problem.start, problem.grid
-        self.schedule = rough_schedule(problem.protocol, problem.pace)
+        self.ladder, self.schedule = problem.ladder, problem.ladder.schedule(0)
         count = len(self.schedule.bounds)
         self.shown = np.unique(np.append(np.linspace(0, count - 1, 400).astype(int), [1, count - 2]))
         self.compartments = len(problem.potential.dividers) + 1
         self.solve = functools.cache(self._solve)
-        self._grid = functools.cache(lambda level: self.grid.refined(2**level))
-        self._schedule = functools.cache(lambda level: self.schedule.refined(self.protocol, 2**level))
-        self._limit_cycles: dict[int, np.ndarray] = {}
         self.plays = 1
         if problem.repeat > 1:
-            self.plays = evolve(
-                self.grid, self.schedule, self._initial(0, self.schedule), self.shown[:0], repeat=problem.repeat
-            ).plays
+            run = evolve(problem.grid, self.schedule, self._initial(0, 0), self.shown[:0], repeat=problem.repeat)
+            self.plays = run.plays
 
-    def size(self, space: int, time: int) -> float:
-        one_cycle = len(self.grid.faces) * self.schedule.steps * 2 ** (space + time + _SPACE_LEVELS + _TIME_LEVELS - 2)
-        return one_cycle * max(1, self.plays / _SPARE_PLAYS)
+    def cost(self, fineness: Fineness) -> float:
+        return self.ladder.size(*fineness.finest) * max(1, self.plays / _SPARE_PLAYS)
 
-    def _initial(self, space: int, schedule: Schedule) -> np.ndarray:
+    def _initial(self, space: int, time: int) -> np.ndarray:
         """Each mesh has its own limit cycle, so that the error of a periodic start is extrapolated with the rest."""
-        grid = self._grid(space)
-        if self.start.kind != "periodic":
-            return grid.initial(self.start, schedule.rows[0])
-        self._limit_cycles[space] = Propagator(grid, schedule).fixed_point(self._limit_cycles.get(space))
-        return self._limit_cycles[space]
+        if self.problem.start.kind == "periodic":
+            return self.ladder.limit_cycle(space, time)
+        return self.ladder.grid(space).initial(self.problem.start, self.schedule.rows[0])
 
     def _solve(self, space: int, time: int) -> tuple[np.ndarray, np.ndarray]:
         """All results as one vector, and the cells' probabilities."""
-        grid, schedule = self._grid(space), self._schedule(time)
+        grid, schedule = self.ladder.grid(space), self.ladder.schedule(time)
         nodes = schedule.bounds[self.shown]
-        initial = self._initial(space, schedule)
+        initial = self._initial(space, time)
         run = evolve(grid, schedule, initial, nodes, repeat=self.problem.repeat)
         ends = np.array([initial, run.snapshots[-1]]).clip(0)
         entropy = entr(ends).sum(axis=1) + ends @ np.log(grid.widths / grid.widths.sum())
@@ -189,54 +185,50 @@ class _Solver:
         vector = np.concatenate([scalars, occupations[-1], run.work[nodes], run.heat[nodes], occupations.ravel()])
         return vector, run.snapshots
 
-    def extrapolate(self, space: int, time: int, cautious: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def extrapolate(self, fineness: Fineness, cautious: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The best vector, and the errors from space and from time of its scalars and final occupations.
 
         An error is the last correction or, if `cautious`, all that the finest grid or mesh changed.
         """
-        in_time = [
-            richardson([self.solve(s, t)[0] for t in range(time, time + _TIME_LEVELS)], 1)
-            for s in range(space, space + _SPACE_LEVELS)
-        ]
+        in_time = [richardson([self.solve(s, t)[0] for t in fineness.times], 1) for s in fineness.spaces]
         best, lesser = richardson([limit for limit, _ in in_time], 2)
         judged = len(self.names) + self.compartments
         space_factor, time_factor = _slowness(*(limit for limit, _ in in_time)), np.ones(len(best))
         if "heat_absorbed" in self.names:  # it has a corner wherever the flow turns, and converges less evenly
-            time_factor[self.names.index("heat_absorbed")] = 2 ** (_TIME_LEVELS - 1)
+            time_factor[self.names.index("heat_absorbed")] = 2 ** (TIME_LEVELS - 1)
         if cautious:
-            space_factor = space_factor.clip(4 ** (_SPACE_LEVELS - 1))
-            time_factor[:] = 2 ** (_TIME_LEVELS - 1)
+            space_factor = space_factor.clip(4 ** (SPACE_LEVELS - 1))
+            time_factor[:] = 2 ** (TIME_LEVELS - 1)
         space_error, time_error = space_factor * abs(best - lesser), time_factor * abs(in_time[-1][0] - in_time[-1][1])
         return best, space_error[:judged], time_error[:judged]
 
-    def unseen_ripple(self, space: int, time: int) -> float:
+    def unseen_ripple(self, fineness: Fineness) -> float:
         """The mean square, in kT², of what even the finest cells miss. It slows particles by less than that share."""
-        if self.grid.sharp:
+        if self.problem.grid.sharp:
             return 0.0
-        grid, probabilities = self._finest(space, time)
+        grid, probabilities = self._finest(fineness)
         rough = roughness(grid, self.schedule.rows[self.schedule.bounds[self.shown]], probabilities, curved=True)
         return float((abs(probabilities) @ rough.clip(max=100) ** 2).max())
 
-    def leaks(self, space: int, time: int) -> bool:
+    def leaks(self, fineness: Fineness) -> bool:
         """Whether particles reach an end of the grid that is not a wall. It was fitted to a rougher density."""
-        grid, probabilities = self._finest(space, time)
+        grid, probabilities = self._finest(fineness)
         is_open = grid.faces[[0, -1]] != grid.potential.surroundings.walls
         return not grid.sharp and not grid.is_ring and bool(np.any(probabilities[:, [0, -1]] * is_open > 1e-6))
 
-    def _finest(self, space: int, time: int) -> tuple[Grid, np.ndarray]:
-        finest = space + _SPACE_LEVELS - 1
-        return self._grid(finest), self.solve(finest, time + _TIME_LEVELS - 1)[1]
+    def _finest(self, fineness: Fineness) -> tuple[Grid, np.ndarray]:
+        return self.ladder.grid(fineness.spaces[-1]), self.solve(*fineness.finest)[1]
 
-    def solution(self, best: np.ndarray, error: np.ndarray, space: int, time: int) -> FokkerPlanck:
+    def solution(self, best: np.ndarray, error: np.ndarray, fineness: Fineness) -> FokkerPlanck:
         mean_work, mean_heat, occupations = np.split(best[len(error) :], [len(self.shown), 2 * len(self.shown)])
         occupations = occupations.reshape(len(self.shown), -1).clip(0, 1)
-        finest = space + _SPACE_LEVELS - 1
-        grid = self._grid(finest)
-        cells = richardson([self.solve(finest, t)[1] for t in range(time, time + _TIME_LEVELS)], 1)[0].clip(0)
+        finest = fineness.spaces[-1]
+        grid = self.ladder.grid(finest)
+        cells = richardson([self.solve(finest, t)[1] for t in fineness.times], 1)[0].clip(0)
         return FokkerPlanck(
             **self.scalars.fields(best, error),
             occupation=occupations[-1],
-            time=(self.problem.repeat - 1) * self.protocol.duration
+            time=(self.problem.repeat - 1) * self.problem.protocol.duration
             + self.schedule.time[self.schedule.bounds[self.shown]],
             mean_work=mean_work,
             mean_heat=mean_heat,

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from langevin.densities.ladder import Fineness
 from langevin.problem import Problem
 
 from .atoms import SAME, Atoms
-from .characteristic import Fineness, PhaseSolver
+from .characteristic import PhaseSolver
 
 _POINTS_PER_TERM = 16
 _FEWEST_TERMS, _MOST_TERMS = 128, 2**14
@@ -133,8 +134,8 @@ def _summed(coefficients: np.ndarray, mass: float) -> np.ndarray:
     """The running integral over the window of the density with this mass and these Fourier coefficients."""
     points = _POINTS_PER_TERM * len(coefficients)
     integrated = coefficients.conj() / (2j * np.pi * np.arange(1, len(coefficients) + 1))
-    waves = np.fft.irfft(np.append(0, integrated), points, norm="forward")
-    return np.append(waves - waves[0], 0) + np.linspace(0, mass, points + 1)
+    series = np.fft.irfft(np.append(0, integrated), points, norm="forward")
+    return np.append(series - series[0], 0) + np.linspace(0, mass, points + 1)
 
 
 def _envelope(wiggles: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The Kramers equation: what infinitely many particles with a mass would do."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 
@@ -29,15 +30,15 @@ def kramers(problem: Problem, tolerance: float, particles: float) -> tuple[Fokke
     """The solution, and whether it meets the tolerance. A hard problem gets the digits that `particles` can use."""
     scalars = Scalars(problem)
     judged = len(scalars.names) + len(problem.potential.dividers) + 1
-    measured: dict[int, np.ndarray] = {}
+    measured: dict[Hashable, np.ndarray] = {}
 
     def measure(solution: Solution) -> np.ndarray:
-        if id(solution) not in measured:  # the solver keeps all its solutions
-            measured[id(solution)] = _measure(problem, scalars, solution)
-        return measured[id(solution)]
+        if solution.key not in measured:
+            measured[solution.key] = _measure(problem, scalars, solution)
+        return measured[solution.key]
 
     try:
-        solver = Solver(problem.potential, problem.protocol, problem.start, problem.repeat)
+        solver = Solver(problem.potential, problem.protocol, problem.start, problem.repeat, problem.solved)
         found = refined(solver, measure, judged, tolerance, partial(_unnoticed, problem, scalars, particles))
     except SimulationError as error:
         return unsolved(problem, str(error)), False

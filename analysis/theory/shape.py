@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from langevin.densities.cycle_map import FEW_CYCLES
+from langevin.densities.ladder import Fineness, refine
 from langevin.densities.phases import Quantity
-from langevin.functions.extrapolation import limit
+from langevin.functions.extrapolation import Limit, limit
 from langevin.problem import Problem
 
-from .characteristic import Fineness, PhaseSolver
+from .characteristic import PhaseSolver
 
 # Wavenumbers times the spread. Each is twice the one before, whose variance it gives.
 _OCTAVES = 2.0 ** np.arange(-2, 7)
@@ -23,22 +24,26 @@ _SMALL = 0.002
 _ROUNDING, _ROUNDING_OF_MANY_CYCLES = 1e-12, 1e-8
 # In kT. No process whose energy lies further than this from the mean happens often enough to matter.
 _FURTHEST = 30
-# Beyond this the waves see only fine detail, and their error is allowed for rather than refined away.
+# Higher wavenumbers see only fine detail, and their error is allowed for rather than refined away.
 _BROAD = _OCTAVES <= 4
 _MOST_COST = 3e8
 
 
 @dataclass(frozen=True)
 class Shape:
-    """`waves` holds ⟨e^(ik(X − ⟨X⟩))⟩ for each of the `wavenumbers`, and `error` its numerical error."""
+    """`characteristic` holds ⟨e^(ik(X − ⟨X⟩))⟩ for each of the `wavenumbers`, and `error` its numerical error."""
 
     wavenumbers: np.ndarray
-    waves: np.ndarray
+    characteristic: np.ndarray
     error: np.ndarray
     #: The fourth central moment over the square of the variance.
     kurtosis: float
     #: Events that are rarer than the rounding are missing from the kurtosis. They may carry this much variance.
     hidden_variance: float
+
+    @property
+    def waves(self) -> np.ndarray:  # ALIAS
+        return self.characteristic
 
     @property
     def resolved(self) -> bool:
@@ -55,15 +60,14 @@ def shape_of(problem: Problem, quantity: Quantity, spread: float, tolerance: flo
     for_moments = [_SMALL / math.sqrt(max(rough_kurtosis / 3, 1)), _SMALL, low, 2 * low]
     k, octaves = np.concatenate([for_moments, _OCTAVES]) / spread, slice(len(for_moments), None)
     centred = functools.cache(lambda space, time: _centred(solver.solve(space, time, k), k))
-    fineness = Fineness()
-    while True:
+
+    def extrapolate(fineness: Fineness) -> tuple[tuple[Limit, np.ndarray], float, float]:
         result = limit([[centred(space, time) for time in fineness.times] for space in fineness.spaces])
-        faded = _faded(result.value[1], centred(fineness.spaces[-1], fineness.times[-1])[1])
-        space_error = abs(result.space_move[octaves][_BROAD]).max()
-        time_error = (abs(result.time_move[octaves]) + faded)[_BROAD].max()
-        if space_error + time_error <= tolerance or 2 * solver.cost(fineness, len(k)) > _MOST_COST:
-            break
-        fineness = fineness.refined(space_error, time_error)
+        faded = _faded(result.value[1], centred(*fineness.finest)[1])
+        in_space, in_time = abs(result.space_move[octaves]), abs(result.time_move[octaves]) + faded
+        return (result, faded), in_space[_BROAD].max(), in_time[_BROAD].max()
+
+    (result, faded), _, _ = refine(extrapolate, tolerance, lambda fineness: solver.cost(fineness, len(k)), _MOST_COST)
     kurtosis = max(float(_fourth_difference(result.value[2], result.value[3]) / low**4), 1.0)
     if problem.repeat > FEW_CYCLES:  # a sum of many is nearly Gaussian, and less than that is rounding
         kurtosis = max(kurtosis, 3.0)
@@ -99,7 +103,7 @@ def _fourth_difference(once: np.ndarray, twice: np.ndarray) -> np.ndarray:
 
 
 def _faded(best: complex, finest: complex) -> np.ndarray:
-    """Whether even the finest mesh adds so much variance that it damps each wave away.
+    """Whether even the finest mesh adds so much variance that it damps the function away at each wavenumber.
 
     All meshes then give nearly zero, and their agreement would pass for convergence.
     """

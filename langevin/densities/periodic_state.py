@@ -1,5 +1,6 @@
 """The density that one cycle maps onto itself, in the limit of small cells and steps."""
 
+import functools
 import math
 
 import numpy as np
@@ -10,8 +11,9 @@ from ..potentials.equilibrium import Equilibrium
 from ..protocols.protocol import Protocol
 from ..protocols.schedule import Pace
 from .grid import Grid
+from .ladder import Fineness, Ladder, refine
 from .meshes import doubt_about_meshes, rough_schedule
-from .propagator import NEGLIGIBLE, Propagator
+from .propagator import NEGLIGIBLE
 from .start import PeriodicState
 
 # Meshes are halved until they move this share of the probability. The error is several times smaller than the move.
@@ -27,20 +29,19 @@ def periodic_state(grid: Grid, protocol: Protocol, pace: Pace) -> PeriodicState:
     if (protocol.values == protocol.values[0]).all() and not potential.drive_at(protocol.values[0]):
         return PeriodicState(potential.equilibrium(protocol.values[0]), 0.0, None)
     levels = _Levels(grid, protocol, pace)
-    grids = meshes = 3
-    while True:
-        table = [[levels.log_density(i, j) for j in range(meshes)] for i in range(grids)]
+    read = functools.cache(levels.log_density)
+
+    def extrapolate(fineness: Fineness) -> tuple[Equilibrium, float, float]:
+        """From all the levels so far, which at first are three of each kind."""
+        table = [[read(space, time) for time in range(fineness.time + 3)] for space in range(fineness.space + 3)]
         found = limit(table)
         # Far out in a tail the levels differ too much to be extrapolated.
-        log_density = found.value.clip(table[-1][-1] - 2, table[-1][-1] + 2)
-        law = levels.law(log_density)
+        law = levels.law(found.value.clip(table[-1][-1] - 2, table[-1][-1] + 2))
         space, time = (law.probability @ abs(move).mean(axis=0) / 2 for move in (found.space_move, found.time_move))
-        if space + time < _TOLERANCE or 2 * levels.size(grids - 1, meshes - 1) > _BUDGET:
-            return PeriodicState(law, float(space + time), doubt_about_meshes(grid, protocol))
-        if space > time:
-            grids += 1
-        else:
-            meshes += 1
+        return law, space, time
+
+    law, _, error = refine(extrapolate, _TOLERANCE, lambda at: levels.ladder.size(at.space + 2, at.time + 2), _BUDGET)
+    return PeriodicState(law, error, doubt_about_meshes(grid, protocol))
 
 
 class _Levels:
@@ -51,26 +52,12 @@ class _Levels:
 
     def __init__(self, grid: Grid, protocol: Protocol, pace: Pace) -> None:
         self._grid = grid.refined(2) if grid.sharp else grid  # a cubic needs four cells in each compartment
-        self._protocol, self._schedule = protocol, rough_schedule(protocol, pace, 64)
+        self.ladder = Ladder(self._grid, protocol, rough_schedule(protocol, pace, 64))
         self._points = subdivide(self._grid.faces, _POINTS_PER_CELL)
         offsets = 0.5 + np.array([[-0.5], [0.5]]) / math.sqrt(3)
         self._places = self._points[:-1] + offsets * np.diff(self._points)
         self._last_row = protocol.rows_at(protocol.duration, "left")
         self._energy = self._thermal_energy(self._places)
-        self._solved: dict[tuple[int, int], np.ndarray] = {}
-        self._read: dict[tuple[int, int], np.ndarray] = {}
-
-    def size(self, in_space: int, in_time: int) -> int:
-        return len(self._grid.widths) * self._schedule.steps * 2 ** (in_space + in_time)
-
-    def log_density(self, in_space: int, in_time: int) -> np.ndarray:
-        if (in_space, in_time) not in self._read:
-            grid = self._grid.refined(2**in_space)
-            guess = self._solved.get((in_space, in_time - 1))
-            probability = Propagator(grid, self._schedule.refined(self._protocol, 2**in_time)).fixed_point(guess)
-            self._solved[in_space, in_time] = probability
-            self._read[in_space, in_time] = self._interpolated(grid, probability)
-        return self._read[in_space, in_time]
 
     def law(self, log_density: np.ndarray) -> Equilibrium:
         """The distribution whose logarithm runs straight through the two values in each interval."""
@@ -81,8 +68,9 @@ class _Levels:
     def _thermal_energy(self, x: np.ndarray) -> np.ndarray:
         return self._grid.potential.thermal_energy_at(x, self._last_row).clip(max=1e12)
 
-    def _interpolated(self, grid: Grid, probability: np.ndarray) -> np.ndarray:
+    def log_density(self, space: int, time: int) -> np.ndarray:
         """Over short distances the density follows the last Boltzmann factor, so its ratio to that is smooth."""
+        grid, probability = self.ladder.grid(space), self.ladder.limit_cycle(space, time)
         log_density = np.log(np.maximum(probability, NEGLIGIBLE) / grid.widths)
         log_ratio = log_density + self._thermal_energy(grid.centres)
         cells, weights = grid.cubic_weights(self._places)

@@ -12,13 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..densities.evolution import evolve
-from ..densities.grid import Grid
-from ..densities.meshes import doubt_about_meshes, rough_schedule
+from ..densities.meshes import doubt_about_meshes
 from ..densities.propagator import Propagator
 from ..problem import Problem
 from ..protocols.schedule import Schedule
 
-# The first so many cycles are followed one by one. Then half as many groups of two follow, of four, and so on.
+# The halvings of the cells and of the steps on which the mean heat is followed.
+_SPACE, _TIME = 1, 3
+# This many cycles are followed one by one. Then come half as many groups of two cycles, of four, and so on.
 _SINGLE_CYCLES = 32
 # A flow that would carry less than this share of the cycle's heat is rounding, or the last of a relaxation.
 _NEGLIGIBLE = 1e-7
@@ -66,16 +67,15 @@ class MeanHeat:
         if problem.surroundings.mass:
             from ..densities.phase_space.heat import mean_heat
 
-            course = mean_heat(problem.potential, problem.protocol, problem.start, problem.repeat)
-            self._time, self.why_unknown = course.time, course.doubt
-            self._cycles = [_Cycles(first, count, heat) for first, count, heat in course.groups]
+            found = mean_heat(problem.potential, problem.protocol, problem.start, problem.repeat, problem.solved)
+            self._time, self.why_unknown = found.time, found.doubt
+            self._cycles = [_Cycles(first, count, heat) for first, count, heat in found.groups]
         else:
-            grid = problem.grid.refined(2)
-            mesh = rough_schedule(problem.protocol, problem.pace).refined(problem.protocol, 8)
+            grid, mesh = problem.ladder.grid(_SPACE), problem.ladder.schedule(_TIME)
             self._time = mesh.time
             self._cycles = [
                 _Cycles(first, count, evolve(grid, mesh, probability, np.empty(0, int)).heat)
-                for first, count, probability in _groups_of_cycles(problem, grid, mesh)
+                for first, count, probability in _groups_of_cycles(problem)
             ]
         self._absorbed = sum(cycles.count * _taken_in(np.diff(cycles.heat)) for cycles in self._cycles)
         self._exchanged = sum(cycles.count * float(abs(np.diff(cycles.heat)).sum()) for cycles in self._cycles)
@@ -123,12 +123,13 @@ def _taken_in(heats: np.ndarray) -> float:
     return float(-heats.clip(max=0).sum())
 
 
-def _groups_of_cycles(problem: Problem, grid: Grid, mesh: Schedule) -> Iterator[tuple[int, int, np.ndarray]]:
+def _groups_of_cycles(problem: Problem) -> Iterator[tuple[int, int, np.ndarray]]:
     """Each group's first cycle, its number of cycles, and the cells' probabilities with which a typical one begins."""
-    cycle = Propagator(grid, mesh)
     if problem.start.kind == "periodic":
-        yield 0, problem.repeat, cycle.fixed_point()
+        yield 0, problem.repeat, problem.ladder.limit_cycle(_SPACE, _TIME)
         return
+    grid, mesh = problem.ladder.grid(_SPACE), problem.ladder.schedule(_TIME)
+    cycle = Propagator(grid, mesh)
     probability, first, stride = grid.initial(problem.start, mesh.rows[0]), 0, 1
     while (left := problem.repeat - first) > stride:
         following = cycle.stride(probability, stride, ahead=left)

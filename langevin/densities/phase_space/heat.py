@@ -10,6 +10,7 @@ from ...functions.tabulation import running_sum
 from ...potentials.base import Potential
 from ...protocols.protocol import Protocol
 from ..cycle_map import FEW_CYCLES, CycleMap
+from ..solved import Solved
 from ..start import Start
 from .cycle import Cycle, P
 from .refinement import fitted_box
@@ -19,7 +20,7 @@ _PARTS = 3
 
 
 @dataclass(frozen=True)
-class HeatCourse:
+class HeatInTime:
     #: The nodes of one cycle.
     time: np.ndarray
     #: For each group of cycles that are alike: its first cycle, how many it has, and the mean heat into the bath
@@ -29,12 +30,12 @@ class HeatCourse:
     doubt: str | None
 
 
-def mean_heat(potential: Potential, protocol: Protocol, start: Start, repeat: int) -> HeatCourse:
+def mean_heat(potential: Potential, protocol: Protocol, start: Start, repeat: int, solved: Solved) -> HeatInTime:
     """`protocol` is one cycle. This never fails: it gives a `doubt`."""
     try:
-        solver = Solver(potential, protocol, start, repeat)
+        solver = Solver(potential, protocol, start, repeat, solved)
         cycle = solver.cycle(fitted_box(solver), _PARTS)
-        return HeatCourse(cycle.schedule.time, list(_groups(solver, cycle)), None)
+        return HeatInTime(cycle.schedule.time, list(_groups(solver, cycle)), None)
     except (InputError, SimulationError) as error:
         return _guessed(potential, protocol, repeat, f"the Kramers equation cannot be solved, as {error}")
 
@@ -48,7 +49,9 @@ def _groups(solver: Solver, cycle: Cycle) -> Iterator[tuple[int, int, np.ndarray
         masses.append(density.sum())
         return played.fields[P]
 
-    cycle_map, density = CycleMap(play, KRYLOV_TOLERANCE), solver.initial(cycle.box, _PARTS)
+    # Meshes are taken in the order of `refined`, whose limit cycles are then the same ones.
+    *_, density = (solver.initial(cycle.box, parts) for parts in range(2, _PARTS + 1))
+    cycle_map = CycleMap(play, KRYLOV_TOLERANCE)
     if solver.start.kind == "periodic":
         play(density)
         yield 0, solver.repeat, heats[0]
@@ -64,8 +67,8 @@ def _groups(solver: Solver, cycle: Cycle) -> Iterator[tuple[int, int, np.ndarray
                 first += count
 
 
-def _guessed(potential: Potential, protocol: Protocol, repeat: int, doubt: str) -> HeatCourse:
+def _guessed(potential: Potential, protocol: Protocol, repeat: int, doubt: str) -> HeatInTime:
     """Heat flows inward while the bath is hotter than on average."""
     time = np.linspace(0, protocol.duration, 257)
     temperature = potential.temperature_at(protocol.rows_at((time[1:] + time[:-1]) / 2))
-    return HeatCourse(time, [(0, repeat, running_sum(temperature.mean() - temperature) / len(temperature))], doubt)
+    return HeatInTime(time, [(0, repeat, running_sum(temperature.mean() - temperature) / len(temperature))], doubt)

@@ -7,6 +7,7 @@ from ...errors import InputError, SimulationError
 from ...potentials.base import Potential
 from ...potentials.equilibrium import Equilibrium
 from ...protocols.protocol import Protocol
+from ..solved import Solved
 from ..start import PeriodicState, Start
 from ..velocities import VelocityLaw
 from .box import Box
@@ -21,11 +22,11 @@ _MARKS = 24
 _UNCONVERGED = 0.05
 
 
-def periodic_state(potential: Potential, protocol: Protocol, start: Start) -> PeriodicState:
+def periodic_state(potential: Potential, protocol: Protocol, start: Start, solved: Solved) -> PeriodicState:
     if (protocol.values == protocol.values[0]).all() and not potential.drive_at(protocol.values[0]):
         return PeriodicState(potential.equilibrium(protocol.values[0]), 0.0, None)
     try:
-        solver = Solver(potential, protocol, start, 1)
+        solver = Solver(potential, protocol, start, 1, solved)
         marked = solver.first_box
         x, u = (np.linspace(axis.low, axis.high, _MARKS + 2)[1:-1] for axis in (marked.x, marked.u))
 

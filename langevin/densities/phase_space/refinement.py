@@ -180,9 +180,10 @@ def _ambiguity(solver: Solver, box: Box) -> float:
 
     A coarse box leaks through the barrier and passes this test, but then differs from the finer ones.
     """
-    state = solver.solve(box, 1).initial
-    lopsided = state * (box.x.points - box.x.low)
-    distance = float(abs(solver.limit_cycle(box, 1, lopsided / lopsided.sum()) - state).sum())
+    solution = solver.solve(box, 1)
+    lopsided = solution.initial * (box.x.points - box.x.low)
+    found = solver.once(("lopsided", solution.key), lambda: solver.limit_cycle(box, 1, lopsided / lopsided.sum()))
+    distance = float(abs(found - solution.initial).sum())
     if distance > _AMBIGUOUS:
         raise InputError(
             "no single periodic state can be found: a barrier is so high throughout the cycle that particles hardly "

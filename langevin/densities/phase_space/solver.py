@@ -1,6 +1,7 @@
 """A density through all the repeats of a protocol, on any box and mesh, with a count of what that costs."""
 
 import math
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...protocols.schedule import Schedule
 from ..cycle_map import FEW_CYCLES, CycleMap
 from ..grid import require_finite
 from ..repeats import Totals
+from ..solved import Result, Solved
 from ..start import Start
 from .box import Box
 from .cycle import E0, WE0, WW, XX, Cycle, Fit, Ledger, P, Pass, W, X
@@ -29,7 +31,10 @@ _MOST_SHOWN = 400
 class Solution:
     """Totals count from the very start."""
 
+    #: What it is kept under.
+    key: Hashable
     box: Box
+    fit: Fit
     initial: np.ndarray
     #: The last cycle, and the work and heat that came before it.
     last: Pass
@@ -46,17 +51,28 @@ class Solution:
 
 
 class Solver:
-    """Every mesh cuts the steps of the first `schedule` into a whole number of `parts`."""
+    """Every mesh cuts the steps of the first `schedule` into a whole number of `parts`.
 
-    def __init__(self, potential: Potential, protocol: Protocol, start: Start, repeat: int) -> None:
+    All the solvers of one problem share what is `solved`. Each still counts the cost of whatever it asks for, so
+    how far it refines does not depend on what the others have done.
+    """
+
+    def __init__(
+        self, potential: Potential, protocol: Protocol, start: Start, repeat: int, solved: Solved | None = None
+    ) -> None:
         self.potential, self.protocol, self.start, self.repeat = potential, protocol, start, repeat
-        self.first_box, self.schedule = first_box_and_mesh(potential, protocol, start, repeat)
+        self._solved = solved or Solved()
+        self.first_box, self.schedule = self._solved.once(
+            "trial run", lambda: first_box_and_mesh(potential, protocol, start, repeat)
+        )
         count = len(self.schedule.time)
         self.shown = np.unique(np.append(np.linspace(0, count - 1, _MOST_SHOWN).astype(int), [1, count - 2]))
         self.spent = 0.0
         self.fits: dict[Box, Fit] = {}
         self._solutions: dict[tuple[Box, int], Solution] = {}
+        # For each box: its last limit cycle, from which the next search begins, and the meshes of all so far.
         self._limit_cycles: dict[Box, np.ndarray] = {}
+        self._searched: dict[Box, tuple[int, ...]] = {}
         # What the last solution cost, in passes with all the fields.
         self._passes = min(repeat, FEW_CYCLES) + (3.0 if start.kind == "periodic" else 0.0)
 
@@ -72,7 +88,21 @@ class Solver:
     def _pass_cost(self, box: Box, parts: int, fields: int | None = None) -> float:
         is_ring = self.potential.surroundings.period is not None
         points = box.u.count * (box.x.count + box.x.terms) / 2 * (0.3 + (fields or 3 + is_ring))
-        return self.schedule.steps * parts * (1.5e-4 + 7e-5 * is_ring + points * 1e-9 * (18 + box.u.count / 16))
+        cost = self.schedule.steps * parts * (1.5e-4 + 7e-5 * is_ring + points * 1e-9 * (18 + box.u.count / 16))
+        return round(cost * 2**30) / 2**30  # such numbers add up exactly, in any order
+
+    def _spend(self, cost: float) -> None:
+        self.spent += cost
+        if self.spent > 1.5 * MOST_COST:
+            raise SimulationError("the density settles over so many cycles that following it would take too long")
+
+    def once(self, key: Hashable, solve: Callable[[], Result]) -> Result:
+        """`Solved.once`, at the cost that it had when it was solved."""
+        before = self.spent
+        result, cost = self._solved.once(key, lambda: (solve(), self.spent - before))
+        self.spent = before
+        self._spend(cost)
+        return result
 
     def cycle(self, box: Box, parts: int, zero: float = 0.0) -> Cycle:
         schedule = self.schedule.refined(self.protocol, parts)
@@ -82,9 +112,7 @@ class Solver:
         return np.append(0, np.where(np.diff(self.schedule.time) > 0, parts, 1).cumsum())[self.shown]
 
     def play(self, cycle: Cycle, fields: np.ndarray) -> Pass:
-        self.spent += self._pass_cost(cycle.box, cycle.schedule.steps // self.schedule.steps, len(fields))
-        if self.spent > 1.5 * MOST_COST:
-            raise SimulationError("the density settles over so many cycles that following it would take too long")
+        self._spend(self._pass_cost(cycle.box, cycle.schedule.steps // self.schedule.steps, len(fields)))
         played = cycle.play(Ledger(cycle.box, fields))
         require_finite(played.fields)
         return played
@@ -93,7 +121,9 @@ class Solver:
         """Each mesh has its own limit cycle, so that the error of a periodic start is extrapolated with the rest."""
         if self.start.kind == "periodic":
             guess = self._limit_cycles[box] if box in self._limit_cycles else self.first_guess(box)
-            self._limit_cycles[box] = self.limit_cycle(box, parts, guess)
+            self._searched[box] = (*self._searched.get(box, ()), parts)
+            key = "limit cycle", box, self._searched[box]
+            self._limit_cycles[box] = self.once(key, lambda: self.limit_cycle(box, parts, guess))
             return self._limit_cycles[box]
         if self.start.equilibrium:
             return _maxwell_boltzmann(box, self.schedule, [0])
@@ -112,19 +142,19 @@ class Solver:
 
     def solve(self, box: Box, parts: int) -> Solution:
         if (box, parts) not in self._solutions:
-            before = self.spent
-            self._solutions[box, parts] = self._solve(box, parts)
+            before, initial = self.spent, self.initial(box, parts)
+            key = "solution", box, parts, self._searched.get(box), self.repeat
+            solution = self._solutions[box, parts] = self.once(key, lambda: self._solve(key, box, parts, initial))
+            self.fits[box] = solution.fit
             self._passes = (self.spent - before) / self._pass_cost(box, parts)
         return self._solutions[box, parts]
 
-    def _solve(self, box: Box, parts: int) -> Solution:
-        initial = self.initial(box, parts)
+    def _solve(self, key: Hashable, box: Box, parts: int, initial: np.ndarray) -> Solution:
         cycle = self.cycle(box, parts, float(np.sum(initial * self.cycle(box, 1).energy(0))))
         run = _Run(self, cycle, cycle.loaded(initial))
         run.advance(self.repeat - 1)
         earlier_work, earlier_heat = run.work, run.heat
         last = run.play()
-        self.fits[box] = run.fit
         fields, products, energy = last.fields, run.products, cycle.energy(-1)
         sums = fields.sum(axis=(1, 2))
         heat = sums[W] + sums[E0] - np.sum(energy * fields[P])
@@ -132,7 +162,9 @@ class Solver:
         heat_square += np.sum(energy * (energy * fields[P] - 2 * (fields[W] + fields[E0])))
         turns = sums[X] if len(sums) > X else 0.0
         return Solution(
+            key=key,
             box=box,
+            fit=run.fit,
             initial=initial,
             last=last,
             earlier_work=earlier_work,

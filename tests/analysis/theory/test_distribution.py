@@ -5,9 +5,10 @@ from scipy import special, stats
 
 import analysis
 import langevin
-from analysis.theory.characteristic import Fineness, PhaseSolver
+from analysis.theory.characteristic import PhaseSolver
 from analysis.theory.distribution import distribution
 from langevin import Protocol
+from langevin.densities.ladder import Fineness
 from langevin.problem import Problem
 
 Q = [-4, 0.2, 0.3, 0.5, 0.7, 0.9, 1.2]

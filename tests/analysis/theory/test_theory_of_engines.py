@@ -124,7 +124,7 @@ def test_a_flat_ring_under_a_changing_force_and_bath_is_gaussian():
     assert (abs(found.cdf(q) - exact.cdf(q)) <= found.error_at(q)).all() and found.error < 2e-3
     shape = shape_of(problem, "heat", solution.heat_std, 1e-3)
     assert shape.resolved and shape.kurtosis == pytest.approx(3, rel=0.01)
-    assert (abs(shape.waves - np.exp(-0.5 * work_variance * shape.wavenumbers**2)) <= shape.error + 1e-6).all()
+    assert (abs(shape.characteristic - np.exp(-0.5 * work_variance * shape.wavenumbers**2)) <= shape.error + 1e-6).all()
 
 
 def test_steps_in_a_changing_bath_against_the_eigenmodes_of_a_box():
