@@ -3,8 +3,11 @@
 To be quick, each job stops once it has accepted the study. The tests of each subject run such jobs to the end.
 """
 
+import contextlib
+import io
 import math
 import re
+import sys
 from unittest import mock
 
 import pytest
@@ -40,18 +43,43 @@ def euler(x, step):
     return x + step.D * step.force * step.dt + step.noise
 
 
-def until(computation, function, *files, **options):
+def until(computation, function):
     """A job that calls `function` on a study's problem, and stops where the computation would begin."""
 
     def job(study):
         point = study.point()
         with mock.patch(computation, mock.PropertyMock(side_effect=Accepted)):
-            function(*files, point.potential, point.protocol, start=point.run.start, **options)
+            function(point.potential, point.protocol, start=point.run.start)
 
     return job
 
 
+class StoppingTerminal(io.StringIO):
+    def isatty(self):
+        if sys._getframe(1).f_globals["__name__"].startswith(("langevin.", "analysis.")):
+            raise Accepted
+        return False  # Numba asks too
+
+
+def until_progress(function, **options):
+    """A job that stops when `function` turns to the terminal to show its progress."""
+
+    def job(study):
+        point = study.point()
+        with contextlib.redirect_stderr(StoppingTerminal()):
+            function(point.potential, point.protocol, start=point.run.start, **options)
+
+    return job
+
+
+def analyze(file, study):
+    point = study.point()
+    analysis.analyze(file, point.potential, point.protocol, start=point.run.start)
+
+
 def on_a_file(function):
+    """A job that stops when `function` finds that its file is missing."""
+
     def job(study):
         try:
             function("absent.csv", study=study)
@@ -61,17 +89,16 @@ def on_a_file(function):
     return job
 
 
-CHOOSING_STEPS = "langevin.running.plan.Plan.cycle_steps"
 JOBS = {
-    "`run`": until(CHOOSING_STEPS, langevin.simulate),
+    "`run`": until_progress(langevin.simulate),
     "`bench`": until("analysis.benchmarking.measuring.solve", analysis.bench),
-    "`optimize`": until("analysis.design.optimize._Designer", analysis.optimize, bounds={"centre": [1, 2]}),
-    "`analyze`": until("analysis.recordings.recording.read_samples", analysis.analyze, "u.csv"),
+    "`optimize`": until_progress(analysis.optimize, bounds={"centre": [1, 2]}),
+    "`analyze`": on_a_file(analyze),
     "`calibrate`": on_a_file(analysis.calibrate),
     "`estimate`": on_a_file(analysis.estimate),
     "`fokker_planck`": until("analysis.theory.fokker_planck._refine", analysis.fokker_planck),
     "`distributions`": until("analysis.theory.distribution.find_atoms", analysis.distributions),
-    "Your own integrator": until(CHOOSING_STEPS, langevin.simulate, integrator=euler),
+    "Your own integrator": until_progress(langevin.simulate, integrator=euler),
 }
 
 

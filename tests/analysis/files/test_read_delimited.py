@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -195,6 +196,18 @@ def test_long_files_keep_their_line_numbers_and_one_decimal_mark(read):
         rows[11_000] = f"11000;{cell};1\n"
         with pytest.raises(InputError, match=message):
             read("time;x;a\n\n" + "".join(rows))
+
+
+@pytest.mark.parametrize("contents", [None, b"time,x\n0,1\n1,?\n", b"time,x\n1,1\n0,1\n", b"\x93NUMPY", "a result"])
+def test_an_error_names_its_file_once(tmp_path, contents):
+    path = tmp_path / "faulty"
+    if contents == "a result":
+        contents = next((ROOT / "tests/stored/v2").glob("*.h5")).read_bytes()[:-1] + b"?"
+    if contents:
+        path.write_bytes(contents)
+    with pytest.raises(InputError) as caught:
+        analysis.analyze(path, langevin.Smooth("x^2"))
+    assert str(caught.value).startswith(str(path)) and str(caught.value).count(str(path)) == 1
 
 
 def test_the_limit_on_bytes(tmp_path):
