@@ -96,7 +96,7 @@ JOBS = {
     "`analyze`": on_a_file(analyze),
     "`calibrate`": on_a_file(analysis.calibrate),
     "`estimate`": on_a_file(analysis.estimate),
-    "`fokker_planck`": until("analysis.theory.fokker_planck._refine", analysis.fokker_planck),
+    "`fokker_planck`": until("analysis.theory.fokker_planck._solution", analysis.fokker_planck),
     "`distributions`": until("analysis.theory.distribution.find_atoms", analysis.distributions),
     "Your own integrator": until_progress(langevin.simulate, integrator=euler),
 }
