@@ -14,7 +14,8 @@ from langevin.problem import Problem
 from langevin.protocols.protocol import Protocol
 
 from ..estimates.conditions import Conditions
-from ..estimates.free_energy import FEWEST_EFFECTIVE, Estimate, ExponentialAverage
+from ..estimates.estimate import Estimate
+from ..estimates.exponential import FEWEST_EFFECTIVE, ExponentialAverage
 from ..estimates.means import Moments
 from .backwards import Backwards
 from .entropy import PhaseEntropy, entropy_of

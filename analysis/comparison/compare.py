@@ -9,7 +9,6 @@ from langevin.results.ensemble import Ensemble
 from langevin.running.progress import notebook_wait
 
 from ..estimates.free_energy import conditions_of, crooks, require_one_mass
-from ..estimates.two_directions import CONTRADICTION
 from ..files.column_units import refuse_conflicts
 from ..recordings.recording import Recording
 from .recorded import compare_recording
@@ -53,7 +52,7 @@ def compare(trajectories: Ensemble | Recording, reverse: Ensemble | Recording | 
     bennett = in_kT(verdict(change, checks.free_energy_change / temperature, change.error), temperature)
     slope = verdict(line.slope, 1.0, _SLOPE_SHIFT)
     warnings = [f"In reverse: {message}" for message in reverse.warnings]
-    if bennett.holds is False or slope.holds is False or CONTRADICTION in (bennett.doubt or ""):
+    if bennett.holds is False or slope.holds is False or change._contradicts_theorem:
         warnings.append("VIOLATION: the two directions break Crooks' theorem. Check kT and the potential.")
     return _amended(result, dataclasses.replace(checks, bennett=bennett, crooks_slope=slope), warnings)
 

@@ -14,7 +14,6 @@ from langevin.results.ensemble import Ensemble
 
 from .conditions import Conditions
 from .estimate import Estimate as Estimate
-from .exponential import FEWEST_EFFECTIVE as FEWEST_EFFECTIVE  # ALIAS
 from .exponential import ExponentialAverage as ExponentialAverage
 from .means import Mean, Moments
 from .two_directions import acceptance_ratio, crooks_slope

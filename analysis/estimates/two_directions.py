@@ -23,7 +23,6 @@ _LEAST_SHARE = 0.95
 _LEAST_SHARE_FITTED = 0.6
 _NO_OVERLAP = "too few forward and reverse trajectories overlap in work"
 _CONTRADICTION = "contradict Crooks' relation"
-CONTRADICTION = _CONTRADICTION  # ALIAS
 _ADVICE = "check kT and that both directions start in equilibrium"
 
 

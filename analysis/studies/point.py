@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from langevin.error_state import default_error_state
-from langevin.errors import InputError
+from langevin.errors import InputError, naming_file
 from langevin.integrators import integrator_for
 from langevin.observables import observables
 from langevin.problem import Problem
@@ -71,17 +71,14 @@ class Point:
     @contextlib.contextmanager
     def blamed(self, section: str = "") -> Iterator[None]:
         """Adds the study's name and this point to a complaint."""
-        try:
-            yield
-        except InputError as error:
-            if str(error).startswith(f"{self._path}:"):
+        with naming_file(self._path):
+            try:
+                yield
+            except InputError as error:
+                if error._file != self._path:  # or an inner block has said where
+                    where = f"at {self.label}: " * bool(self.label) + f"[{section}] " * bool(section)
+                    error.args = (f"{where}{error}",)
                 raise
-            where = f"{self._path}:"
-            if self.label:
-                where += f" at {self.label}:"
-            if section:
-                where += f" [{section}]"
-            raise InputError(f"{where} {error}") from None
 
     @property
     def protocol(self) -> Protocol:
