@@ -22,7 +22,8 @@ from ..theory.fokker_planck import FokkerPlanck
 from .entropy import PhaseEntropy
 from .rarity import HOPELESS
 
-# What a run of n misses is about 1/n of an average, which must be far less than the error of N forward trajectories.
+# A reversed run of n trajectories misses about 1/n of an average. That must be far below 1/√N, the relative error
+# of N forward ones, so n is `_PER_ROOT`·√N.
 _FEWEST, _PER_ROOT = 2048, 20
 
 

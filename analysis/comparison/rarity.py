@@ -16,7 +16,7 @@ from langevin.protocols.schedule import Pace, Schedule
 
 #: Stands for an overflow, and for all else that no sample could reach.
 HOPELESS = 700
-# More cells than this are followed through no more than a tenth as many cycles, or it would take too long.
+# On a larger grid, the weights are not followed through more than one cycle for every ten cells: it takes too long.
 _MOST_CELLS_OF_MANY_CYCLES = 600
 
 

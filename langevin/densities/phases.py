@@ -19,9 +19,9 @@ from .moments import Charges
 from .start import Start
 from .tridiagonal import FROM_LAST, INVERSE, LEFTWARD, RIGHTWARD, TO_LAST
 
-# So many wavenumbers move together at most, which keeps them in the cache.
+# At most this many wavenumbers move together, which keeps them in the cache.
 _BLOCK = 128
-# Among evenly spaced wavenumbers only so many need a sine and a cosine. Each of the rest follows from an earlier one.
+# Among evenly spaced wavenumbers only this many need a sine and a cosine. Each of the rest follows from an earlier one.
 _STRIDE = 16
 _REAL, _IMAGINARY = range(2)
 
@@ -158,7 +158,10 @@ def _steps(
     charges: np.ndarray,
     spreads: np.ndarray,
 ) -> None:
-    """Diffuse and turn, step after step. `real` and `imaginary` have a row for each cell and a column for each k."""
+    """Diffuse and turn, step after step. `real` and `imaginary` have a row for each cell and a column for each k.
+
+    This is `solve_on_line` with the turn built into its backward sweep, which is 1.5 to 3 times as fast.
+    """
     cells, width = real.shape
     cosine, sine = aligned_zeros(width, np.float64), aligned_zeros(width, np.float64)
     # What the sweep found in the cell before this one.

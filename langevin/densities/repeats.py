@@ -62,9 +62,20 @@ def _many_cycles(moments: Moments, carried: np.ndarray, gains: np.ndarray, cycle
     _shift(carried, -means)
     carried[:, EXP] = 0
     scales = _scales(carried.sum(axis=0), cycles)
+    heats: list[np.ndarray] = []
+    drive_works: list[float] = []
+
+    def play(state: np.ndarray) -> np.ndarray:
+        state = state.copy()
+        log = moments.run(state, _NO_NODES)[0]
+        heats.append(_heats(log))
+        drive_works.append(log[:, DRIVE].sum())
+        _shift(state, -gains)
+        return state
+
     for _ in range(_MOST_ATTEMPTS):
-        cycle = _CentredCycle(moments, gains)
-        krylov = CycleMap(cycle.play).krylov(carried, cycles, scales)
+        del heats[:], drive_works[:]
+        krylov = CycleMap(play).krylov(carried, cycles, scales)
         totals.plays += krylov.plays
         end = krylov.end()
         end /= end[:, P].sum()
@@ -75,28 +86,11 @@ def _many_cycles(moments: Moments, carried: np.ndarray, gains: np.ndarray, cycle
         gains, scales = gains + sums / cycles, np.maximum(scales, _scales(end.sum(axis=0), 0))
     else:
         raise SimulationError("the spread of work and heat is lost to rounding over so many repeats; play fewer")
-    for heats, drive_works in krylov.block_sums(cycle.heats, cycle.drive_works):
-        totals.add(heats, drive_works.sum())
+    for heat, drive_work in krylov.block_sums(heats, drive_works):
+        totals.add(heat, drive_work.sum())
     carried[:] = end
     _shift(carried, means + cycles * gains)
     carried[:, EXP] = carried[:, P] if tilted is None else tilted
-
-
-class _CentredCycle:
-    """A cycle that takes `gains` off again. It notes the heat and the work that each play gave."""
-
-    def __init__(self, moments: Moments, gains: np.ndarray) -> None:
-        self._moments, self._gains = moments, gains
-        self.heats: list[np.ndarray] = []
-        self.drive_works: list[float] = []
-
-    def play(self, state: np.ndarray) -> np.ndarray:
-        carried = state.copy()
-        log = self._moments.run(carried, _NO_NODES)[0]
-        self.heats.append(_heats(log))
-        self.drive_works.append(log[:, DRIVE].sum())
-        _shift(carried, -self._gains)
-        return carried
 
 
 def _tilted_after(moments: Moments, carried: np.ndarray, cycles: int) -> np.ndarray:
@@ -129,7 +123,7 @@ def _shift(carried: np.ndarray, amounts: np.ndarray) -> None:
 
 
 def _scales(sums: np.ndarray, cycles: int) -> np.ndarray:
-    """Roughly what each column's sum will reach, so many cycles after the first ones gave these centred `sums`."""
+    """The rough size of each column's sum after `cycles` more cycles, from its centred `sums` after the first few."""
     scales = np.ones(len(sums))
     for mean, square in _means_and_squares(len(sums)):
         growing = WW if square == YY else square  # the initial energy is added only once

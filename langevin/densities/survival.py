@@ -58,7 +58,7 @@ def _follow_work(work: np.ndarray, charges: np.ndarray, level: np.ndarray, works
             works[n, i] = work[i] = work[i] + charges[n, i]
 
 
-def survive(  # ALIAS of ImplicitSteps(..., absorbing=...).advance
+def survive(  # ALIAS: untouched.py does the work of its callers
     columns: np.ndarray, energies: np.ndarray, widths: np.ndarray, diffused: np.ndarray, faces: np.ndarray, depth: float
 ) -> None:
     cells, conditions = Cells(widths, widths, True, False), Conditions(diffused, np.ones(len(diffused)), 0 * diffused)

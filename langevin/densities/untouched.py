@@ -15,6 +15,17 @@ def moving_edges(levels: np.ndarray) -> np.ndarray:
     return np.ptp(np.diff(levels, axis=1), axis=0) > rounding
 
 
+def stays_untouched(grid: Grid, schedule: Schedule, initial: np.ndarray, cycles: int, share: float) -> bool:
+    """Whether at least this share of the particles touches no moving edge in so many cycles."""
+    untouched = initial
+    for nodes, dt in cycles * list(schedule.stretches()):
+        energies, conditions = _stretch(grid, schedule.rows[nodes], dt)
+        steps = ImplicitSteps(Cells.of(grid), energies[1:], conditions, absorbing=moving_edges(energies))
+        if (untouched := steps.advance(untouched)).sum() < share:
+            return False
+    return True
+
+
 def tilted_with_atoms(
     grid: Grid, schedule: Schedule, initial: np.ndarray, variate: ControlVariate, cycles: int
 ) -> np.ndarray:
@@ -24,9 +35,8 @@ def tilted_with_atoms(
     """
     touched, untouched = np.zeros(len(initial)), np.array(initial, float)
     for nodes, dt in cycles * list(schedule.stretches()):
-        rows, steps = schedule.rows[nodes], slice(nodes.start, nodes.stop - 1)
-        energies, cells = grid.energies(rows), Cells.of(grid)
-        conditions = Conditions.of(grid, np.full(len(rows) - 1, dt), rows[1:])
+        energies, conditions = _stretch(grid, schedule.rows[nodes], dt)
+        cells, steps = Cells.of(grid), slice(nodes.start, nodes.stop - 1)
         free = ImplicitSteps(cells, energies[1:], conditions)
         absorbed = ImplicitSteps(cells, energies[1:], conditions, absorbing=moving_edges(energies))
         half_charges = np.exp(-0.5 * np.diff(energies, axis=0))
@@ -37,3 +47,7 @@ def tilted_with_atoms(
             touched_or_not, untouched = free.advance(untouched * half, step), absorbed.advance(untouched * half, step)
             touched, untouched = (touched + (touched_or_not - untouched)) * half, untouched * half
     return touched + untouched
+
+
+def _stretch(grid: Grid, rows: np.ndarray, dt: float) -> tuple[np.ndarray, Conditions]:
+    return grid.energies(rows), Conditions.of(grid, np.full(len(rows) - 1, dt), rows[1:])

@@ -14,16 +14,16 @@ from .solver import MOST_COST, Solution, Solver
 _PARTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 _FEWEST_MESHES, _MOST_MESHES = 3, 4
 _FINER = 1.4
-# What no comparison shows, such as the tails that every box cuts off.
+# The least error that is claimed. It covers what comparing boxes cannot show, such as tails that all cut off.
 _FLOOR = 1e-7
 # A box fits if no more than this probability lies at its edges, and its shortest waves are no higher than this.
 _CROWDED, _RIPPLED = 1e-7, 1e-2
 # The potential may stray by so many kT from a curve through the points.
 _HIDDEN, _PROBES = 0.3, 2**16
 _AMBIGUOUS = 1e-3
-# A result within so many times the tolerance is worth only this share of the full cost.
+# Once a result is within `_NEARLY` times the tolerance, only this share of the full budget may be spent on it.
 _NEARLY, _SHARE_IF_NEARLY = 30, 0.25
-# One whose error the caller could not notice is worth this share, which brings an easy problem to the tolerance.
+# Once its error is too small for the caller to notice, this share. It still brings an easy problem to the tolerance.
 _SHARE_IF_UNNOTICED = 0.125
 
 
@@ -57,7 +57,7 @@ class _Goal:
         return float((abs(error[: len(self.sizes)]) / self.sizes).max() / self.tolerance)
 
     def budget(self, error: np.ndarray) -> float:
-        """The whole cost that it is worth to shrink this error."""
+        """How much may be spent in all, given the error that is left."""
         is_unnoticed = np.all(abs(error[: len(self.sizes)]) < np.maximum(self.harmless, self.tolerance * self.sizes))
         if is_unnoticed and self.harmless.any():
             return MOST_COST * _SHARE_IF_UNNOTICED
