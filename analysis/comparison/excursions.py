@@ -52,7 +52,7 @@ def largest_modulus(problem: Problem, quantity: str, wavenumber: float) -> float
     from langevin.densities.phase_space.solver import Solver
 
     try:
-        solver = Solver(problem.potential, problem.protocol, problem.start, problem.repeat)
+        solver = Solver(problem.potential, problem.protocol, problem.start, problem.repeat, problem.solved)
         value, error = coherence(solver, quantity, wavenumber)
     except (InputError, SimulationError):
         return 1.0

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from langevin.densities.phases import wave_variances
+from langevin.densities.phases import phase_variances
 
 from ..estimates.means import Mean
 from ..theory.shape import Shape
@@ -128,14 +128,17 @@ class SampleShape:
         """The largest of the cosines' and sines' distances from theory. For a large sample it is in standard errors."""
         if self._shape is None or not self._shape.resolved or self._count < 2:
             return None
-        found, (expected, doubled) = self._sums / self._count, (self._shape.waves[:-1], self._shape.waves[1:])
+        found, (expected, doubled) = (
+            self._sums / self._count,
+            (self._shape.characteristic[:-1], self._shape.characteristic[1:]),
+        )
         # Where a step's charge outruns the wavelength, meshes differ at random and may agree by chance. So no error
         # counts as less than one at a lower wavenumber, or than a quarter of the next, if that is known at all.
         own, following = self._shape.error[:-1], self._shape.error[1:]
         of_theory = np.maximum.accumulate(np.maximum(own, following / 4 * (following < 1)))
         error = of_theory + self._wavenumbers * self._mean_error + _ROUNDING
         variance_error = 2 * error + self._shape.error[1:]
-        cosine_variance, sine_variance = wave_variances(expected, doubled)
+        cosine_variance, sine_variance = phase_variances(expected, doubled)
         cosines = _bennett(found.real, expected.real, error, cosine_variance.clip(0) + variance_error, self._count)
         sines = _bennett(found.imag, expected.imag, error, sine_variance.clip(0) + variance_error, self._count)
         return float(max(cosines.max(), sines.max()))

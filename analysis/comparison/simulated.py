@@ -10,7 +10,7 @@ import numpy as np
 
 from langevin.errors import InputError
 from langevin.integrators.ledger import first_law_warnings
-from langevin.problem import Problem
+from langevin.problem import Problem, problem_behind
 from langevin.quantities import Quantity, State, quantities_in
 from langevin.results.ensemble import Ensemble
 
@@ -43,7 +43,8 @@ def problem_of(ensemble: Ensemble) -> Problem:
         "positions": ensemble.initial_position,
         "ensemble": _Beginning(ensemble),
     }
-    return Problem(ensemble.potential, ensemble.protocol, starts[ensemble.start], ensemble.observe)
+    potential, start = ensemble.potential, starts[ensemble.start]
+    return problem_behind(ensemble, lambda: Problem(potential, ensemble.protocol, start, ensemble.observe))
 
 
 @dataclass(frozen=True)

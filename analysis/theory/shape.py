@@ -42,10 +42,6 @@ class Shape:
     hidden_variance: float
 
     @property
-    def waves(self) -> np.ndarray:  # ALIAS
-        return self.characteristic
-
-    @property
     def resolved(self) -> bool:
         """Whether the broad outline is known well enough to mean anything."""
         return bool(self.error[_OCTAVES <= 1].max() < 0.02)

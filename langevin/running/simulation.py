@@ -7,7 +7,7 @@ from ..densities.start import AnyStart
 from ..errors import InputError, finite, warn
 from ..integrators.custom.definition import Definition
 from ..potentials.base import Potential
-from ..problem import Problem
+from ..problem import Problem, problem_behind
 from ..protocols.protocol import Protocol
 from ..results.ensemble import Ensemble
 from .plan import MAX_SEED, Plan
@@ -71,4 +71,6 @@ def simulate(
     for message in assessment.warnings:
         warn(message)
     with progress_bar("Simulating", plan.particles, progress) as advance:
-        return plan.run(threads=threads, progress=advance)
+        ensemble = plan.run(threads=threads, progress=advance)
+    problem_behind(ensemble, lambda: problem)  # a comparison then need not solve again what the run has solved
+    return ensemble
