@@ -236,3 +236,9 @@ def test_every_kernel_of_the_product_has_a_key_of_its_own():
         for found in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
             kernels |= set(filter(is_jitted, vars(importlib.import_module(found.name)).values()))
     assert len(set(map(ingredients_digest, kernels))) == len(kernels) > 20
+
+
+def test_a_helper_can_be_called_from_python_after_a_kernel_has_compiled_it():
+    helpers = module_of(HELPERS, __name__="langevin_helpers")
+    assert kernel(module_of("def caller(x): return other.scaled(x)", other=helpers).caller, cache=False)(1.0) == 40
+    assert helpers.scaled(1.0) == 40
