@@ -9,7 +9,8 @@ from ..errors import InputError
 from ..potentials.base import Potential
 from ..problem import Problem
 from ..protocols.schedule import Pace, Schedule, jumps_and_ends
-from .batch import Batch
+from .batch import OFFSET, Batch
+from .driver import Launch
 
 
 class Integrator(abc.ABC):
@@ -30,6 +31,7 @@ class Integrator(abc.ABC):
         #: Of the kind that this integrator suits.
         self.potential: Any = problem.potential
         self.protocol, self.surroundings = problem.protocol, problem.surroundings
+        self._variables = tuple(OFFSET[variable.name] for variable in problem.variables)
 
     def check(self, steps: int | None) -> None:
         """Refuse, quickly, a step count or a problem that cannot give a right answer."""
@@ -54,9 +56,9 @@ class Integrator(abc.ABC):
         return schedule.joined(kept)
 
     @abc.abstractmethod
-    def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> Any:
-        """All that the particles share in a stretch of equal steps through these nodes. It must have `nbytes`."""
+    def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> Launch:
+        """The kernel for a stretch of equal steps through these nodes, and all that the particles share in it."""
 
-    @abc.abstractmethod
-    def advance(self, batch: Batch, table: Any, dt: float, trail: np.ndarray) -> None:
+    def advance(self, batch: Batch, launch: Launch, dt: float, trail: np.ndarray) -> None:
         """Take the stretch's steps, charge the ledger, and write the watched states to `trail[variable, step]`."""
+        launch.run(batch, self._variables, trail)

@@ -1,8 +1,10 @@
 """The state of a batch of particles, laid out for the kernels."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..compiling.jit import LANES, aligned_zeros, inline
+from ..compiling.jit import LANES, aligned_zeros
 from ..potentials.base import Potential
 from ..quantities import QUANTITIES, VARIABLES, State
 from . import noise
@@ -10,11 +12,32 @@ from . import noise
 # A block is one row of these columns, LANES entries each: the variables, and then what the kernels add up.
 # Constant offsets let the compiler see that they do not overlap.
 _COLUMNS = dict.fromkeys([*(each.name for each in VARIABLES), *(each.column for each in QUANTITIES if each.column)])
-OFFSET = {name: index * LANES for index, name in enumerate([*_COLUMNS, "touched"])}
+OFFSET = {name: index * LANES for index, name in enumerate([*_COLUMNS, "carried"])}
 POSITION, VELOCITY, WORK, HEAT = (OFFSET[name] for name in ("position", "velocity", "work", "heat"))
 DRIVE, SHADOW, BATH_ENTROPY = (OFFSET[name] for name in ("drive_work", "shadow_work", "bath_entropy"))
-#: One if the particle has touched a moving edge of a stepped potential, where the integrator follows that.
-TOUCHED = OFFSET["touched"]
+#: One number that a move may keep of each particle from one stretch to the next. It begins as zero.
+CARRIED = OFFSET["carried"]
+_SCRATCH_COLUMNS = 16
+
+
+class Block(NamedTuple):
+    """LANES particles, as a move meets them. Lane i of a column is at `array[COLUMN + i]`."""
+
+    particles: np.ndarray
+    stream: np.ndarray
+    #: The move's own columns, in double and in single precision. It must fill them anew for each block.
+    doubles: np.ndarray
+    singles: np.ndarray
+    #: Laid out like `particles`: what a boundary has taken from the variables for the length of a stretch.
+    aside: np.ndarray
+
+
+def scratch_columns(count: int, after: int = -LANES) -> range:
+    """The offsets of so many columns of `doubles` or `singles`: the first ones, or those that follow a given one."""
+    offsets = range(after + LANES, after + (1 + count) * LANES, LANES)
+    if offsets[-1] >= _SCRATCH_COLUMNS * LANES:
+        raise ValueError(f"a block has only {_SCRATCH_COLUMNS} scratch columns")
+    return offsets
 
 
 class Batch:
@@ -27,8 +50,13 @@ class Batch:
         self.streams = noise.streams_for(seed, first, blocks)
         #: The particles whose paths are kept, counted from the batch's first.
         self.watched = watched[(watched >= first) & (watched < first + count)] - first
-        #: What an integrator keeps of each particle from one stretch to the next, if anything.
-        self.carried: np.ndarray | None = None
+        #: The `doubles`, `singles` and `aside` that each `Block` uses in turn.
+        self.scratch = (
+            aligned_zeros(_SCRATCH_COLUMNS * LANES, np.float64),
+            aligned_zeros(_SCRATCH_COLUMNS * LANES, np.float32),
+            aligned_zeros(len(OFFSET) * LANES, np.float64),
+        )
+        self.has_moved = False
 
     def column(self, name: str) -> np.ndarray:
         """A copy of one value for each particle."""
@@ -49,13 +77,3 @@ class Batch:
             cost = potential.energy_at(x, rows[1]) - potential.energy_at(x, rows[0])
         self.state[:, WORK : WORK + LANES] += cost
         return cost.ravel()[: self.count]
-
-
-@inline
-def watched_in(watched: np.ndarray, block: int) -> range:
-    """The entries of `watched` that lie in a block."""
-    first = last = 0
-    for particle in watched:
-        first += particle < block * LANES
-        last += particle < (block + 1) * LANES
-    return range(first, last)

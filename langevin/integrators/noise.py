@@ -12,8 +12,8 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 
-from ..compiling.jit import LANES, aligned_zeros, inline, kernel
-from ..compiling.vectormath import bits_of_single, from_bits, single_from_bits
+from ..compiling.jit import LANES, aligned_zeros, inline, kernel, pasted
+from ..compiling.vectormath import bits_of_single, from_bits, read_only, single_from_bits
 
 _U = np.uint64
 _F = np.float32
@@ -37,6 +37,10 @@ _COSINE = _fitted(lambda a: math.sqrt(2) * np.cos(0.5 * math.pi * a), 1, 4)
 
 # The radius of a Box–Muller pair comes from 31 bits, so no normal deviate exceeds this (6.66).
 TAIL_CUT = math.sqrt(64 * math.log(2))
+
+#: A `pairing` has a matrix for each step, which turns the normals of two steps half as long into its own.
+#: Ordinary runs have none.
+UNPAIRED = np.empty((0, 0, 0), np.float32)
 
 
 def streams_for(seed: int, first: int, blocks: int) -> np.ndarray:
@@ -125,6 +129,31 @@ def fill_normals(stream: np.ndarray, normals: np.ndarray) -> None:
         two_angles = bits_of_single(normals[LANES + i])
         _turn(normals, i, two_angles)
         _turn(normals, LANES // 2 + i, np.int32(two_angles << 16))
+
+
+def normals_source(per_step: int) -> Any:
+    """A helper `draw(stream, room, pairing, n)`, which returns the normals of step n, in `per_step` columns.
+
+    `room` has three times as many columns, and must be left alone between steps: one draw may serve two of them.
+    """
+    steps_per_draw, mixed = 2 // per_step, 2 * per_step * LANES
+
+    @pasted
+    def draw(stream: np.ndarray, room: np.ndarray, pairing: np.ndarray, n: int) -> np.ndarray:
+        is_paired, turn = len(pairing) > 0, n % steps_per_draw
+        for pair in range(per_step if is_paired else int(turn == 0)):
+            fill_normals(stream, room[2 * pair * LANES :])
+        if is_paired:
+            for row in range(per_step):
+                weights = read_only(pairing[n, row])
+                for i in range(LANES):
+                    total = _F(0)
+                    for column in range(2 * per_step):
+                        total += weights[column] * room[column * LANES + i]
+                    room[mixed + row * LANES + i] = total
+        return room[mixed if is_paired else turn * LANES :]
+
+    return draw
 
 
 @inline

@@ -15,8 +15,12 @@ from ...compiling import vectormath
 from ...compiling.ingredients import ingredients_digest, names_in
 from ...compiling.jit import inline, kernel
 from ...errors import InputError
+from ...potentials.fields.base import CompiledField
 from ...potentials.fields.frozen_function import Freezer, is_library, shell
+from ..boundaries.line import Boundary
+from ..smooth.overdamped import Rule
 from .definition import Definition
+from .rule import landing_of
 from .step import OFFERED, Step
 
 _MOST_KEPT = 64
@@ -31,6 +35,9 @@ class CompiledMove:
     draws_twice: bool
     #: `displacements(x, dt, D, force, noises)`: its moves under a constant force, one for each row of three noises.
     displacements: Any
+
+    def rule_for(self, field: CompiledField, boundary: Boundary) -> Rule:
+        return Rule(landing_of(self.function, field, boundary), self.remembers, self.draws_twice, only_adds_noise=False)
 
 
 _by_contents: dict[str, CompiledMove] = {}

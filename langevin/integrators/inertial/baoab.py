@@ -7,33 +7,33 @@ import numpy as np
 
 from ...compiling.jit import inline
 from ...potentials.fields.base import CompiledField
-from ..smooth.ring import pushed
+from ..boundaries.line import Boundary
+from ..smooth.conditions import pushed
 from .parts import Friction, heat_between, thermalised
 from .splitting import Splitting
-from .stepping import stepper
-from .walls import Walls, flight
+from .underdamped import Rule
 
 
-def build(field: CompiledField, walled: bool) -> Any:
-    feel, fly = field.feel, flight(walled)
+def rule_for(field: CompiledField, boundary: Boundary) -> Rule:
+    feel, fly = field.feel, boundary.fly
 
     @inline
-    def step(particle: Any, normals: Any, c: Any, friction: Friction, push: float | None, walls: Walls) -> Any:
+    def step(particle: Any, normals: Any, c: Any, friction: Friction, push: float | None, limits: Any) -> Any:
         x, stride, drift = particle
         before = stride + pushed(drift, push)
         after = thermalised(before, normals[0], friction)
-        x, after = fly(x, 0.5 * (before + after), before, after, walls)  # both halves: noise is the same in a mirror
+        x, after = fly(x, 0.5 * (before + after), before, after, limits)  # both halves: noise is the same in a mirror
         drift, work = feel(x, c)
         return (x, after + pushed(drift, push), drift), work, heat_between(before, after)
 
-    return stepper(field, step, Baoab.normals)
+    return Rule(step, Baoab.normals)
 
 
 class Baoab(Splitting):
     name = "baoab"
     normals = 1
     coldness = 0.25
-    build = build
+    rule_for = rule_for
 
     @staticmethod
     def displacement_weights(decay: float) -> np.ndarray:

@@ -5,32 +5,24 @@ Whatever else the energy gains is shadow work, the error of the frictionless par
 keep phase-space volume, so the fluctuation theorems then hold exactly in steps of any length.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from ...compiling.jit import LANES, inline
+from ...compiling.jit import LANES
 from ...potentials.fields.base import CompiledField
-from ..batch import BATH_ENTROPY, DRIVE, HEAT, POSITION, SHADOW, VELOCITY, WORK
+from ..batch import BATH_ENTROPY, DRIVE, HEAT, POSITION, SHADOW, VELOCITY, WORK, Block, scratch_columns
+from ..driver import Shared
 
-# The columns that a kernel works on. The sums are those of one stretch; heat and entropy are in squared strides.
-X, STRIDE, DRIFT, CONTROL_SUM, HEAT_SUM, DRIVE_SUM, ENTROPY_SUM, FIRST_ENERGY = range(0, 8 * LANES, LANES)
-HELD = 8 * LANES
-
-
-class Scales(NamedTuple):
-    #: A stride over its velocity.
-    flight_time: float
-    #: The kinetic energy, in kT, over the stride's square.
-    inertia: float
+# Columns of `doubles`. The sums are those of one stretch; heat and entropy are in squared strides.
+X, STRIDE, DRIFT, CONTROL_SUM, HEAT_SUM, DRIVE_SUM, ENTROPY_SUM, FIRST_ENERGY = scratch_columns(8)
 
 
 def ledger_of(field: CompiledField) -> tuple[Any, Any]:
-    """Two helpers, which take a block's `particles` into the columns `held`, and back."""
-    feel, energy = field.feel, field.energy
+    """A move's `enter` and `leave`, which take a block's particles into these columns, and back."""
+    load, feel, energy = field.load, field.feel, field.energy
 
-    @inline
-    def open_ledger(particles: np.ndarray, held: np.ndarray, c: Any, scales: Scales) -> None:
+    def open_ledger(block: Block, shared: Shared) -> None:
+        particles, held, scales = block.particles, block.doubles, shared.constants.own
+        c = load(shared.rows[0], shared.constants.lookup)
         for i in range(LANES):
             x, stride = particles[POSITION + i], particles[VELOCITY + i] * scales.flight_time
             held[X + i], held[STRIDE + i] = x, stride
@@ -38,9 +30,9 @@ def ledger_of(field: CompiledField) -> tuple[Any, Any]:
             held[HEAT_SUM + i] = held[DRIVE_SUM + i] = held[ENTROPY_SUM + i] = 0.0
             held[FIRST_ENERGY + i] = energy(x, c) + scales.inertia * stride * stride
 
-    @inline
-    def close_ledger(particles: np.ndarray, held: np.ndarray, c: Any, scales: Scales) -> None:
-        per_time = 1 / scales.flight_time
+    def close_ledger(block: Block, shared: Shared) -> None:
+        particles, held, scales = block.particles, block.doubles, shared.constants.own
+        c, per_time = load(shared.rows[-1], shared.constants.lookup), 1 / scales.flight_time
         for i in range(LANES):
             x, stride, heat = held[X + i], held[STRIDE + i], scales.inertia * held[HEAT_SUM + i]
             work = energy(x, c) + scales.inertia * stride * stride - held[FIRST_ENERGY + i] + heat

@@ -7,35 +7,35 @@ import numpy as np
 
 from ...compiling.jit import inline
 from ...potentials.fields.base import CompiledField
-from ..smooth.ring import pushed
+from ..boundaries.line import Boundary
+from ..smooth.conditions import pushed
 from .parts import Friction, heat_between, thermalised
 from .splitting import Splitting
-from .stepping import stepper
-from .walls import Walls, flight
+from .underdamped import Rule
 
 
-def build(field: CompiledField, walled: bool) -> Any:
-    feel, fly = field.feel, flight(walled)
+def rule_for(field: CompiledField, boundary: Boundary) -> Rule:
+    feel, fly = field.feel, boundary.fly
 
     @inline
-    def step(particle: Any, normals: Any, c: Any, friction: Friction, push: float | None, walls: Walls) -> Any:
+    def step(particle: Any, normals: Any, c: Any, friction: Friction, push: float | None, limits: Any) -> Any:
         x, first, drift = particle
         before = thermalised(first, normals[0], friction)
         stride = before + pushed(drift, push)
-        x, stride = fly(x, stride, stride, stride, walls)
+        x, stride = fly(x, stride, stride, stride, limits)
         drift, work = feel(x, c)
         after = stride + pushed(drift, push)
         last = thermalised(after, normals[1], friction)
         return (x, last, drift), work, heat_between(first, before) + heat_between(after, last)
 
-    return stepper(field, step, Obabo.normals)
+    return Rule(step, Obabo.normals)
 
 
 class Obabo(Splitting):
     name = "obabo"
     normals = 2
     coldness = 0.0
-    build = build
+    rule_for = rule_for
 
     @staticmethod
     def displacement_weights(decay: float) -> np.ndarray:

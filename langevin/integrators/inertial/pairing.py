@@ -9,9 +9,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...compiling.jit import LANES, inline
-from ..noise import fill_normals
-
 # After so many damping times a velocity is forgotten.
 _MEMORY = 4
 
@@ -37,17 +34,3 @@ def _basis(directions: list[np.ndarray]) -> np.ndarray:
     """Orthonormal columns, the first along the first direction."""
     basis, triangle = np.linalg.qr(np.column_stack(directions))
     return basis * np.where(np.diag(triangle) < 0, -1, 1)
-
-
-@inline
-def draw_paired(stream: np.ndarray, normals: np.ndarray, spare: np.ndarray, matrix: np.ndarray) -> None:
-    for draw in range(len(matrix)):
-        fill_normals(stream, spare[2 * draw * LANES :])
-    for row in range(len(matrix)):
-        mixed = normals[row * LANES :]
-        for i in range(LANES):
-            mixed[i] = 0
-        for column in range(2 * len(matrix)):
-            weight, drawn = matrix[row, column], spare[column * LANES :]
-            for i in range(LANES):
-                mixed[i] += weight * drawn[i]

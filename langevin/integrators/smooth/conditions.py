@@ -1,4 +1,6 @@
-"""The bath and the driving force in each step of a stretch, as the kernels read them."""
+"""The bath and the driving force in each step of a stretch, as the moves in a smooth potential read them."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,17 @@ TEMPERATURE, ROOT_TEMPERATURE, COLDNESS, FORCE = range(4)
 _LONGEST_SPAN, _LARGEST_CHANGE = 8, 0.01
 # Heat comes in a burst after a jump, so each of the next steps has its own reading.
 _STEPS_AFTER_A_JUMP = 32
+
+
+class Constants(NamedTuple):
+    """Those of a move in a smooth potential. The `rows` beside them are the field's coefficients."""
+
+    lookup: np.ndarray
+    conditions: np.ndarray | None
+    #: How far the driving force moves a particle in each step. None if there can be no such force.
+    pushes: np.ndarray | None
+    #: Those of an overdamped move, or of one with a mass.
+    own: Any
 
 
 def conditions_for(potential: Potential, rows: np.ndarray, since_jump: int) -> np.ndarray | None:
@@ -61,3 +74,17 @@ def changes_at(conditions: np.ndarray | None, n: int) -> bool:
     if n == 0:
         return False
     return conditions[n, FORCE] != conditions[n - 1, FORCE] or conditions[n, COLDNESS] != conditions[n - 1, COLDNESS]
+
+
+@inline
+def push_in(pushes: np.ndarray | None, n: int) -> float | None:
+    if pushes is None:
+        return None
+    return pushes[n]
+
+
+@inline
+def pushed(move: float, push: float | None) -> float:
+    if push is None:
+        return move
+    return move + push

@@ -4,24 +4,23 @@ from typing import Any
 
 from ...compiling.jit import inline
 from ...potentials.fields.base import CompiledField
+from ..boundaries.line import Boundary
+from ..boundaries.walls import WALLS
+from .conditions import pushed
 from .gaussian import GaussianIntegrator
-from .stepping import stepper
+from .overdamped import Rule, Setting
 
 
-def move_for(field: CompiledField, walled: bool) -> Any:
-    @inline
-    def move(x: float, drift: float, kick: float, c: Any, low: float, high: float) -> float:
-        return x + kick + drift
-
-    return move
+@inline
+def _landing(x: float, drift: float, noises: Any, setting: Setting) -> float:
+    return x + pushed(noises[0], setting.push) + drift
 
 
-def build(field: CompiledField, walled: bool) -> Any:
-    return stepper(field, walled, move_for(field, walled), two_at_once=field.is_short and not walled)
+def rule_for(field: CompiledField, boundary: Boundary) -> Rule:
+    return Rule(_landing, two_at_once=field.is_short and boundary is not WALLS)
 
 
 class Euler(GaussianIntegrator):
     name = "euler"
     order = 1
-    move_for = move_for
-    build = build
+    rule_for = rule_for

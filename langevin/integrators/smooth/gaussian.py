@@ -1,42 +1,33 @@
-"""What the overdamped integrators of smooth potentials share. Each supplies only its move."""
+"""What the overdamped integrators of smooth potentials share. Each supplies only its rule."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar
+import math
+from typing import Any
 
 import numpy as np
 
+from ...compiling.jit import inline  # ALIAS
 from ...protocols.schedule import Schedule
-from ..batch import Batch
+from ..boundaries.line import LINE  # ALIAS
+from ..driver import Launch, Shared
 from .base import SmoothIntegrator
-from .conditions import conditions_for
-from .ring import Ring, ring_for
-
-
-@dataclass(frozen=True)
-class StretchTable:
-    #: The field at each node.
-    coefficients: np.ndarray
-    #: The bath and the driving force in each step: see conditions.py.
-    conditions: np.ndarray | None
-    ring: Ring | None
-
-    @property
-    def nbytes(self) -> int:
-        return self.coefficients.nbytes + (0 if self.conditions is None else self.conditions.nbytes)
+from .overdamped import Diffusion, Setting, overdamped
 
 
 class GaussianIntegrator(SmoothIntegrator):
-    #: With the arguments of `build`, the move alone, which `bench` follows on a grid.
-    move_for: ClassVar[Callable[..., Any]]
+    move_around = overdamped
 
-    def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> StretchTable:
-        potential, rows, mobility = self.potential, schedule.rows[nodes], self.surroundings.diffused(dt)
-        since_jump = nodes.start - schedule.between_jumps(nodes.start)[0]
-        conditions = conditions_for(potential, rows, since_jump)
-        return StretchTable(self._coefficients(rows, mobility), conditions, ring_for(potential, mobility))
+    def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> Launch:
+        surroundings, since_jump = self.surroundings, nodes.start - schedule.between_jumps(nodes.start)[0]
+        at_kT = Diffusion(float(dt), surroundings.diffusion, surroundings.kick(dt))
+        return self._launch(schedule.rows[nodes], surroundings.diffused(dt), since_jump, at_kT)
 
-    def _call_kernel(self, batch: Batch, table: StretchTable, dt: float, trail: np.ndarray, paired: bool) -> None:
-        surroundings, lookup = self.surroundings, self.potential.field.lookup
-        settings = (surroundings.kick(dt), surroundings.walls, paired, lookup, table.conditions, table.ring)
-        self._kernel(batch.state, batch.streams, table.coefficients, settings, batch.watched, trail[0])
+    def _pairing(self, shared: Shared) -> np.ndarray:
+        """The two short steps' Brownian displacements add up."""
+        return np.full((len(shared.rows) - 1, 1, 2), math.sqrt(0.5), np.float32)
+
+    @classmethod
+    def move_for(cls, field: Any, walled: bool) -> Any:  # ALIAS
+        landing = cls.rule_for(field, LINE).landing
+        return inline(
+            lambda x, drift, kick, c, low, high: landing(x, drift, (kick,), Setting(c, c, None, None, 0, 0, 0))
+        )

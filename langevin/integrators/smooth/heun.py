@@ -4,27 +4,28 @@ from typing import Any
 
 from ...compiling.jit import inline
 from ...potentials.fields.base import CompiledField
+from ..boundaries import LINE, WALLS  # ALIAS
+from ..boundaries.line import Boundary
+from .conditions import pushed
 from .gaussian import GaussianIntegrator
-from .stepping import mirrored_drift, stepper
+from .overdamped import Rule, Setting, drift_anywhere
 
 
-def move_for(field: CompiledField, walled: bool) -> Any:
-    drift_at = mirrored_drift(field, walled)
+def rule_for(field: CompiledField, boundary: Boundary) -> Rule:
+    drift_at = drift_anywhere(field, boundary)
 
     @inline
-    def move(x: float, drift: float, kick: float, c: Any, low: float, high: float) -> float:
-        trial = x + kick + drift
-        return trial + 0.5 * (drift_at(trial, c, low, high) - drift)
+    def landing(x: float, drift: float, noises: Any, setting: Setting) -> float:
+        trial = x + pushed(noises[0], setting.push) + drift
+        return trial + 0.5 * (drift_at(trial, setting.after, setting.limits) - drift)
 
-    return move
-
-
-def build(field: CompiledField, walled: bool) -> Any:
-    return stepper(field, walled, move_for(field, walled))
+    return Rule(landing)
 
 
 class Heun(GaussianIntegrator):
     name = "heun"
     order = 2
-    move_for = move_for
-    build = build
+    rule_for = rule_for
+
+
+build = lambda field, walled: rule_for(field, WALLS if walled else LINE)  # noqa: E731  # ALIAS

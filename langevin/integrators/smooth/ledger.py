@@ -5,23 +5,15 @@ gain in energy, which gives the heat. The drive's work Σ f·Δx and the bath's 
 cost nothing but at the stretch's ends and where f or θ changes.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...compiling.jit import LANES, inline
 from ...potentials.fields.base import CompiledField
-from ..batch import BATH_ENTROPY, DRIVE, HEAT, POSITION, WORK
+from ..batch import BATH_ENTROPY, DRIVE, HEAT, POSITION, WORK, Block
+from ..driver import Shared
 from .conditions import COLDNESS, FORCE
-
-
-class Ledger(NamedTuple):
-    """Helpers for a kernel. Each takes `(particles, table, lookup, conditions)`."""
-
-    open: Any
-    #: Also takes n, and is called before each step n for which `changes_at` holds.
-    note_change: Any
-    close: Any
 
 
 @inline
@@ -34,23 +26,30 @@ def _charge_drive(particles: np.ndarray, force: float) -> None:
 
 
 @inline
-def _charge_bath(particles: np.ndarray, coldness: float) -> None:
-    for i in range(LANES):
-        particles[BATH_ENTROPY + i] += coldness * particles[HEAT + i]
+def _charge_drive_at_end(particles: np.ndarray, conditions: np.ndarray | None, n: int, sign: float) -> None:
+    if conditions is not None:
+        _charge_drive(particles, sign * conditions[n, FORCE])
 
 
-def ledger_of(field: CompiledField) -> Ledger:
+@inline
+def _charge_bath_at_end(particles: np.ndarray, conditions: np.ndarray | None, n: int, sign: float) -> None:
+    if conditions is not None:
+        coldness = sign * conditions[n, COLDNESS]
+        for i in range(LANES):
+            particles[BATH_ENTROPY + i] += coldness * particles[HEAT + i]
+
+
+def ledger_of(field: CompiledField) -> tuple[Any, Any, Any]:
+    """A move's `enter`; a helper to call before each step n for which `changes_at` holds; and the move's `leave`."""
     load, feel, energy = field.load, field.feel, field.energy
 
-    @inline
-    def open_ledger(particles: np.ndarray, table: np.ndarray, lookup: Any, conditions: np.ndarray | None) -> None:
-        if conditions is not None:
-            _charge_bath(particles, -conditions[0, COLDNESS])
-        first = load(table[0], lookup)
+    def open_ledger(block: Block, shared: Shared) -> None:
+        particles, conditions = block.particles, shared.constants.conditions
+        _charge_bath_at_end(particles, conditions, 0, -1.0)
+        first = load(shared.rows[0], shared.constants.lookup)
         for i in range(LANES):
             particles[HEAT + i] -= particles[WORK + i] - energy(particles[POSITION + i], first)
-        if conditions is not None:
-            _charge_drive(particles, -conditions[0, FORCE])
+        _charge_drive_at_end(particles, conditions, 0, -1.0)
 
     @inline
     def note_change(
@@ -69,16 +68,14 @@ def ledger_of(field: CompiledField) -> Ledger:
                 heat = particles[HEAT + i] + particles[WORK + i] - gain
                 particles[BATH_ENTROPY + i] += fall * heat
 
-    @inline
-    def close_ledger(particles: np.ndarray, table: np.ndarray, lookup: Any, conditions: np.ndarray | None) -> None:
-        if conditions is not None:
-            _charge_drive(particles, conditions[-1, FORCE])
-        last = load(table[-1], lookup)
+    def close_ledger(block: Block, shared: Shared) -> None:
+        particles, conditions = block.particles, shared.constants.conditions
+        _charge_drive_at_end(particles, conditions, -1, 1.0)
+        last = load(shared.rows[-1], shared.constants.lookup)
         for i in range(LANES):
             x = particles[POSITION + i]
             particles[WORK + i] += feel(x, last)[1]
             particles[HEAT + i] += particles[WORK + i] - energy(x, last)
-        if conditions is not None:
-            _charge_bath(particles, conditions[-1, COLDNESS])
+        _charge_bath_at_end(particles, conditions, -1, 1.0)
 
-    return Ledger(open_ledger, note_change, close_ledger)
+    return open_ledger, note_change, close_ledger

@@ -4,20 +4,48 @@ With few compartments a chain of selects is several times faster than a gather, 
 number is known when compiling. Compartments are counted in floats, which share the positions' lanes.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
 from ...compiling.jit import inline
 from ...compiling.vectormath import select
-from ..batch import HEAT, WORK
-from ..ledger import heat_of_hop, work_of_step
 
 FEW = 8
 Compartments = tuple[float, ...] | np.ndarray
 
 
+class Constants(NamedTuple):
+    """Those of a move in a stepped potential. The `rows` beside them begin with the levels."""
+
+    compartments: Compartments
+    #: All edges, which are the compartments' left ends and then the right wall; and the last number inside each.
+    edges: np.ndarray
+    inside: np.ndarray
+    #: See ledger.py.
+    entropy: np.ndarray
+    #: θ, if the bath's entropy is wanted and follows from the heat; otherwise zero.
+    temperature: float
+    #: Those of one particular move.
+    own: Any
+
+
 def compartments_of(edges: np.ndarray) -> Compartments:
     """Something whose length is the number of compartments. A tuple's length is part of its compiled type."""
     return tuple(edges[:-1]) if len(edges) - 1 <= FEW else edges[:-1]
+
+
+@intrinsic
+def count_of(_: Any, compartments: Any) -> Any:
+    """Their `len`. For a tuple it is a constant even in the helpers that it is passed to, whose loops then unroll."""
+    if isinstance(compartments, types.BaseTuple):
+        count = len(compartments)
+        return types.literal(count)(compartments), lambda context, *_: context.get_constant(types.intp, count)
+    return types.intp(compartments), lambda context, builder, _, args: builder.extract_value(
+        context.make_array(compartments)(context, builder, args[0]).shape, 0
+    )
 
 
 @inline
@@ -44,13 +72,3 @@ def locate(edges: np.ndarray, n: int, x: float) -> float:
     for edge in range(1, n):
         k = select(x >= edges[edge], float(edge), k)
     return k
-
-
-@inline
-def charge_hop(
-    particles: np.ndarray, i: int, before: np.ndarray, after: np.ndarray, n: int, old: float, new: float
-) -> None:
-    """Enter a step in particle i's ledger. `before` and `after` begin with the levels at the step's two ends."""
-    energies = pick(before, 0, n, old), pick(after, 0, n, old), pick(before, 0, n, new), pick(after, 0, n, new)
-    particles[WORK + i] += work_of_step(*energies)
-    particles[HEAT + i] += heat_of_hop(*energies)

@@ -1,23 +1,25 @@
 """The resolvent step, with a ledger whose whole distribution is right.
 
-The plain sum charges a whole step to where the particle landed, though a surprising landing is usually a brief
-one. This integrator takes that surprise back. The term has zero mean, and is taken from work and heat alike.
+The plain sum charges a whole step to where the particle landed, though a visit to an unlikely compartment is usually
+brief. This integrator corrects that with a control variate: a term of zero mean, taken from work and heat alike.
 """
 
 import dataclasses
 
 import numpy as np
 
+from ...densities.untouched import moving_edges
 from ...protocols.schedule import Schedule
+from ..driver import Launch
 from . import resolvent_single
-from .compartments import FEW, compartments_of
+from .compartments import FEW
 from .compensation import add_weights
-from .entropy import NO_ENTROPY
+from .control_variate import COMPENSATE_ALL, COMPENSATE_TOUCHED, PLAIN
+from .ledger import NO_ENTROPY
 from .resolvent import Resolvent
-from .resolvent_table import COMPENSATED_ROWS, DRIFT, LEVEL, WEIGHT
-from .stretch import Launch, Stretch
-from .surprise import COMPENSATE_ALL, COMPENSATE_TOUCHED, PLAIN
-from .touching import add_clearances, moving_edges
+from .resolvent_table import COMPENSATED_ROWS, DRIFT, WEIGHT
+from .stretch import Stretch
+from .touching import add_clearances
 
 # Entering a stretch costs as much as a few steps, and this integrator takes few.
 _STRETCHES = 24
@@ -37,17 +39,16 @@ class Compensated(Resolvent):
     def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> Launch:
         stretch = self.stretch(schedule, nodes, dt)
         table, entropy = self._weighted_table(stretch, schedule, nodes), self._entropy_table(stretch, schedule, nodes)
-        edges, widths = self.potential.edges, self._widths(stretch.step)
+        widths = self._widths(stretch.step)
         if not table[:, WEIGHT].any():
-            return self._launch(stretch, table, entropy, PLAIN)
+            return self._in_double_precision(stretch, table, entropy, PLAIN)
         if self.has_atoms:
             add_clearances(table, stretch.thermal_levels, widths, moving_edges(stretch.levels))
-            return self._launch(stretch, table, entropy, COMPENSATE_TOUCHED)
+            return self._in_double_precision(stretch, table, entropy, COMPENSATE_TOUCHED)
         if len(widths) > FEW or not resolvent_single.suffices(table, widths):
-            return self._launch(stretch, table, entropy, COMPENSATE_ALL)
+            return self._in_double_precision(stretch, table, entropy, COMPENSATE_ALL)
         tables = resolvent_single.narrowed(table, widths), resolvent_single.narrowed_entropy(entropy, widths)
-        arguments = table[[0, -1], LEVEL].ravel(), compartments_of(edges), edges, self._kappa(stretch.step)
-        return Launch(resolvent_single.advance_single, *tables, arguments, stretch.temperature)
+        return self._launch(resolvent_single.advance_single, stretch, *tables, self._constants(stretch, COMPENSATE_ALL))
 
     def _weighted_table(self, stretch: Stretch, schedule: Schedule, nodes: slice, thermal: bool = False) -> np.ndarray:
         table = self._table(stretch, COMPENSATED_ROWS)

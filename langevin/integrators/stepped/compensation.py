@@ -1,7 +1,7 @@
-"""The term that the compensated integrator takes from work and heat. docs/resolvent.md derives its equations.
+"""Choosing the control variate that the compensated integrator takes from work and heat.
 
-The term is a step's surprise: ψ at the landing place, less what was to be expected of it from the start.
-ψ has one value in each compartment, its `weight`.
+It is ψ at the landing place, less what was to be expected of it from the start. ψ has one value in each compartment,
+its `weight`. docs/resolvent.md derives the equations.
 """
 
 import math
@@ -18,7 +18,7 @@ from .resolvent_table import DRIFT, LEFTWARD, REFLECTION, RIGHTWARD, WEIGHT
 _CLOSING_SHARE = 0.1
 # A compartment is narrow below this width, in units of 1/κ.
 _NARROW = 0.5
-# Rows of `waves`: e^(−y) at the far edge of each compartment, its mean there, and its mean square.
+# Rows of `decays`: e^(−y) at the far edge of each compartment, its mean there, and its mean square.
 _DECAY, _MEAN, _MEAN_SQUARE = range(3)
 
 
@@ -38,8 +38,8 @@ def add_weights(
     landings = np.arange(nodes.start + 1, nodes.stop)
     before, after = (charged(schedule.rows[(landings + by).clip(max=last)]) for by in (-1, 1))
     closing = last - landings < _CLOSING_SHARE * (last - first)
-    waves = np.array([np.exp(-widths), exprel(-widths), exprel(-2 * widths)])
-    _weigh(table[1:], thermal_levels[1:], 0.5 * (after - before), closing, waves, widths)
+    decays = np.array([np.exp(-widths), exprel(-widths), exprel(-2 * widths)])
+    _weigh(table[1:], thermal_levels[1:], 0.5 * (after - before), closing, decays, widths)
 
 
 @inline
@@ -59,14 +59,17 @@ def _fill_drifts(row: np.ndarray, decay: np.ndarray, values: np.ndarray, drift: 
 
 
 @inline
-def _add_weight(row: np.ndarray, waves: np.ndarray, share: np.ndarray, charge: np.ndarray, drift: np.ndarray) -> None:
-    """Equation 9: add θ times this part of the charge to the weights."""
-    _fill_drifts(row, waves[_DECAY], charge, drift)
+def _add_weight(row: np.ndarray, decays: np.ndarray, share: np.ndarray, charge: np.ndarray, drift: np.ndarray) -> None:
+    """Add θ times this part g of the charge to the weights. With ⟨…⟩ the mean in equilibrium, θ is the smaller root of
+
+    ⟨g²⟩ − 2θ⟨g·(g + Rg)⟩ + θ²(⟨g²⟩ − ⟨(Rg)²⟩) = 0    (equation 9)
+    """
+    _fill_drifts(row, decays[_DECAY], charge, drift)
     constant = linear = quadratic = 0.0
     for k in range(len(share)):
         left, right = drift[0, k], drift[1, k]
-        change = waves[_MEAN, k] * (left + right)
-        change_square = waves[_MEAN_SQUARE, k] * (left**2 + right**2) + 2 * waves[_DECAY, k] * left * right
+        change = decays[_MEAN, k] * (left + right)
+        change_square = decays[_MEAN_SQUARE, k] * (left**2 + right**2) + 2 * decays[_DECAY, k] * left * right
         constant += share[k] * charge[k] ** 2
         linear += share[k] * charge[k] * (2 * charge[k] + change)
         quadratic -= share[k] * (2 * charge[k] * change + change_square)
@@ -89,16 +92,16 @@ def _remove_mean(values: np.ndarray, share: np.ndarray) -> None:
 
 @inline
 def _fill_slow_part(
-    row: np.ndarray, waves: np.ndarray, share: np.ndarray, charge: np.ndarray, drift: np.ndarray, slow: np.ndarray
+    row: np.ndarray, decays: np.ndarray, share: np.ndarray, charge: np.ndarray, drift: np.ndarray, slow: np.ndarray
 ) -> None:
     """Equation 10: the charge, but in a narrow compartment the value that its particles go on to."""
     for k in range(len(share)):
         slow[k] = charge[k]
     for _ in range(3):
-        _fill_drifts(row, waves[_DECAY], slow, drift)
+        _fill_drifts(row, decays[_DECAY], slow, drift)
         for k in range(len(share)):
-            if waves[_DECAY, k] > math.exp(-_NARROW):
-                slow[k] += waves[_MEAN, k] * (drift[0, k] + drift[1, k])
+            if decays[_DECAY, k] > math.exp(-_NARROW):
+                slow[k] += decays[_MEAN, k] * (drift[0, k] + drift[1, k])
     _remove_mean(slow, share)
 
 
@@ -108,7 +111,7 @@ def _weigh(
     levels: np.ndarray,
     charges: np.ndarray,
     closing: np.ndarray,
-    waves: np.ndarray,
+    decays: np.ndarray,
     widths: np.ndarray,
 ) -> None:
     n = len(widths)
@@ -125,8 +128,8 @@ def _weigh(
             share[k] /= total
         _remove_mean(charge, share)
         if closing[step]:
-            _fill_slow_part(table[step], waves, share, charge, drift, slow)
-            _add_weight(table[step], waves, share, slow, drift)
+            _fill_slow_part(table[step], decays, share, charge, drift, slow)
+            _add_weight(table[step], decays, share, slow, drift)
             for k in range(n):
                 charge[k] -= slow[k]
-        _add_weight(table[step], waves, share, charge, drift)
+        _add_weight(table[step], decays, share, charge, drift)

@@ -9,12 +9,13 @@ import math
 import numpy as np
 
 from ...protocols.schedule import Schedule
-from .compartments import FEW, compartments_of
+from ..driver import Launch
+from .compartments import FEW
+from .control_variate import PLAIN
 from .resolvent_any import advance_any
 from .resolvent_few import advance_few
-from .resolvent_table import EXIT, LEVEL, PLAIN_ROWS, UNSCALE, tabulate_steps
-from .stretch import Launch, SteppedIntegrator, Stretch
-from .surprise import PLAIN
+from .resolvent_table import EXIT, LEVEL, PLAIN_ROWS, UNSCALE, ResolventConstants, tabulate_steps
+from .stretch import SteppedIntegrator, Stretch
 
 
 class Resolvent(SteppedIntegrator):
@@ -27,20 +28,25 @@ class Resolvent(SteppedIntegrator):
 
     def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> Launch:
         stretch = self.stretch(schedule, nodes, dt)
-        return self._launch(stretch, self._table(stretch, PLAIN_ROWS), stretch.plain_entropy(), PLAIN)
+        return self._in_double_precision(stretch, self._table(stretch, PLAIN_ROWS), stretch.plain_entropy(), PLAIN)
 
     def _table(self, stretch: Stretch, rows: int) -> np.ndarray:
         table = tabulate_steps(stretch.thermal_levels, self._widths(stretch.step), rows)
         table[:, LEVEL] = stretch.levels
         return table
 
-    def _launch(self, stretch: Stretch, table: np.ndarray, entropy: np.ndarray, ledger: int) -> Launch:
-        edges, widths = self.potential.edges, self._widths(stretch.step)
-        # The faster kernel keeps e^(κx) and all fluxes on one scale, which must stay in floating-point range.
+    def _in_double_precision(self, stretch: Stretch, table: np.ndarray, entropy: np.ndarray, whom: int) -> Launch:
+        widths = self._widths(stretch.step)
+        # The faster move keeps e^(κx) and all fluxes on one scale, which must stay in floating-point range.
         in_range = widths.sum() < 600 and math.log(table[:, UNSCALE:EXIT].max()) + 0.5 * widths.max() < 660
         kernel = advance_few if in_range and len(widths) <= FEW else advance_any
-        arguments = compartments_of(edges), edges, self._kappa(stretch.step), ledger
-        return Launch(kernel, table.reshape(len(table), -1), entropy, arguments, stretch.temperature)
+        return self._launch(kernel, stretch, table, entropy, self._constants(stretch, whom))
+
+    def _constants(self, stretch: Stretch, whom: int) -> ResolventConstants:
+        widths = self._widths(stretch.step)
+        # NumPy's own exp rounds differently from one processor to another.
+        decay, half_decay = (np.array([math.exp(-share * width) for width in widths]) for share in (1, 0.5))
+        return ResolventConstants(self._kappa(stretch.step), decay, half_decay, stretch.levels[[0, -1]].ravel(), whom)
 
     def _widths(self, dt: float) -> np.ndarray:
         """Those of the compartments, in units of 1/κ."""

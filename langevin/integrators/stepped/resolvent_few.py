@@ -1,26 +1,39 @@
-"""The fast resolvent kernel, for a few compartments. The symbols and equations are those of docs/resolvent.md."""
+"""The fast resolvent move, for a few compartments. It needs no exp or log, as it holds z in place of the position.
+
+Here z = e^(κ(x − centre of the compartment)). With the echo a on the particle's left and b on its right, and a
+uniform number u, the particle goes left if
+
+    u < (1 − a/z²)(1 + b·z²)/(2(1 − ab)),    and lands where the flux is    J = scale·u·(1 − ab)·z/(1 + b·z²)
+
+A move to the right is the mirror image, with 1 − u. Comparing J with the fluxes that `exit` through each edge gives
+the new compartment. In it J = scale·(z − echo/z)/2, so the particle lands at
+
+    z = h + √(h² + echo),    h = J/scale
+
+These are equations 4 to 6 of docs/resolvent.md. After a move to the right, z stays mirrored: it is then 1/z.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from ...compiling import vectormath as vm
-from ...compiling.jit import LANES, aligned_zeros, inline, kernel
+from ...compiling.jit import LANES, inline, pasted
 from ...compiling.vectormath import select
-from ..batch import POSITION, watched_in
+from ..batch import POSITION, Block, scratch_columns
+from ..driver import Move, Shared, drive
 from ..noise import next_uniform
-from .compartments import Compartments, charge_hop, locate, pick, pick_side
-from .entropy import charge_entropy
+from .compartments import count_of, pick, pick_side
+from .control_variate import CLEAR, PLAIN, compensate, note_place
+from .ledger import HOME, OLD_HOME, UNIFORM, charge_entropy, charge_hop, find_homes
 from .resolvent_table import ECHO, EXIT, LEFTWARD, RIGHTWARD, SCALE, UNSCALE
-from .surprise import PLACES, PLAIN, charge_compensated_entropy, compensate, note_place
 
-# Scratch columns, with an entry for each particle of a block.
-_Z, _HOME, _MIRRORED, _FLUX, _UNIFORM, _OLD_HOME = (column * LANES for column in range(6))
+_Z, _MIRRORED, _FLUX = scratch_columns(3, after=CLEAR)
 
 
 @inline
 def depart(row: np.ndarray, n: int, z: Any, k: Any, mirrored: bool, u: Any, complement: Any) -> tuple[bool, Any]:
-    """Equation 5: whether the move goes right, and the flux at its end. `complement` is 1 − u."""
+    """Whether the move goes right, and the flux at its end. `complement` is 1 − u."""
     one = type(z)(1)  # so that the arithmetic stays in the precision of z
     ahead = pick_side(row, ECHO, n, k, mirrored)
     behind = pick_side(row, ECHO, n, k, not mirrored)
@@ -33,7 +46,7 @@ def depart(row: np.ndarray, n: int, z: Any, k: Any, mirrored: bool, u: Any, comp
 
 @inline
 def land(row: np.ndarray, n: int, flux: Any, right: bool) -> tuple[Any, Any]:
-    """Equation 6: the compartment and the z at which the flux has this value."""
+    """The compartment and the z at which the flux has this value."""
     k = type(flux)(0)
     # The flux of the direction not taken is set so that it passes no edge.
     leftward, rightward = select(right, type(flux)(0), flux), select(right, flux, type(flux)(np.inf))
@@ -45,80 +58,62 @@ def land(row: np.ndarray, n: int, flux: Any, right: bool) -> tuple[Any, Any]:
     return k, half + np.sqrt(abs(half * half + pick_side(row, ECHO, n, k, right)))
 
 
-@inline
-def _note_places(places: np.ndarray, scratch: np.ndarray, half_decay: np.ndarray, n: int) -> None:
+@pasted
+def _note_places(block: Block, shared: Shared) -> None:
+    """If a control variate needs them."""
+    constants, scratch = shared.constants, block.doubles
+    half_decay, n = constants.own.half_decay, count_of(constants.compartments)
+    if constants.own.whom != PLAIN or constants.entropy.shape[1] > n:
+        for i in range(LANES):
+            z, k, mirrored = scratch[_Z + i], scratch[HOME + i], scratch[_MIRRORED + i] > 0
+            ahead, behind = pick(half_decay, 0, n, k) / z, pick(half_decay, 0, n, k) * z
+            note_place(scratch, i, select(mirrored, behind, ahead), select(mirrored, ahead, behind))
+
+
+def _enter(block: Block, shared: Shared) -> None:
+    constants, scratch = shared.constants, block.doubles
+    edges, inside, n, kappa = constants.edges, constants.inside, count_of(constants.compartments), constants.own.kappa
+    find_homes(block, shared)
     for i in range(LANES):
-        z, k, mirrored = scratch[_Z + i], scratch[_HOME + i], scratch[_MIRRORED + i] > 0
-        ahead, behind = pick(half_decay, 0, n, k) / z, pick(half_decay, 0, n, k) * z
-        note_place(places, i, k, select(mirrored, behind, ahead), select(mirrored, ahead, behind))
+        centre = 0.5 * (pick(edges, 0, n, scratch[HOME + i]) + pick(inside, 0, n, scratch[HOME + i]))
+        scratch[_Z + i], scratch[_MIRRORED + i] = vm.exp(kappa * (block.particles[POSITION + i] - centre)), 0.0
+    _note_places(block, shared)
+
+
+def _step(block: Block, shared: Shared, step: int) -> None:
+    particles, scratch, n = block.particles, block.doubles, count_of(shared.constants.compartments)
+    before, row = shared.rows[step], shared.rows[step + 1]
+    for i in range(LANES):
+        scratch[UNIFORM + i] = next_uniform(block.stream, i)
+    for i in range(LANES):
+        z, k, mirrored, u = scratch[_Z + i], scratch[HOME + i], scratch[_MIRRORED + i] > 0, scratch[UNIFORM + i]
+        right, scratch[_FLUX + i] = depart(row, n, z, k, mirrored, u, 1 - u)
+        scratch[_MIRRORED + i] = select(right, 1.0, 0.0)
+    for i in range(LANES):
+        old = scratch[HOME + i]
+        new, scratch[_Z + i] = land(row, n, scratch[_FLUX + i], scratch[_MIRRORED + i] > 0)
+        scratch[HOME + i], scratch[OLD_HOME + i] = new, old
+        charge_hop(particles, i, before, row, n, old, new)
+    _note_places(block, shared)
+    compensate(block, shared, step, shared.constants.own.whom)
+    charge_entropy(block, shared, step)
 
 
 @inline
-def _position(scratch: np.ndarray, i: int, edges: np.ndarray, inside: np.ndarray, n: int, kappa: float) -> float:
-    k = scratch[_HOME + i]
-    low, high = pick(edges, 0, n, k), pick(inside, 0, n, k)
-    offset = vm.log(scratch[_Z + i]) * (1 / kappa)
+def _position(scratch: np.ndarray, i: int, constants: Any) -> float:
+    k, n = scratch[HOME + i], count_of(constants.compartments)
+    low, high = pick(constants.edges, 0, n, k), pick(constants.inside, 0, n, k)
+    offset = vm.log(scratch[_Z + i]) * (1 / constants.own.kappa)
     return vm.clamp(0.5 * (low + high) + select(scratch[_MIRRORED + i] > 0, -offset, offset), low, high)
 
 
-@kernel
-def advance_few(
-    state: np.ndarray,
-    streams: np.ndarray,
-    table: np.ndarray,
-    entropy: np.ndarray,
-    compartments: Compartments,
-    edges: np.ndarray,
-    kappa: float,
-    ledger: int,
-    watched: np.ndarray,
-    trail: np.ndarray,
-) -> None:
-    """A position is z = e^(±κ(x − centre)), mirrored if the last move went right.
+def _reveal(block: Block, shared: Shared, lane: int) -> None:
+    block.particles[POSITION + lane] = _position(block.doubles, lane, shared.constants)
 
-    In those terms the flux is scale·(z − echo/z)/2, and a step needs no exp or log.
-    """
-    n = len(compartments)
-    inside = np.nextafter(edges[1:], -np.inf)
-    half_decay = np.exp(-0.5 * kappa * (edges[1:] - edges[:-1]))
-    scratch, places = aligned_zeros(6 * LANES, np.float64), aligned_zeros(PLACES, np.float64)
-    compensates_entropy = entropy.shape[1] > n
-    needs_places = ledger != PLAIN or compensates_entropy
-    for block in range(len(state)):
-        particles, stream = state[block], streams[block]
-        for i in range(LANES):
-            k = locate(edges, n, particles[POSITION + i])
-            centre = 0.5 * (pick(edges, 0, n, k) + pick(inside, 0, n, k))
-            scratch[_Z + i] = vm.exp(kappa * (particles[POSITION + i] - centre))
-            scratch[_HOME + i], scratch[_MIRRORED + i] = k, 0.0
-        if needs_places:
-            _note_places(places, scratch, half_decay, n)
-        observed = watched_in(watched, block)
-        for step in range(len(table) - 1):
-            before, row = table[step], table[step + 1]
-            for i in range(LANES):
-                scratch[_UNIFORM + i] = next_uniform(stream, i)
-            for i in range(LANES):
-                z, k, mirrored = scratch[_Z + i], scratch[_HOME + i], scratch[_MIRRORED + i] > 0
-                u = scratch[_UNIFORM + i]
-                right, scratch[_FLUX + i] = depart(row, n, z, k, mirrored, u, 1 - u)
-                scratch[_MIRRORED + i] = select(right, 1.0, 0.0)
-            for i in range(LANES):
-                old = scratch[_HOME + i]
-                new, scratch[_Z + i] = land(row, n, scratch[_FLUX + i], scratch[_MIRRORED + i] > 0)
-                scratch[_HOME + i], scratch[_OLD_HOME + i] = new, old
-                charge_hop(particles, i, before, row, n, old, new)
-            if needs_places:
-                _note_places(places, scratch, half_decay, n)
-            if ledger != PLAIN:
-                compensate(particles, stream, places, row, n, ledger)
-            if compensates_entropy:
-                charge_compensated_entropy(particles, places, entropy[step], n)
-            elif len(entropy):
-                heights = entropy[step]
-                for i in range(LANES):
-                    charge_entropy(particles, i, heights, n, scratch[_OLD_HOME + i], scratch[_HOME + i])
-            for j in observed:
-                trail[step, j] = _position(scratch, watched[j] - block * LANES, edges, inside, n, kappa)
-        for i in range(LANES):
-            particles[POSITION + i] = _position(scratch, i, edges, inside, n, kappa)
+
+def _leave(block: Block, shared: Shared) -> None:
+    for i in range(LANES):
+        block.particles[POSITION + i] = _position(block.doubles, i, shared.constants)
+
+
+advance_few = drive(Move(_enter, _step, _leave, _reveal))

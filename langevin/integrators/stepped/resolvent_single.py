@@ -1,25 +1,33 @@
-"""The compensated step in single precision: the fastest kernel, for the usual case that `suffices` describes.
+"""The compensated move in single precision: the fastest, for the usual case that `suffices` describes.
 
+The particle moves by the equations of resolvent_few.py, but z = e^(κ(x − centre)) is never mirrored. The plain heat
+and the control variate are summed by parts, so that a particle in compartment k at a node is charged the heat
+
+    (height in the next step − height in the last)_k + drift₀_k/z + drift₁_k·z
+
+where a step's height is the level halfway through it, plus the weight ψ. The work is the heat plus the gain in energy.
 Only one stretch is summed in single precision. The ledger itself stays in double, and keeps the first law.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ...compiling import vectormath as vm
-from ...compiling.jit import LANES, aligned_zeros, inline, kernel
+from ...compiling.jit import LANES, inline
 from ...compiling.vectormath import bits_of_single, select, single_from_bits
-from ..batch import BATH_ENTROPY, HEAT, POSITION, WORK, watched_in
+from ..batch import BATH_ENTROPY, HEAT, POSITION, WORK, Block, scratch_columns
+from ..driver import Move, Shared, drive
 from ..noise import next_bits
-from .compartments import Compartments, locate, pick
-from .entropy import HEIGHT, LEFT_DRIFT, RIGHT_DRIFT
+from .compartments import count_of, locate, pick
+from .ledger import HEIGHT, LEFT_DRIFT, RIGHT_DRIFT
 from .resolvent_few import depart, land
 from .resolvent_table import DRIFT, EXIT, LEFTWARD, LEVEL, RIGHTWARD, UNSCALE, WEIGHT
 
 _F = np.float32
-# Scratch columns, with an entry for each particle of a block. The last two hold the random bits of two steps.
-_Z, _HOME, _RIGHT, _FLUX, _HEAT, _ENTROPY, _BITS = (column * LANES for column in range(7))
+# Columns of `singles`. The last two hold the random bits of this step and of its neighbour.
+_Z, _HOME, _RIGHT, _FLUX, _HEAT, _ENTROPY, _BITS, _OTHER_BITS = scratch_columns(8)
 
 
 def suffices(table: np.ndarray, widths: np.ndarray) -> bool:
@@ -33,7 +41,7 @@ def suffices(table: np.ndarray, widths: np.ndarray) -> bool:
 
 
 def narrowed(table: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """A stretch's table as this kernel reads it.
+    """A stretch's table as this move reads it.
 
     The drifts are in terms of z. The row of weights holds the heat for being in each compartment at a node: its
     level and weight in the next step, less those in the last.
@@ -78,82 +86,72 @@ def _uniform(own: np.int32, other: np.int32) -> tuple[np.float32, np.float32]:
 
 
 @inline
-def _position(offset: float, k: float, edges: np.ndarray, inside: np.ndarray, n: int, kappa: float) -> float:
-    """`offset` is κ(x − centre)."""
-    low, high = pick(edges, 0, n, k), pick(inside, 0, n, k)
-    return vm.clamp(0.5 * (low + high) + offset * (1 / kappa), low, high)
-
-
-@inline
-def _widened(offset: np.float32, bits: np.float32) -> float:
+def _position(scratch: np.ndarray, i: int, log_z: np.float32, constants: Any) -> float:
     """With random digits below those of single precision, so that no two particles share a position."""
-    return np.float64(offset) + bits_of_single(bits) * 2.0**-56
+    offset = np.float64(log_z) + bits_of_single(scratch[_OTHER_BITS + i]) * 2.0**-56
+    k, n = np.float64(scratch[_HOME + i]), count_of(constants.compartments)
+    low, high = pick(constants.edges, 0, n, k), pick(constants.inside, 0, n, k)
+    return vm.clamp(0.5 * (low + high) + offset * (1 / constants.own.kappa), low, high)
 
 
-@kernel
-def advance_single(
-    state: np.ndarray,
-    streams: np.ndarray,
-    table: np.ndarray,
-    entropy: np.ndarray,
-    end_levels: np.ndarray,
-    compartments: Compartments,
-    edges: np.ndarray,
-    kappa: float,
-    watched: np.ndarray,
-    trail: np.ndarray,
-) -> None:
-    """As `advance_few`, but z is never mirrored. `end_levels` are those at the stretch's start, and then at its end."""
-    n = len(compartments)
-    inside = np.nextafter(edges[1:], -np.inf)
-    scratch = aligned_zeros(8 * LANES, _F)
-    for block in range(len(state)):
-        particles, stream, observed = state[block], streams[block], watched_in(watched, block)
+def _enter(block: Block, shared: Shared) -> None:
+    particles, scratch, constants, row = block.particles, block.singles, shared.constants, shared.rows[0]
+    edges, inside, n = constants.edges, constants.inside, count_of(constants.compartments)
+    for i in range(LANES):
+        home = locate(edges, n, particles[POSITION + i])
+        centre = 0.5 * (pick(edges, 0, n, home) + pick(inside, 0, n, home))
+        scratch[_Z + i], scratch[_HOME + i] = constants.own.kappa * (particles[POSITION + i] - centre), home
+        particles[WORK + i] -= pick(constants.own.end_levels, 0, n, home)
+    for i in range(LANES):
+        scratch[_Z + i] = vm.exp_single(scratch[_Z + i])
+        scratch[_HEAT + i], scratch[_ENTROPY + i] = pick(row, WEIGHT, n, scratch[_HOME + i]), _F(0)
+
+
+def _step(block: Block, shared: Shared, step: int) -> None:
+    scratch, row = block.singles, shared.rows[step + 1]
+    entropy, n = shared.constants.entropy, count_of(shared.constants.compartments)
+    if len(entropy):
+        _charge_entropy(scratch, entropy[step], n)
+    if step % 2 == 0:
         for i in range(LANES):
-            home = locate(edges, n, particles[POSITION + i])
-            centre = 0.5 * (pick(edges, 0, n, home) + pick(inside, 0, n, home))
-            scratch[_Z + i], scratch[_HOME + i] = kappa * (particles[POSITION + i] - centre), home
-            particles[WORK + i] -= pick(end_levels, 0, n, home)
+            bits = next_bits(block.stream, i)
+            scratch[_BITS + i] = single_from_bits(np.int32(bits >> np.uint64(32)))
+            scratch[_OTHER_BITS + i] = single_from_bits(np.int32(bits))
+    else:
         for i in range(LANES):
-            scratch[_Z + i] = vm.exp_single(scratch[_Z + i])
-            scratch[_HEAT + i] = pick(table[0], WEIGHT, n, scratch[_HOME + i])
-        for step in range(len(table) - 1):
-            row = table[step + 1]
-            if len(entropy):
-                _charge_entropy(scratch, entropy[step], n)
-            if step % 2 == 0:
-                for i in range(LANES):
-                    bits = next_bits(stream, i)
-                    scratch[_BITS + i] = single_from_bits(np.int32(bits >> np.uint64(32)))
-                    scratch[_BITS + LANES + i] = single_from_bits(np.int32(bits))
-            else:
-                for i in range(_BITS, _BITS + LANES):
-                    scratch[i], scratch[LANES + i] = scratch[LANES + i], scratch[i]
-            for i in range(LANES):
-                z, k = scratch[_Z + i], scratch[_HOME + i]
-                scratch[_HEAT + i] += pick(row, DRIFT + LEFTWARD, n, k) / z + pick(row, DRIFT + RIGHTWARD, n, k) * z
-                u, complement = _uniform(bits_of_single(scratch[_BITS + i]), bits_of_single(scratch[_BITS + LANES + i]))
-                right, scratch[_FLUX + i] = depart(row, n, z, k, False, u, complement)
-                scratch[_RIGHT + i] = select(right, _F(1), _F(0))
-            for i in range(LANES):
-                right = scratch[_RIGHT + i] > 0
-                k, z = land(row, n, scratch[_FLUX + i], right)
-                scratch[_Z + i], scratch[_HOME + i] = select(right, _F(1) / z, z), k
-                scratch[_HEAT + i] += pick(row, WEIGHT, n, k)
-            for j in observed:
-                i = watched[j] - block * LANES
-                offset = _widened(vm.log_single(scratch[_Z + i]), scratch[_BITS + LANES + i])
-                trail[step, j] = _position(offset, scratch[_HOME + i], edges, inside, n, kappa)
-        if len(entropy):
-            _charge_entropy(scratch, entropy[-1], n)
-            for i in range(LANES):
-                particles[BATH_ENTROPY + i] += scratch[_ENTROPY + i]
-                scratch[_ENTROPY + i] = 0
+            scratch[_BITS + i], scratch[_OTHER_BITS + i] = scratch[_OTHER_BITS + i], scratch[_BITS + i]
+    for i in range(LANES):
+        z, k = scratch[_Z + i], scratch[_HOME + i]
+        scratch[_HEAT + i] += pick(row, DRIFT + LEFTWARD, n, k) / z + pick(row, DRIFT + RIGHTWARD, n, k) * z
+        u, complement = _uniform(bits_of_single(scratch[_BITS + i]), bits_of_single(scratch[_OTHER_BITS + i]))
+        right, scratch[_FLUX + i] = depart(row, n, z, k, False, u, complement)
+        scratch[_RIGHT + i] = select(right, _F(1), _F(0))
+    for i in range(LANES):
+        right = scratch[_RIGHT + i] > 0
+        k, z = land(row, n, scratch[_FLUX + i], right)
+        scratch[_Z + i], scratch[_HOME + i] = select(right, _F(1) / z, z), k
+        scratch[_HEAT + i] += pick(row, WEIGHT, n, k)
+
+
+def _reveal(block: Block, shared: Shared, lane: int) -> None:
+    scratch = block.singles
+    block.particles[POSITION + lane] = _position(scratch, lane, vm.log_single(scratch[_Z + lane]), shared.constants)
+
+
+def _leave(block: Block, shared: Shared) -> None:
+    particles, scratch, constants = block.particles, block.singles, shared.constants
+    n = count_of(constants.compartments)
+    if len(constants.entropy):
+        _charge_entropy(scratch, constants.entropy[-1], n)
         for i in range(LANES):
-            scratch[_Z + i] = vm.log_single(scratch[_Z + i])
-        for i in range(LANES):
-            home, heat = np.float64(scratch[_HOME + i]), scratch[_HEAT + i]
-            offset = _widened(scratch[_Z + i], scratch[_BITS + LANES + i])
-            particles[POSITION + i] = _position(offset, home, edges, inside, n, kappa)
-            particles[HEAT + i] += heat
-            particles[WORK + i] += heat + pick(end_levels, 1, n, home)
+            particles[BATH_ENTROPY + i] += scratch[_ENTROPY + i]
+    for i in range(LANES):
+        scratch[_Z + i] = vm.log_single(scratch[_Z + i])
+    for i in range(LANES):
+        home, heat = np.float64(scratch[_HOME + i]), scratch[_HEAT + i]
+        particles[POSITION + i] = _position(scratch, i, scratch[_Z + i], constants)
+        particles[HEAT + i] += heat
+        particles[WORK + i] += heat + pick(constants.own.end_levels, 1, n, home)
+
+
+advance_single = drive(Move(_enter, _step, _leave, _reveal))

@@ -1,6 +1,7 @@
 """What all particles share in a resolvent step. The symbols are those of docs/resolvent.md."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,20 @@ PLAIN_ROWS = 11
 WEIGHT, DRIFT, GROUP, ABSORBED, CLEARANCE = 11, 12, 14, 15, 17
 COMPENSATED_ROWS = 19
 LEFTWARD, RIGHTWARD = 0, 1
+
+
+class ResolventConstants(NamedTuple):
+    """What the resolvent moves read beside the table."""
+
+    #: 1/√(D dt)
+    kappa: float
+    #: e^(−w) and e^(−w/2), for each compartment's width w in units of 1/κ.
+    decay: np.ndarray
+    half_decay: np.ndarray
+    #: The levels as the stretch begins, and then as it ends.
+    end_levels: np.ndarray
+    #: Whose ledger gets the control variate: see control_variate.py.
+    whom: int
 
 
 @kernel

@@ -1,8 +1,12 @@
 """The skew step: a Gaussian Langevin step, exact while it can reach only one edge.
 
-A free move from distance a to distance b of an edge touched it if it crossed, and otherwise with
-probability e^(−ab/(D dt)). After a touch the particle lands at distance b, on the far side with
-probability 1/(1 + e^ΔU). The method shares nothing with the resolvent step, and so checks it.
+The free move is x → x + √(2D dt)·ξ. If it leads from distance a to distance b of the nearer edge, then
+
+    P(it touched the edge) = 1 if it crossed, and otherwise e^(−ab/(D dt))
+    P(it ends on the far side | it touched) = 1/(1 + e^ΔU)
+
+where ΔU is the rise at the edge, halfway through the step. On either side it lands at distance b.
+The method shares nothing with the resolvent step, and so checks it.
 """
 
 import math
@@ -11,22 +15,22 @@ import numpy as np
 from scipy.special import expit
 
 from ...compiling import vectormath as vm
-from ...compiling.jit import LANES, aligned_zeros, kernel
+from ...compiling.jit import LANES
 from ...compiling.vectormath import select
 from ...errors import InputError
 from ...protocols.schedule import MAX_STEPS, Pace, Schedule
-from ..batch import POSITION, watched_in
-from ..noise import fill_normals, next_uniform
-from .compartments import Compartments, charge_hop, compartments_of, locate, pick
-from .entropy import charge_entropy
-from .stretch import Launch, SteppedIntegrator
+from ..batch import POSITION, Block
+from ..driver import Launch, Move, Shared, drive
+from ..noise import next_uniform, normals_source
+from .compartments import count_of, pick
+from .ledger import HOME, OLD_HOME, UNIFORM, charge_entropy, charge_hop, find_homes
+from .stretch import SteppedIntegrator
 
 # The narrowest compartment must be this many steps √(2D dt) wide.
 _LEAST_WIDTH = 4
 # Rows of a step's table: the level, and the chance to pass the left and the right edge after a touch.
 _LEVEL, _PASS_LEFT, _PASS_RIGHT = range(3)
-# Columns of the particles' compartments: now, and before the step.
-_NOW, _BEFORE = 0, LANES
+_draw = normals_source(1)
 
 
 class Skew(SteppedIntegrator):
@@ -57,63 +61,43 @@ class Skew(SteppedIntegrator):
         return self.clock.evened(super().schedule(steps))
 
     def prepare(self, schedule: Schedule, nodes: slice, dt: float) -> Launch:
-        stretch, edges = self.stretch(schedule, nodes, dt), self.potential.edges
+        stretch = self.stretch(schedule, nodes, dt)
         levels, felt = stretch.levels, stretch.thermal_levels
         rise = np.diff(0.5 * (felt[1:] + felt[:-1]), axis=1)  # halfway through each step
         table = np.zeros((len(levels), 3, levels.shape[1]))
         table[:, _LEVEL], table[1:, _PASS_LEFT, 1:], table[1:, _PASS_RIGHT, :-1] = levels, expit(rise), expit(-rise)
-        arguments = compartments_of(edges), edges, self.surroundings.kick(stretch.step)
-        return Launch(_advance, table.reshape(len(levels), -1), stretch.plain_entropy(), arguments, stretch.temperature)
+        return self._launch(_advance, stretch, table, stretch.plain_entropy(), self.surroundings.kick(stretch.step))
 
 
-@kernel
-def _advance(
-    state: np.ndarray,
-    streams: np.ndarray,
-    table: np.ndarray,
-    entropy: np.ndarray,
-    compartments: Compartments,
-    edges: np.ndarray,
-    spread: float,
-    watched: np.ndarray,
-    trail: np.ndarray,
-) -> None:
-    n = len(compartments)
-    inside = np.nextafter(edges[1:], -np.inf)
-    normals, uniforms = aligned_zeros(2 * LANES, np.float32), aligned_zeros(LANES, np.float64)
-    homes = aligned_zeros(2 * LANES, np.float64)
-    for block in range(len(state)):
-        particles, stream = state[block], streams[block]
-        for i in range(LANES):
-            homes[_NOW + i] = locate(edges, n, particles[POSITION + i])
-        observed = watched_in(watched, block)
-        for step in range(len(table) - 1):
-            before, row = table[step], table[step + 1]
-            if step % 2 == 0:
-                fill_normals(stream, normals)
-            kicks = normals[step % 2 * LANES :]
-            for i in range(LANES):
-                uniforms[i] = next_uniform(stream, i)
-            for i in range(LANES):
-                x, old = particles[POSITION + i], homes[_NOW + i]
-                free = x + spread * kicks[i]
-                low, high = pick(edges, 0, n, old), pick(inside, 0, n, old)
-                right = x + free > low + high  # the edge nearer to the middle of the move
-                edge, outward = select(right, high, low), select(right, 1.0, -1.0)
-                touch = vm.exp(vm.clamp(-2 / spread**2 * (x - edge) * (free - edge), -50.0, 0.0))
-                passing = select(right, pick(row, _PASS_RIGHT, n, old), pick(row, _PASS_LEFT, n, old))
-                passed = uniforms[i] < touch * passing
-                new = select(passed, old + outward, old)
-                landing = edge + select(passed, outward, -outward) * abs(free - edge)
-                # The rare move that would pass a second edge is not made, so that no barrier is skipped.
-                made = (landing >= pick(edges, 0, n, new)) & (landing <= pick(inside, 0, n, new))
-                particles[POSITION + i] = select(made, landing, x)
-                homes[_NOW + i], homes[_BEFORE + i] = select(made, new, old), old
-            for i in range(LANES):
-                charge_hop(particles, i, before, row, n, homes[_BEFORE + i], homes[_NOW + i])
-            if len(entropy):
-                heights = entropy[step]
-                for i in range(LANES):
-                    charge_entropy(particles, i, heights, n, homes[_BEFORE + i], homes[_NOW + i])
-            for j in observed:
-                trail[step, j] = particles[POSITION + watched[j] - block * LANES]
+def _step(block: Block, shared: Shared, step: int) -> None:
+    particles, scratch, constants = block.particles, block.doubles, shared.constants
+    edges, inside, n, spread = constants.edges, constants.inside, count_of(constants.compartments), constants.own
+    before, row = shared.rows[step], shared.rows[step + 1]
+    kicks = _draw(block.stream, block.singles, shared.pairing, step)
+    for i in range(LANES):
+        scratch[UNIFORM + i] = next_uniform(block.stream, i)
+    for i in range(LANES):
+        x, old = particles[POSITION + i], scratch[HOME + i]
+        free = x + spread * kicks[i]
+        low, high = pick(edges, 0, n, old), pick(inside, 0, n, old)
+        right = x + free > low + high  # the edge nearer to the middle of the move
+        edge, outward = select(right, high, low), select(right, 1.0, -1.0)
+        touch = vm.exp(vm.clamp(-2 / spread**2 * (x - edge) * (free - edge), -50.0, 0.0))
+        passing = select(right, pick(row, _PASS_RIGHT, n, old), pick(row, _PASS_LEFT, n, old))
+        passed = scratch[UNIFORM + i] < touch * passing
+        new = select(passed, old + outward, old)
+        landing = edge + select(passed, outward, -outward) * abs(free - edge)
+        # The rare move that would pass a second edge is not made, so that no barrier is skipped.
+        made = (landing >= pick(edges, 0, n, new)) & (landing <= pick(inside, 0, n, new))
+        particles[POSITION + i] = select(made, landing, x)
+        scratch[HOME + i], scratch[OLD_HOME + i] = select(made, new, old), old
+    for i in range(LANES):
+        charge_hop(particles, i, before, row, n, scratch[OLD_HOME + i], scratch[HOME + i])
+    charge_entropy(block, shared, step)
+
+
+def _enter(block: Block, shared: Shared) -> None:
+    find_homes(block, shared)
+
+
+_advance = drive(Move(_enter, _step))

@@ -1,7 +1,6 @@
 """What the stepped integrators share: the bath's clock, and how a stretch is launched."""
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,28 +11,14 @@ from ...potentials.steps import Steps
 from ...protocols.schedule import Schedule
 from ..base import Integrator
 from ..batch import BATH_ENTROPY, HEAT, Batch
+from ..driver import Launch, Shared
 from .bath import Clock
-from .entropy import NO_ENTROPY
+from .compartments import Constants, compartments_of
+from .ledger import NO_ENTROPY
 from .touching import has_atoms
 
 # An atom is looked for after at most so many cycles.
 _CYCLES_FOR_ATOMS = 4
-
-
-@dataclass(frozen=True)
-class Launch:
-    """The kernel that suits a stretch, with its tables and its other arguments."""
-
-    kernel: Callable[..., None]
-    rows: np.ndarray
-    entropy: np.ndarray
-    arguments: tuple[Any, ...]
-    #: θ, if the bath's entropy is wanted and follows from the heat.
-    temperature: float | None
-
-    @property
-    def nbytes(self) -> int:
-        return self.rows.nbytes + self.entropy.nbytes
 
 
 @dataclass(frozen=True)
@@ -45,9 +30,9 @@ class Stretch:
     #: U, in kT, which the ledger charges; and U/θ, which the particles feel.
     levels: np.ndarray
     thermal_levels: np.ndarray
-    #: Whether θ changes; and its value, if it does not and the potential has a bath.
+    #: Whether θ changes; and its value, if it does not and the potential has a bath, or else zero.
     ramps: bool
-    temperature: float | None
+    temperature: float
 
     def plain_entropy(self) -> np.ndarray:
         """The entropy table with no compensation: a row for each step."""
@@ -79,15 +64,21 @@ class SteppedIntegrator(Integrator):
         rows = schedule.rows[nodes]
         levels = self.potential.levels_at(rows)
         if not self.surroundings.bath:
-            return Stretch(dt, levels, levels, ramps=False, temperature=None)
+            return Stretch(dt, levels, levels, ramps=False, temperature=0.0)
         temperatures = self.potential.temperature_at(rows)
         ramps = bool(np.ptp(temperatures))
         step, thermal_levels = self.clock.step(schedule, nodes, dt), self.potential.thermal_levels_at(rows)
-        return Stretch(step, levels, thermal_levels, ramps, None if ramps else float(temperatures[0]))
+        return Stretch(step, levels, thermal_levels, ramps, 0.0 if ramps else float(temperatures[0]))
 
-    def advance(self, batch: Batch, table: Launch, dt: float, trail: np.ndarray) -> None:
-        heat = batch.state[:, HEAT : HEAT + LANES]
-        earlier = heat.copy() if table.temperature else heat
-        table.kernel(batch.state, batch.streams, table.rows, table.entropy, *table.arguments, batch.watched, trail[0])
-        if table.temperature:
-            batch.state[:, BATH_ENTROPY : BATH_ENTROPY + LANES] += (heat - earlier) / table.temperature
+    def _launch(self, kernel: Any, stretch: Stretch, table: np.ndarray, entropy: np.ndarray, own: Any) -> Launch:
+        edges = self.potential.edges
+        inside = np.nextafter(edges[1:], -np.inf)
+        constants = Constants(compartments_of(edges), edges, inside, entropy, stretch.temperature, own)
+        return Launch(kernel, Shared(table.reshape(len(table), -1), constants))
+
+    def advance(self, batch: Batch, launch: Launch, dt: float, trail: np.ndarray) -> None:
+        heat, temperature = batch.state[:, HEAT : HEAT + LANES], launch.shared.constants.temperature
+        earlier = heat.copy() if temperature else heat
+        super().advance(batch, launch, dt, trail)
+        if temperature:
+            batch.state[:, BATH_ENTROPY : BATH_ENTROPY + LANES] += (heat - earlier) / temperature

@@ -13,19 +13,13 @@ from ...densities.grid import Grid
 from ...densities.meshes import rough_schedule
 from ...densities.surprises import Surprises
 from ...densities.survival import survive
+from ...densities.untouched import moving_edges
 from ...problem import Problem
 from ...protocols.schedule import Schedule
 from .resolvent_table import ABSORBED, CLEARANCE, GROUP, LEFTWARD, REFLECTION, RIGHTWARD
 
 # No run has particles enough to miss an atom lighter than this.
 _LIGHTEST_ATOM = 3e-5
-
-
-def moving_edges(levels: np.ndarray) -> np.ndarray:
-    """Whether each inner edge changes its height over these rows of levels."""
-    size = abs(levels).max(axis=0)
-    rounding = np.maximum(1e-12, 2e-15 * np.minimum(size[1:], size[:-1]))  # far from zero, levels have fewer decimals
-    return np.ptp(np.diff(levels, axis=1), axis=0) > rounding
 
 
 def _absorbing_faces(energies: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ def run(folder, *formulas, **environment):
 def test_kernels_cached_by_different_processes_stay_apart(tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
     if (usual := store._folders()[0]).exists():  # kernels that hold no formula need not be compiled again
-        shutil.copytree(usual, tmp_path / "langevin" / "kernels", ignore=shutil.ignore_patterns("run-*", "*.draft"))
+        shutil.copytree(usual, tmp_path / "langevin" / "kernels", ignore=shutil.ignore_patterns("advance-*", "*.draft"))
     # After the first, the processes compile the same number of functions in the same order.
     alone = [run(tmp_path, text, **cache) for text in ("k*x^6", "k*x^2", "k*x^4")]
     assert all(compiled for _, compiled in alone)

@@ -174,7 +174,8 @@ def test_every_function_compiles_to_what_numpy_computes():
 
 def test_new_numbers_reuse_the_kernel_and_never_run_stale_code():
     plans = [plan_of(Smooth(f"{k}*(x - a)^2/2"), TILT, particles=20_000, seed=9, steps=200) for k in (1.5, 3)]
-    assert plans[0].integrator._kernel is plans[1].integrator._kernel
+    first, second = (plan.integrator.prepare(plan.schedule, *next(plan.schedule.stretches())) for plan in plans)
+    assert first.kernel is second.kernel
     for plan, k in zip(plans, (1.5, 3)):
         assert distance(plan.run().work, 2 + math.expm1(-2 * k) / k) < 4
 

@@ -22,7 +22,6 @@ import analysis
 import langevin
 from langevin import InputError, Protocol, Steps, simulate
 from langevin.densities.evolution import evolve
-from langevin.integrators.stepped import resolvent
 
 
 def assert_matches_reference(ensemble, case):
@@ -110,11 +109,10 @@ def test_si_units_give_the_same_numbers():
     assert simulate(well, protocol, particles=1000, seed=3, steps=1000).heat == pytest.approx(reduced.heat, abs=1e-4)
 
 
-@pytest.mark.parametrize("few", [8, 0])
-def test_one_step_has_the_resolvents_distribution(few, monkeypatch):
-    """Both kernels against the cosine series of a flat box."""
-    monkeypatch.setattr(resolvent, "FEW", few)
-    box, still = Steps([0, 0.2, 0.5, 1], [0, 0, 0]), Protocol([0, 0.05], {})
+@pytest.mark.parametrize("edges", [[0, 0.2, 0.5, 1], np.linspace(0, 1, 12) ** 2])
+def test_one_step_has_the_resolvents_distribution(edges):
+    """The moves for few compartments and for many, against the cosine series of a flat box."""
+    box, still = Steps(edges, [0] * (len(edges) - 1)), Protocol([0, 0.05], {})
     x = plan_of(box, still, particles=50_000, seed=4, steps=1, start=0.3).run().final_position
     waves = np.pi * np.arange(1, 2000)
 

@@ -9,12 +9,13 @@ import analysis
 from analysis.theory.atoms import find_atoms
 from langevin import Protocol, Smooth, Steps
 from langevin.densities.grid import Grid
-from langevin.integrators.stepped import compensated, resolvent
 from langevin.integrators.stepped.law import BATH_ENTROPY, Law, cycles_to_forget, over_all_repeats
 from langevin.problem import Problem
 
 INTEGRATORS = ["compensated", "resolvent", "skew"]
 BOXES = Steps([0, 1, 2], ["a", 0], bath="T")
+# The same potential, in so many compartments that it takes the general move.
+CUT_BOXES = Steps(np.linspace(0, 2, 11), 5 * ["a"] + 5 * [0], bath="T")
 # Each half lasts ten times as long as the slowest relaxation.
 OTTO = Protocol([0, 2, 2, 10], {"a": [3, 3, 1, 1], "T": [4, 4, 1, 1]})
 RAMPS = Protocol([0, 1, 2, 3], {"a": [3, 1, 0.5, 3], "T": [3, 2, 0.4, 3]})
@@ -63,14 +64,13 @@ def test_atoms_that_are_not_followed_count_as_an_error():
 
 
 @pytest.mark.parametrize(
-    "integrator, few", [("compensated", 8), ("compensated", 0), ("resolvent", 8), ("resolvent", 0), ("skew", 8)]
+    "integrator, boxes",
+    [*((name, BOXES) for name in INTEGRATORS), ("compensated", CUT_BOXES), ("resolvent", CUT_BOXES)],
 )
 @pytest.mark.parametrize("cycle", [RAMPS, Protocol([0, 0.2, 0.4], {"a": [1, 4, 1], "T": [3, 0.5, 3]})])
-def test_a_bath_that_ramps_gives_the_means_of_theory(integrator, few, cycle, monkeypatch):
-    for module in (compensated, resolvent):
-        monkeypatch.setattr(module, "FEW", few)
+def test_a_bath_that_ramps_gives_the_means_of_theory(integrator, boxes, cycle):
     protocol = cycle.repeated(2)
-    run = plan_of(BOXES, protocol, particles=20_000, seed=1, integrator=integrator).run()
+    run = plan_of(boxes, protocol, particles=20_000, seed=1, integrator=integrator).run()
     steady_bath = Protocol(cycle.time, {"a": cycle.controls["a"], "T": 3}).repeated(2)
 
     def worst(theory):
