@@ -14,7 +14,6 @@ from langevin.running.plan import Plan
 from langevin.running.progress import progress_bar
 
 from ..theory.fokker_planck import solve
-from .inertial_errors import InertialErrors
 from .ladders import Ladder, Rung
 from .own_law import OwnLaw, require_few_repeats
 from .result import Bench
@@ -29,7 +28,7 @@ _FALL, _SHARP_ORDER = 110, 0.1
 _BLURRED = 10
 _FEWEST_RUNGS, _MOST_RUNGS = 5, 13
 
-Gauge = OwnLaw | SmoothErrors | InertialErrors
+Gauge = OwnLaw | SmoothErrors
 
 
 def bench(
@@ -61,7 +60,9 @@ def bench(
     if theory.doubt:
         raise SimulationError(f"theory gives no reference to measure errors against: {theory.doubt}")
     accuracy = accuracy or float(f"{0.02 * max(theory.work_std, theory.heat_std, 1e-3):.1g}")
-    gauge = _gauge_for(problem)(problem, Statistics(theory), plan.particles, plan.seed)
+    gauge = (OwnLaw if isinstance(problem.potential, Steps) else SmoothErrors)(
+        problem, Statistics(theory), plan.particles, plan.seed
+    )
     ladders = []
     with progress_bar("Benchmarking", len(chosen), progress) as advance:
         for kind in chosen:
@@ -70,12 +71,6 @@ def bench(
             ladders.append(_climb(integrator, gauge, stopwatch, accuracy, advance))
             advance(1)
     return Bench(repr(potential), accuracy, tuple(ladders))
-
-
-def _gauge_for(problem: Problem) -> type[Gauge]:
-    if isinstance(problem.potential, Steps):
-        return OwnLaw
-    return InertialErrors if problem.surroundings.mass else SmoothErrors
 
 
 def _chosen(problem: Problem, integrators: Sequence[Any] | None) -> list[Any]:

@@ -8,7 +8,7 @@ import functools
 
 import numpy as np
 
-from langevin.accuracy.law import HEAT, WORK, Law, Weights
+from langevin.accuracy.stepped.law import Law, Weights
 from langevin.compiling.jit import LANES
 from langevin.densities.grid import Grid
 from langevin.densities.resolution import steps_to_follow
@@ -91,9 +91,9 @@ class OwnLaw:
     def _law(self, grid: Grid, schedule: Schedule, weights: Weights | None) -> np.ndarray:
         law, statistics = Law(self._plain, grid, schedule, self._problem.repeat, weights), self._statistics
         entries = np.empty_like(statistics.theory.value)
-        entries[:, MEAN] = law.means()[[WORK, HEAT]]
+        entries[:, MEAN] = law.means()[: len(QUANTITIES)]
         for row, name in enumerate(QUANTITIES):
-            entries[row, WINDOWS] = statistics.of_phases(name, law.phases(name, statistics.wavenumbers(name)))
+            entries[row, WINDOWS] = statistics.of_phases(name, law.characteristic(name, statistics.wavenumbers(name)))
         return entries
 
 

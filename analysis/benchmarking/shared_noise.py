@@ -5,20 +5,19 @@ the reference's error there, which is the sum of its own gaps over all further h
 integrator: it may carry state from step to step, or converge to a wrong answer.
 """
 
-import copy
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from langevin.accuracy import control_for
+from langevin.accuracy.controller import rules_for
+from langevin.accuracy.convergence import observed_order, remainder
+from langevin.accuracy.smooth.trial import Trial
 from langevin.compiling.jit import LANES
 from langevin.densities.resolution import steps_to_follow
 from langevin.errors import SimulationError
-from langevin.integrators.smooth.base import SmoothIntegrator
+from langevin.integrators.base import Integrator
 from langevin.protocols.schedule import MAX_STEPS, landmarks
 
-from .sampling import sample
 from .statistics import MEAN, ROUNDING, Estimate, Statistics
 
 # A pair gets the particles that bring the noise down to these shares of the gaps, within a limit on particles × steps.
@@ -28,8 +27,6 @@ _PARTICLE_STEPS, _FIRST_PARTICLES, _MOST_PARTICLES = 5e7, 2048, 1_000_000
 _FALL, _MOST_HALVINGS = 400, 12
 # What is left after the last halving is extrapolated, and is uncertain by this share.
 _DOUBT = 0.3
-# The factors by which a halving can shrink its error: at order ½ for an atom, 1.5 at a kink or a wall, or 2.
-_LEAST_SHRINKING, _CAUTIOUS_SHRINKING, _MOST_SHRINKING = 2**0.5, 2**1.5, 4.0
 
 
 @dataclass(frozen=True)
@@ -41,19 +38,19 @@ class _Pair:
 
 
 class SharedNoise:
-    def __init__(self, reference: SmoothIntegrator, statistics: Statistics, particles: int, seed: int) -> None:
+    def __init__(self, reference: Integrator, statistics: Statistics, particles: int, seed: int) -> None:
         self._statistics, self._particles, self._seed = statistics, min(particles, _MOST_PARTICLES), seed
         self._reference, self._repeat = reference, reference.problem.repeat
         # Meshes that skip the same corners or wiggles agree with each other, however wrong they are.
         following = max(len(landmarks(reference.protocol)) - 1, steps_to_follow(reference.protocol) // 2)
-        self.coarsest = max(4, control_for(reference).fewest_steps(), following)
+        self.coarsest = max(4, rules_for(reference, particles).fewest_steps(), following)
         self._reference_pairs: dict[int, _Pair] = {}
 
     def reaches(self, steps: int) -> bool:
         total = steps * self._repeat
         return 2 * total <= MAX_STEPS and total * LANES <= _PARTICLE_STEPS
 
-    def error(self, integrator: SmoothIntegrator, steps: int) -> Estimate:
+    def error(self, integrator: Integrator, steps: int) -> Estimate:
         if not self._reference_pairs:
             self._halve_reference()
         if steps < min(self._reference_pairs):
@@ -90,16 +87,16 @@ class SharedNoise:
         if steps <= finest:
             return self._reference_pairs[steps].gap + self._reference_error(2 * steps)
         last = self._reference_pairs[finest].gap
+        # A single pair shows no order, which is as if noise hid it.
         earlier = self._reference_pairs.get(finest // 2, self._reference_pairs[finest]).gap
-        is_clear = (abs(last.value) > 3 * last.noise + ROUNDING) & (earlier is not last)
-        shrinking = np.full_like(last.value, _CAUTIOUS_SHRINKING)
-        shrinking[is_clear] = (earlier.value[is_clear] / last.value[is_clear]).clip(_LEAST_SHRINKING, _MOST_SHRINKING)
-        share = shrinking ** -math.log2(steps / (2 * finest)) / (shrinking - 1)
+        hiding = last.noise + ROUNDING if earlier is not last else np.inf
+        order = np.vectorize(observed_order)(earlier.value, earlier.noise, last.value, hiding, self._reference.order)
+        share = (2 * finest / steps) ** order * np.vectorize(remainder)(order)
         # The last gap's noise enters the sum twice, and in step.
         noise = np.sqrt(share * (share + 2 * (steps == 2 * finest))) * last.noise
         return Estimate(share * last.value, np.hypot(noise, _DOUBT * share * last.value))
 
-    def _pair(self, integrator: SmoothIntegrator, steps: int) -> _Pair:
+    def _pair(self, integrator: Integrator, steps: int) -> _Pair:
         most = min(self._particles, int(_PARTICLE_STEPS / (steps * self._repeat)))
         if most <= 4 * _FIRST_PARTICLES:
             return self._run_pair(integrator, steps, most, self._seed ^ (2 * steps))
@@ -113,12 +110,13 @@ class SharedNoise:
             return first
         return self._run_pair(integrator, steps, wanted, self._seed ^ (2 * steps + 1))
 
-    def _run_pair(self, integrator: SmoothIntegrator, steps: int, particles: int, seed: int) -> _Pair:
-        paired = copy.copy(integrator)
-        paired.advance = integrator.advance_paired  # type: ignore[method-assign]
+    def _run_pair(self, integrator: Integrator, steps: int, particles: int, seed: int) -> _Pair:
         schedule = integrator.schedule(steps)
-        coarse = sample(paired, schedule, particles, seed)
-        fine = sample(self._reference, schedule.refined(integrator.protocol, 2), particles, seed)
+        halved = self._reference.refined(schedule, 2)
+        coarse = Trial(integrator, schedule, particles, paired=True, seed=seed).after(self._repeat)
+        fine = coarse and Trial(self._reference, halved, particles, seed=seed).after(self._repeat)
+        if not coarse or not fine:
+            raise SimulationError(f"a trajectory blew up with {steps * self._repeat:,} steps")
         plain = self._statistics.of_sample(coarse)
         if particles < LANES:  # too few to know their own spread, and so to overrule anything
             plain = Estimate(plain.value, np.full_like(plain.noise, np.inf))

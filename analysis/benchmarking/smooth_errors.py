@@ -1,4 +1,8 @@
-"""The errors of integrators for smooth potentials: by quadrature where that is finer, and else from shared noise."""
+"""The errors of integrators for smooth potentials: by quadrature where that is finer, and else from shared noise.
+
+Without a mass, Heun's method is the reference of all. Integrators with a mass use their normal numbers in different
+ways, so each is its own.
+"""
 
 import functools
 
@@ -20,25 +24,38 @@ _FEWEST_FOR_LIMIT = 2048
 
 class SmoothErrors:
     def __init__(self, problem: Problem, statistics: Statistics, particles: int, seed: int) -> None:
-        self._heun, self._theory = Heun(problem), statistics.theory
-        self._shared = SharedNoise(self._heun, statistics, particles, seed)
+        self._problem, self._theory = problem, statistics.theory
+        self._sampling = statistics, particles, seed
+        self._shared: dict[str, SharedNoise] = {}
+
+    @functools.cached_property
+    def _heun(self) -> Heun:
+        return Heun(self._problem)
+
+    def _shared_with(self, integrator: Integrator) -> SharedNoise:
+        reference = integrator if integrator.is_inertial else self._heun
+        if reference.name not in self._shared:
+            self._shared[reference.name] = SharedNoise(reference, *self._sampling)
+        return self._shared[reference.name]
 
     def coarsest(self, integrator: Integrator) -> int:
-        return self._shared.coarsest
+        return self._shared_with(integrator).coarsest
 
     def reaches(self, integrator: Integrator, steps: int) -> bool:
-        return self._shared.reaches(steps)
+        return self._shared_with(integrator).reaches(steps)
 
     def error(self, integrator: Integrator, steps: int) -> Estimate:
-        assert isinstance(integrator, GaussianIntegrator)
-        sampled, quadrature = self._shared.error(integrator, steps), Quadrature(integrator)
+        sampled = self._shared_with(integrator).error(integrator, steps)
+        if not isinstance(integrator, GaussianIntegrator):
+            return sampled
+        quadrature = Quadrature(integrator)
         if not quadrature.reaches(steps):
             return sampled
         return _sharpened(sampled, self._of_means(*quadrature.means(integrator.schedule(steps))) - self._truth)
 
     @functools.cached_property
     def _truth(self) -> Estimate:
-        steps, quadrature = max(_FEWEST_FOR_LIMIT, 8 * self._shared.coarsest), Quadrature(self._heun)
+        steps, quadrature = max(_FEWEST_FOR_LIMIT, 8 * self.coarsest(self._heun)), Quadrature(self._heun)
         if not quadrature.reaches(4 * steps):
             return self._theory
         schedule = self._heun.schedule(steps)

@@ -1,12 +1,9 @@
 """Taking batches of particles through a mesh, on threads."""
 
 import bisect
-import dataclasses
 import os
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,36 +11,18 @@ from ..compiling.jit import LANES
 from ..errors import SimulationError, whole
 from ..integrators.base import Integrator
 from ..integrators.batch import Batch
-from ..protocols.schedule import Schedule, landmarks
+from ..protocols.schedule import landmarks
+from ..walk import Stretch, Walk
 from .inflow import Inflow
 from .records import BatchRecorder, PathChoice, Records
 from .timeline import Timeline
 
 _LARGEST_BATCH = 16384  # particles; their state stays in the processor's cache
-_TABLE_BUDGET = 128e6  # bytes; beyond it each batch prepares its own tables
 _STEPS_BETWEEN_REPORTS = 2000
 
 
 def default_threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@dataclass(frozen=True)
-class _Stretch:
-    """A jump, or a run of equal steps, between two nodes of a cycle."""
-
-    first: int
-    last: int
-    #: Zero for a jump.
-    dt: float
-    #: False if U stays as it is, as when only the bath or the force jumps.
-    changes_shape: bool
-    #: Whether its heat counts as absorbed.
-    absorbs: bool
-
-    @property
-    def nodes(self) -> slice:
-        return slice(self.first, self.last + 1)
 
 
 class Job:
@@ -66,9 +45,8 @@ class Job:
         if timeline.is_thinned:  # entering a stretch costs several steps, which a cycle with no records can save
             corners = np.searchsorted(schedule.time, landmarks(self._problem.protocol))
             self._undetailed = integrator.joined(schedule, corners)
-        self._stretches: dict[tuple[bool, tuple[int, ...]], list[_Stretch]] = {}
-        self._tables: dict[tuple[int, int], Any] = {}
-        self._table_bytes = 0
+        self._walk = Walk(integrator, schedule)
+        self._stretches: dict[tuple[bool, tuple[int, ...]], list[tuple[Stretch, bool]]] = {}
         self._stopped = False
 
     def run(self, particles: range, threads: int | None) -> Records:
@@ -101,20 +79,17 @@ class Job:
         unreported = 0
         for cycle in range(self._timeline.repeat):
             cycle_start = cycle * self._timeline.nodes_per_cycle
-            for stretch in self._stretches_in(cycle):
+            for stretch, absorbs in self._stretches_in(cycle):
                 if self._stopped:
                     return
                 node = cycle_start + stretch.last
                 if stretch.dt:
-                    recorder.count_heat_as_absorbed(stretch.absorbs)
-                    trail = self._move(batch, stretch)
-                    recorder.note_trail(node, trail)
+                    recorder.count_heat_as_absorbed(absorbs)
+                    recorder.note_trail(node, self._walk.move(batch, stretch))
                     unreported += stretch.last - stretch.first
                 else:
                     if stretch.changes_shape:
-                        recorder.note_jump(
-                            node, batch.jump(self._problem.potential, self._schedule.rows[stretch.nodes])
-                        )
+                        recorder.note_jump(node, self._walk.jump(batch, stretch))
                     recorder.note_standstill(node)
                 if not recorder.note_totals(node):
                     raise self._blown_up(self._timeline.time_at(np.array([node]))[0])
@@ -123,38 +98,17 @@ class Job:
                     unreported = 0
         recorder.finish()
 
-    def _stretches_in(self, cycle: int) -> list[_Stretch]:
+    def _stretches_in(self, cycle: int) -> list[tuple[Stretch, bool]]:
+        """Each with whether its heat counts as absorbed. They are cut where the inflow of heat begins or ends."""
         in_detail = self._timeline.in_detail(cycle)
         switches = self._inflow.switches_in(cycle) if self._inflow else ()
         if (in_detail, switches) not in self._stretches:
-            schedule = self._schedule if in_detail else self._undetailed
-            self._stretches[in_detail, switches] = self._stretches_of(schedule, switches)
+            bounds = (self._schedule if in_detail else self._undetailed).bounds
+            self._stretches[in_detail, switches] = [
+                (stretch, bisect.bisect_right(switches, stretch.first) % 2 == 1)
+                for stretch in self._walk.stretches(np.union1d(bounds, np.array(switches, int)))
+            ]
         return self._stretches[in_detail, switches]
-
-    def _stretches_of(self, schedule: Schedule, switches: tuple[int, ...]) -> list[_Stretch]:
-        """Cut where the inflow of heat is switched on or off."""
-        schedule = dataclasses.replace(schedule, bounds=np.union1d(schedule.bounds, np.array(switches, int)))
-        shape = schedule.rows[schedule.bounds, : len(self._problem.potential.shape_controls)]
-        changes = [bool(change.any()) for change in np.diff(shape, axis=0)]
-        return [
-            _Stretch(nodes.start, nodes.stop - 1, dt, changed, bisect.bisect_right(switches, nodes.start) % 2 == 1)
-            for (nodes, dt), changed in zip(schedule.stretches(), changes)
-        ]
-
-    def _move(self, batch: Batch, stretch: _Stretch) -> np.ndarray:
-        """Take a stretch's steps, and return the watched states after each."""
-        trail = np.empty((len(self._problem.variables), stretch.last - stretch.first, len(batch.watched)))
-        self._integrator.advance(batch, self._table(stretch), stretch.dt, trail)
-        return trail
-
-    def _table(self, stretch: _Stretch) -> Any:
-        key = stretch.first, stretch.last
-        if (table := self._tables.get(key)) is None:
-            table = self._integrator.prepare(self._schedule, stretch.nodes, stretch.dt)
-            if self._table_bytes < _TABLE_BUDGET:
-                self._tables[key] = table
-                self._table_bytes += table.nbytes
-        return table
 
     def _blown_up(self, time: float) -> SimulationError:
         return SimulationError(

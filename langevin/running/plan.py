@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..accuracy import control_for
-from ..accuracy.base import Assessment
+from ..accuracy.controller import Assessment, Controller
+from ..accuracy.rules import Mesh
 from ..arguments import listed
 from ..errors import InputError, whole
 from ..integrators import integrator_for
@@ -24,7 +24,6 @@ from .timeline import PATH_SAMPLES, Timeline
 
 MAX_PARTICLES = 10**9
 MAX_SEED = 2**63 - 1
-_MOST_DOUBLINGS = 4
 
 
 class Plan:
@@ -51,9 +50,9 @@ class Plan:
         self._given_every = None if path_every is None else whole("path_every", path_every, 1, MAX_STEPS)
         self._check_size(self._given_steps)
         self.integrator = integrator_for(problem.potential, integrator, self._given_every)(problem)
-        self.control = control_for(self.integrator)
-        vars(self.integrator)["choose_steps"] = self.control.choose_steps  # ALIAS
-        self.control.check(self._given_steps)
+        self.controller = Controller(self.integrator, self.particles)
+        vars(self.integrator)["choose_steps"] = functools.partial(_chosen_steps, self.controller)  # ALIAS
+        self.controller.check(self._given_steps)
         self._assessment: Assessment | None = None
         if self._given_every:
             self.check_steps()
@@ -67,26 +66,26 @@ class Plan:
         """Those of the whole run."""
         return self.cycle_steps * self.problem.repeat
 
-    @functools.cached_property
+    @property
     def cycle_steps(self) -> int:
-        if self._given_steps:
-            return self.control.take_steps(self._given_steps, self.particles)
-        if self.problem.repeat > 1:  # before the search, which may be long
-            limits.check_repeat(self.problem, self.control.fewest_steps())
-        steps = min(self.control.choose_steps(self.particles), MAX_STEPS)
-        limits.check_repeat(self.problem, steps)
-        return self._enough_for_inflow(steps) if self._counts_inflow else steps
+        return self.mesh.steps
 
-    def _enough_for_inflow(self, steps: int) -> int:
+    @functools.cached_property
+    def mesh(self) -> Mesh:
+        if self._given_steps:
+            return self.controller.given(self._given_steps, self._resolves_inflow)
+        if self.problem.repeat > 1:  # before the search, which may be long
+            limits.check_repeat(self.problem, self.controller.fewest_steps())
+        return self.controller.choose(self._resolves_inflow)
+
+    def _resolves_inflow(self, mesh: Mesh) -> bool:
         """A step within which the flow of heat turns hides some of the heat absorbed."""
-        tolerance = self._mean_heat.tolerance(self.particles)
-        for _ in range(_MOST_DOUBLINGS):
-            self._check_size(steps)
-            is_enough = self._mean_heat.inflow(self.control.schedule(steps)).missed <= tolerance
-            if is_enough or self.control.doubled(steps) * self.problem.repeat > MAX_STEPS:
-                break
-            steps = self.control.doubled(steps)
-        return steps
+        self._check_size(mesh.steps)
+        if not self._counts_inflow:
+            return True
+        return self._mean_heat.inflow(self.controller.schedule(mesh)).missed <= self._mean_heat.tolerance(
+            self.particles
+        )
 
     @functools.cached_property
     def _mean_heat(self) -> MeanHeat:
@@ -104,7 +103,7 @@ class Plan:
     def schedule(self) -> Schedule:
         """The mesh of one cycle."""
         self.check_steps()
-        schedule = self.control.schedule(self.cycle_steps)
+        schedule = self.controller.schedule(self.mesh)
         timeline = Timeline(schedule, self.problem.repeat)
         limits.check_history(self.problem, len(timeline.history_nodes()))
         if self.problem.repeat > 1 and not self._given_every:
@@ -114,15 +113,13 @@ class Plan:
     def assess(self) -> Assessment:
         """Choose the steps and judge their error. Both are kept, and travel with the plan."""
         if self._assessment is None:
-            assessment = self.control.assess(self.schedule, self.particles)
+            assessment = self.controller.assess(self.mesh, self.schedule, self._path_samples)
             warnings = [*self.problem.potential.notes_under(self.problem.protocol.values), *assessment.warnings]
             if self._given_every == 1 and not self.integrator.charges_the_path:
                 warnings.append(
                     f"The work and heat of a {self.integrator.name} step do not follow from its path alone, so "
                     "`analyze` will give other values for these paths. Leave integrator out to get paths that agree."
                 )
-            if not assessment.warnings:  # steps that are too few spoil more than the records
-                warnings += self.control.record_warnings(self.schedule, self.particles, self._path_samples)
             warnings += self.problem.start.warnings(self.particles)
             warnings += self.problem.unit_warnings
             if self.problem.bath_changes:
@@ -179,6 +176,10 @@ class Plan:
     def __getstate__(self) -> dict[str, object]:
         """The mesh can be large, and is quick to build again. The mean heat has served once the plan is assessed."""
         return {key: value for key, value in self.__dict__.items() if key not in ("schedule", "_mean_heat")}
+
+
+def _chosen_steps(controller: Controller, particles: int) -> int:  # ALIAS
+    return controller.choose().steps
 
 
 def _steps_of_one_cycle(steps: int, repeat: int) -> int:

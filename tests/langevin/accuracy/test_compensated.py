@@ -1,3 +1,4 @@
+import functools
 import re
 import warnings
 
@@ -12,9 +13,10 @@ import analysis
 import langevin
 from analysis.theory.characteristic import Fineness, PhaseSolver
 from langevin import AccuracyWarning, Protocol, Steps, simulate
-from langevin.accuracy.law import Law
+from langevin.accuracy.stepped.law import Law
 from langevin.densities.grid import Grid
 from langevin.integrators.stepped import compensated, resolvent, resolvent_single
+from langevin.problem import Problem
 
 CYCLE = reference_protocol("optimum-50")
 # P(heat ≤ q) on the paper's cycle, from an independent solver, ± 2e-4.
@@ -56,22 +58,38 @@ def test_too_few_steps_are_warned_of():
     assert any("distribution functions" in message for message in messages)
 
 
+@functools.cache
+def exact_characteristic():
+    k = np.geomspace(0.1, 100, 31)
+    return k, PhaseSolver(Problem(WELL, CYCLE), "heat").extrapolate(Fineness(1, 3), k).value
+
+
+def error_of_heat(plan, steps):
+    """A bound on that of its distribution function, on the paper's cycle."""
+    (k, exact), integrator = exact_characteristic(), plan.integrator
+    law = Law(integrator, Grid.for_steps(WELL, 0.002).refined(4), integrator.schedule(steps), 1, integrator.weights)
+    return np.trapezoid(abs(law.characteristic("heat", k) - exact), np.log(k)) / np.pi
+
+
 def test_very_many_particles_get_the_steps_of_the_measured_order():
     """On this cycle the error falls as about 1/√steps. Its bound is held against theory's characteristic function."""
     particles = 10**7
     plan = plan_of(WELL, CYCLE, particles=particles, seed=1)
-    k = np.geomspace(0.1, 100, 31)
-    exact = PhaseSolver(plan.problem, "heat").extrapolate(Fineness(1, 3), k).value
-
-    def bound(steps):
-        integrator = plan.integrator
-        law = Law(integrator, Grid.for_steps(WELL, 0.002).refined(4), integrator.schedule(steps), 1, integrator.weights)
-        return np.trapezoid(abs(law.phases("heat", k) - exact), np.log(k)) / np.pi
-
+    bound = functools.partial(error_of_heat, plan)
     assert not plan.assess().warnings
     assert bound(plan.steps) < particles**-0.5 < bound(1200)  # which would do at first order
     (warning,) = plan_of(WELL, CYCLE, particles=particles, seed=1, steps=1200).assess().warnings
     assert float(re.search(r"off by ([\d.]+\d)", warning)[1]) == pytest.approx(bound(1200), rel=0.3)
+
+
+def test_the_distribution_converges_below_first_order_and_its_bias_is_known():
+    """Against theory's characteristic function. At first order, four times the steps would leave a quarter."""
+    plan = plan_of(WELL, CYCLE, particles=10**6, seed=1)
+    (bias,) = (each for each in plan.assess().biases if (each.quantity.name, each.kind) == ("heat", "distribution"))
+    errors = [error_of_heat(plan, factor * plan.steps) for factor in (1, 2, 4)]
+    assert errors[2] > 0.45 * errors[0] and bias.order < 0.6
+    assert [bias.on(factor * plan.steps).size / 1000 for factor in (1, 2, 4)] == pytest.approx(errors, rel=0.15)
+    assert errors[0] < 1e-3 and plan.steps <= 405
 
 
 OTHERS = {

@@ -8,6 +8,8 @@ from helpers import plan_of
 from scipy.linalg import expm
 
 from langevin import Protocol, Smooth, Steps
+from langevin.accuracy.rules import Mesh
+from langevin.running.plan import Plan
 
 PARTICLES = 100_000
 
@@ -85,8 +87,12 @@ def test_given_steps_that_suit_only_the_end_are_warned_of():
     assert not plan_of(*arguments, particles=1000, seed=1, steps=2000).assess().warnings
 
 
-def test_the_final_results_alone_would_leave_the_automatic_history_off(monkeypatch):
-    monkeypatch.setattr("langevin.accuracy.pilot.HISTORY_LIMIT", math.inf)
-    ensemble = plan_for("trap").run()
-    assert not ensemble.warnings
-    assert worst_distance("trap", ensemble) > 4.5
+def test_the_final_results_alone_would_leave_the_automatic_history_off():
+    """The automatic count is what the history needs, and several times what any final result does."""
+    plan = plan_for("trap")
+    biases = plan.assess().biases
+    for_final_results = max(bias.needed for bias in biases if bias.kind != "history")
+    assert for_final_results < plan.steps / 2
+    coarse = Plan(plan.problem, particles=PARTICLES, seed=1)
+    coarse.mesh = Mesh(math.ceil(for_final_results), has_fine_ending=True)
+    assert worst_distance("trap", coarse.run()) > 4.5

@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 
 import analysis
 import langevin
+from langevin.accuracy.controller import Controller
 from langevin.running.inflow import MeanHeat
 
 TRAP = langevin.StiffeningTrap(bath="T")
@@ -103,6 +104,6 @@ def test_steps_that_are_doubled_for_it_keep_the_fine_ending(monkeypatch):
     monkeypatch.setattr(MeanHeat, "tolerance", lambda self, particles: -np.inf)
     plan = plan_of(TRAP, stirling(10), particles=100, seed=1)
     dt = np.diff(np.unique(plan.schedule.time))
-    assert plan.steps >= 16 * plan.integrator.choose_steps(100) and dt[-1] < dt[0] / 4
+    assert plan.steps >= 16 * Controller(plan.integrator, 100).choose().steps and dt[-1] < dt[0] / 4
     again = plan_of(TRAP, stirling(10), particles=100, seed=1, steps=plan.steps)
     assert np.array_equal(again.schedule.time, plan.schedule.time)

@@ -5,32 +5,28 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..densities.evolution import Evolution, evolve, exponential_means
-from ..densities.grid import Grid
-from ..densities.hops import propagate
-from ..densities.meshes import rough_schedule
-from ..densities.moments import Charges
-from ..densities.phases import Quantity, mean_phases
-from ..densities.surprises import Surprises
-from ..densities.visits import after_doubling_cycles
-from ..integrators.stepped.stretch import SteppedIntegrator
-from ..integrators.stepped.touching import tilted_with_atoms
-from ..potentials.steps import Steps
-from ..problem import Problem
-from ..protocols.schedule import Schedule
+from ...densities.evolution import Evolution, evolve, exponential_means
+from ...densities.grid import Grid
+from ...densities.moments import Charges
+from ...densities.phases import mean_phases
+from ...densities.surprises import Surprises
+from ...integrators.stepped.stretch import SteppedIntegrator
+from ...integrators.stepped.touching import tilted_with_atoms
+from ...potentials.steps import Steps
+from ...protocols.schedule import Schedule
+from ...quantities import Quantity, quantity_named
 
 #: Gives a compensated ledger's weights on a mesh: those of work and heat, or with True, those of the bath's entropy.
 Weights = Callable[[Schedule, bool], np.ndarray]
 
-#: The order of `Law.means` and `Law.variances`. The last is there only if the bath changes.
-WORK, HEAT, BATH_ENTROPY = range(3)
-
-# Particles have forgotten where they began once so small a share of them still tells, or after so many cycles.
-_FORGOTTEN, _LONGEST_MEMORY = 1e-3, 256
+# The history is followed at no more times than this.
 _MOST_STOPS = 64
+# A function of the position is averaged over so many points in each cell.
+_POINTS = 8
 
 
 @dataclass(frozen=True)
@@ -55,8 +51,8 @@ class _Ledger:
         bounds = self.schedule.bounds
         return bounds[:: -math.ceil(len(bounds) / _MOST_STOPS)][::-1].copy()
 
-    def run(self, initial: np.ndarray, cycles: int) -> Evolution:
-        return evolve(self.grid, self.schedule, initial, self.stops, tilt=1, extra=self.extra, repeat=cycles)
+    def run(self, initial: np.ndarray, cycles: int, tilt: float = 0) -> Evolution:
+        return evolve(self.grid, self.schedule, initial, self.stops, tilt=tilt, extra=self.extra, repeat=cycles)
 
 
 class Law:
@@ -68,7 +64,11 @@ class Law:
     def __init__(
         self, integrator: SteppedIntegrator, grid: Grid, schedule: Schedule, cycles: int, weights: Weights | None = None
     ) -> None:
-        self._problem, self._clock = integrator.problem, integrator.clock
+        self._integrator, self._problem, self._clock = integrator, integrator.problem, integrator.clock
+        #: The quantities of `means` and `variances`. In a constant bath, its entropy is a multiple of the heat.
+        self.totals = [
+            quantity_named(name) for name in ("work", "heat", *["bath_entropy"] * self._problem.bath_changes)
+        ]
         self._grid, self._schedule, self._cycles, self._weights = grid, schedule, cycles, weights
         self._initial = grid.initial(self._problem.start, schedule.rows[0])
         self._ledger = _Ledger(grid, self._clock.for_densities(schedule), weights(schedule, False) if weights else None)
@@ -106,65 +106,46 @@ class Law:
         entropy = [self._thermal_run.heat_variance] if self._problem.bath_changes else []
         return np.array([self._run.work_variance, self._run.heat_variance, *entropy])
 
-    def occupation(self) -> np.ndarray:
-        """Of each compartment after all the repeats, however few `cycles` are followed."""
-        final, remaining = self._run.snapshots[-1], self._problem.repeat - self._cycles
-        if remaining:
-            *_, final = after_doubling_cycles(self._grid, self._ledger.schedule, final, remaining)
-        return self._grid.occupation(final)
+    def history(self) -> np.ndarray:
+        """The mean work and the mean heat, at some times of the last cycle. The last time is the end."""
+        return np.array([self._run.work, self._run.heat])[:, self._ledger.stops]
 
-    def history(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mean work and heat, and the occupations, in the last cycle. Each has a row for each of some times."""
-        run, stops = self._run, self._ledger.stops
-        return np.column_stack([run.work[stops], run.heat[stops]]), self._grid.occupation(run.snapshots)
+    def occupations(self) -> np.ndarray:
+        """A row for each of those times."""
+        return self._grid.occupation(self._run.snapshots)
 
-    def phases(self, quantity: Quantity, wavenumbers: np.ndarray) -> np.ndarray:
+    def averages(self, quantity: Quantity) -> np.ndarray:
+        """The mean and the spread of a function of the state, at each of those times. Non-finite values count as 0."""
+        assert quantity.of_state
+        x = self._grid.faces[:-1, None] + self._grid.widths[:, None] * (np.arange(_POINTS) + 0.5) / _POINTS
+        found = []
+        for probability, row in zip(self._run.snapshots, self._schedule.rows[self._ledger.stops]):
+            with np.errstate(all="ignore"):
+                values = np.broadcast_to(quantity.of_state({"position": x}, row), x.shape)
+            values = np.where(abs(values) < 1e150, values, 0.0)
+            mean = probability @ values.mean(axis=1) / probability.sum()
+            found.append((mean, math.sqrt(abs(probability @ ((values - mean) ** 2).mean(axis=1)))))
+        return np.transpose(found)
+
+    def characteristic(self, quantity: Any, wavenumbers: np.ndarray) -> np.ndarray:
+        """⟨e^(ikX)⟩, where X is the "work" or the "heat"."""
         ledger, start = self._ledger, self._problem.start
         return mean_phases(
             self._grid, ledger.schedule, start, self._initial, quantity, wavenumbers, ledger.extra, self._cycles
         )
 
-    def exponential_means(self, with_atoms: bool = False) -> np.ndarray:
+    def exponential_means(self) -> np.ndarray:
         """Those of `evolution.exponential_means`, for the levels U/θ."""
-        ledger, run, initial = self._thermal_ledger, self._thermal_run, self._initial
+        ledger, initial = self._thermal_ledger, self._initial
+        run = ledger.run(initial, self._cycles, tilt=1)
         is_periodic = self._problem.start.kind == "periodic"
         if is_periodic:  # the entropy produced divides by the start's own density, which leaves Boltzmann's weights
             initial = ledger.grid.boltzmann(ledger.schedule.rows[0])
         # Where θ ramps, the entropy is compensated from the first step on.
-        if with_atoms and ledger.surprises and not self._clock.ramps:
+        if ledger.surprises and self._integrator.has_atoms and not self._clock.ramps:
             with np.errstate(all="ignore"):  # overflow gives a shift that is unknown
                 tilted = tilted_with_atoms(ledger.grid, ledger.schedule, initial, ledger.surprises, self._cycles)
             run = dataclasses.replace(run, tilted=tilted)
         elif is_periodic:
-            run = dataclasses.replace(run, tilted=ledger.run(initial, self._cycles).tilted)
+            run = dataclasses.replace(run, tilted=ledger.run(initial, self._cycles, tilt=1).tilted)
         return exponential_means(ledger.grid, ledger.schedule, run, 1)
-
-
-def cycles_to_forget(problem: Problem) -> int:
-    """After so many cycles, each further one adds the same to every mean and variance; or else `repeat`."""
-    if problem.repeat <= 2:
-        return problem.repeat
-    grid, schedule = problem.grid, rough_schedule(problem.protocol, problem.pace)
-    # On a line no two starts stay further apart than those at the two walls.
-    from_walls = np.zeros((len(grid.widths), 2))
-    from_walls[0, 0] = from_walls[-1, 1] = 1
-    most = min(problem.repeat, _LONGEST_MEMORY)
-    for cycles in range(1, most):
-        from_walls = propagate(grid, schedule, from_walls)
-        if abs(np.diff(from_walls)).sum() < 2 * _FORGOTTEN:
-            return cycles
-    return most
-
-
-def over_all_repeats(after: Callable[[int], np.ndarray], repeat: int, memory: int) -> np.ndarray:
-    """`after(repeat)`, for values that grow evenly once `memory` cycles have passed."""
-    if repeat <= 2 * memory:
-        return after(repeat)
-    early, late = after(memory), after(2 * memory)
-    with np.errstate(invalid="ignore"):
-        return late + (late - early) * (repeat / memory - 2)
-
-
-def shifts_on_mesh(shifts_times_steps: np.ndarray, steps: int) -> tuple[float | None, ...]:
-    """The mesh's own shift of each of `Law.exponential_means`, where that is known."""
-    return tuple(shift / steps if math.isfinite(shift) else None for shift in shifts_times_steps.tolist())

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..densities.meshes import rough_schedule
-from ..potentials.smooth import Smooth
-from ..potentials.survey import require_continuity
-from ..problem import Problem
-from ..protocols.schedule import MAX_STEPS, Pace, Schedule
+from ...densities.meshes import rough_schedule
+from ...potentials.smooth import Smooth
+from ...potentials.survey import require_continuity
+from ...problem import Problem
+from ...protocols.schedule import MAX_STEPS, Pace, Schedule
 
 #: As a share of the distance between the walls, or of the wavelength of a ring's potential.
 LONGEST_KICK = 1 / 8

@@ -1,26 +1,39 @@
-"""Shorter steps at the end of a run. The final state remembers only its last few relaxation times."""
+"""Shorter steps at the end of a cycle. The final state remembers only its last few relaxation or damping times."""
 
 import numpy as np
 
-from ..densities.evolution import evolve
-from ..densities.meshes import rough_schedule
-from ..densities.visits import cycle_starts
-from ..potentials.smooth import Smooth
-from ..problem import Problem
-from ..protocols.schedule import Pace
+from ...densities.evolution import evolve
+from ...densities.meshes import rough_schedule
+from ...densities.propagator import Propagator
+from ...potentials.smooth import Smooth
+from ...problem import Problem
+from ...protocols.schedule import Pace
 
 # From so many relaxation times before the end, steps are so many times as dense.
 _ZONES = ((3, 2.5), (1, 5.0))
 # In a run of fewer relaxation times, the zones would take too many of the steps.
 _SHORTEST_RUN = 30
+# With a mass, the last so many damping times get at least this share of the steps.
+_MEMORY, _SHARE = 8, 1 / 16
+# A shorter share of the duration would be lost to rounding when it is cut into steps.
+_SHORTEST = 1e-8
 
 
-def pace_with_fine_ending(problem: Problem) -> Pace:
+def pace_for_final_velocities(problem: Problem) -> Pace | None:
+    """A step that outlasts the velocity's memory moves a particle rightly, but leaves its mean velocity off by √dt."""
+    even, duration = Pace.even(problem.protocol), problem.protocol.duration
+    length = max(_MEMORY / problem.surroundings.damping_rate, _SHORTEST * duration)
+    if length > _SHARE * duration / 4:  # they have nearly that share already
+        return None
+    return even.with_fine_ending({duration - length: _SHARE / length})
+
+
+def pace_for_final_energy(problem: Problem) -> Pace | None:
     """It cuts the bias of the final energy about fifteenfold, for the steps of seven relaxation times."""
     even, duration = Pace.even(problem.protocol), problem.protocol.duration
     rate = _final_relaxation_rate(problem)
     if not _SHORTEST_RUN < rate * duration < 1e9:
-        return even
+        return None
     return even.with_fine_ending({duration - length / rate: density / duration for length, density in _ZONES})
 
 
@@ -30,7 +43,7 @@ def _final_relaxation_rate(problem: Problem) -> float:
     assert isinstance(potential, Smooth)
     schedule = rough_schedule(protocol, Pace.even(protocol, haste=1))
     last = np.searchsorted(schedule.time, protocol.duration)
-    *_, last_start = cycle_starts(grid, schedule, problem.start, problem.repeat)
+    *_, last_start = Propagator(grid, schedule).cycle_starts(problem.start, problem.repeat)
     probability = evolve(grid, schedule, last_start, np.array([last])).snapshots[0]
     held = probability > 1e-9
     force = potential.force_at(grid.centres[held], schedule.rows[last], grid.widths[held].min())

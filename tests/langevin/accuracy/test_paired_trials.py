@@ -9,49 +9,12 @@ from helpers import distance, plan_of
 import analysis
 import langevin
 from langevin import Protocol, Smooth, simulate
-from langevin.accuracy import smooth as piloted
-from langevin.accuracy.pilot import Pilot
-from langevin.accuracy.trial import Gap
+from langevin.accuracy.smooth.paired import PairedTrials
 
 WELL = Smooth("16*((x^2 - 1)^2/4 - a*x)"), Protocol([0, 2], {"a": [-1, 1]})
 KINK = Smooth("k*abs(x)", dividers=[0.02]), Protocol([0, 0.03], {"k": [40, 30]})
 WALL = Smooth("a*x", walls=[0, math.inf], dividers=[0.1]), Protocol([0, 0.1], {"a": [5, 20]})
 SAWTOOTH = Smooth("a*min(4*abs(x), 4*abs(x - 1)/3)", dividers=[0.25]), Protocol([0, 0.1, 0.2], {"a": [2, 5, 2]})
-
-
-def pilot_for(bias, kind="mean"):
-    """For a million particles and a known bias, in sampling errors, as a function of the steps."""
-
-    def trial(steps, count):
-        return [Gap("it", kind, abs(bias(steps) - bias(2 * steps)) / 1000, 0.0)]
-
-    return Pilot("heun", lambda steps: 2, trial, coarsest=16, particles=10**6)
-
-
-@pytest.mark.parametrize("order", [0.5, 1, 1.5, 2])
-def test_the_steps_follow_the_observed_order(order):
-    pilot = pilot_for(lambda steps: (5000 / steps) ** order)
-    assert (5000 / pilot.choose().wanted) ** order == pytest.approx(0.6, rel=1e-3)
-    assert pilot.judge(4900) and not pilot.judge(5100)
-
-
-def test_a_bias_that_stalls_between_two_meshes_does_not_pass_for_none():
-    def bias(steps):  # the same at 32 and 64 steps
-        return 50 * (64 / steps) - 50 / 3 * (64 / steps) ** 2
-
-    assert abs(bias(pilot_for(bias).choose().wanted)) < 1
-
-
-def test_a_distribution_that_needs_too_many_steps_is_warned_of_and_a_mean_is_refused():
-    def bias(steps):
-        return (1e9 / steps) ** 0.5
-
-    exact = Gap("the mean", "mean", 0.0, 0.0)
-    atom = pilot_for(bias, "atom")
-    forecast = Pilot("heun", lambda steps: 2, lambda *size: [exact, *atom.trial(*size)], 16, 10**6).choose()
-    assert forecast.wanted == 20_000 and "1/√particles" in forecast.warnings(forecast.wanted)[0]
-    with pytest.raises(langevin.InputError, match="would need more than"):
-        pilot_for(bias).choose()
 
 
 def errors(ensemble, theory, distributions, particles):
@@ -138,14 +101,14 @@ def test_one_step_may_cross_a_box_many_times(integrator):
 
 def test_a_hopeless_search_is_refused_after_small_trials(monkeypatch):
     """Trials in proportion to this run would take minutes."""
-    counts, trial = [], piloted.trial
+    counts, differences = [], PairedTrials.differences
 
-    def counted(integrator, paired, pace, steps, count, cycles):
-        counts.append(count)
-        assert count <= 1024
-        return trial(integrator, paired, pace, steps, count, cycles)
+    def counted(trials, steps):
+        counts.append(trials.count)
+        assert trials.count <= 1024
+        return differences(trials, steps)
 
-    monkeypatch.setattr(piloted, "trial", counted)
+    monkeypatch.setattr(PairedTrials, "differences", counted)
     cycles = Protocol([0, 1, 2], {"stiffness": [1, 4, 1]}).repeated(9000)
     with pytest.raises(langevin.InputError, match="lower repeat"):
         plan_of(langevin.StiffeningTrap(), cycles, particles=10**9, seed=1).assess()

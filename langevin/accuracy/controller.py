@@ -1,0 +1,169 @@
+"""The controller of accuracy: it chooses a run's mesh, or judges a given one.
+
+A `Source` measures how results change when the steps are halved. A `Ladder` extrapolates from that to each result's
+`Bias`, and holds it against its `Tolerance`. The `Rules` of an integrator's family say which sources there are.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..integrators.base import Integrator
+from ..integrators.stepped.skew import Skew
+from ..potentials.steps import Steps
+from ..protocols.schedule import MAX_STEPS, Schedule
+from .bias import Bias
+from .findings import Biased, Finding, Remedies, Unmeasured, sentence
+from .ladder import BlowsUp, Estimate, Ladder, TooManySteps
+from .rules import Mesh, Rules
+from .smooth.rules import InertialRules, OverdampedRules
+from .stepped.rules import ResolventRules, SkewRules
+
+# A mesh that fails the caller's own check is doubled at most so often.
+_MOST_DOUBLINGS = 4
+# To name the automatic count in a warning, trials go to at most so many times the given steps.
+_FURTHEST_LOOK = 64
+
+#: The caller's own check of an automatic mesh, for an error that is known directly and has no order.
+Check = Callable[[Mesh], bool]
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What is known of a mesh's error before any particle moves."""
+
+    #: The estimated bias of each result that was judged, on this mesh, whether or not it is too large.
+    biases: tuple[Bias, ...]
+    findings: tuple[Finding, ...]
+    warnings: tuple[str, ...]
+    #: The mesh's own shift of each of `evolution.exponential_means`, where that can be computed.
+    exponential_bias: tuple[float | None, ...]
+
+
+def rules_for(integrator: Integrator, particles: int) -> Rules:
+    if isinstance(integrator.problem.potential, Steps):
+        return (SkewRules if isinstance(integrator, Skew) else ResolventRules)(integrator, particles)
+    return (InertialRules if integrator.is_inertial else OverdampedRules)(integrator, particles)
+
+
+class Controller:
+    """For one integrator and a run of so many particles. Steps are those of one cycle."""
+
+    def __init__(self, integrator: Integrator, particles: int) -> None:
+        self._integrator, self._repeat, self._particles = integrator, integrator.problem.repeat, particles
+        self._rules = rules_for(integrator, particles)
+        # The automatic mesh, once it is known, and the estimates that chose it.
+        self._automatic: Mesh | None = None
+        self._estimates: list[Estimate] = []
+
+    def check(self, steps: int | None) -> None:
+        """Refuse, quickly, a step count or a problem that cannot give a right answer."""
+        self._integrator.check(steps)
+        if steps is None:
+            try:
+                self._rules.check_automatic()
+            except TooManySteps as cause:
+                raise InputError(self._refusal(cause)) from None
+
+    def fewest_steps(self) -> int:
+        return self._rules.fewest_steps()
+
+    def schedule(self, mesh: Mesh) -> Schedule:
+        return self._rules.schedule(mesh)
+
+    def choose(self, suffices: Check = lambda mesh: True, give_up: int = MAX_STEPS) -> Mesh:
+        """Enough steps to hold each result to its tolerance. The search fails if it passes `give_up` steps."""
+        try:
+            ladders = [Ladder(source) for source in self._rules.choosing()]
+            steps = max(ladder.choose(give_up) for ladder in ladders)
+        except (TooManySteps, BlowsUp) as cause:
+            raise InputError(self._rules.blamed(self._refusal(cause))) from None
+        steps = self._rules.enough(max(ladder.for_history(steps) for ladder in ladders))
+        mesh = self._automatic_mesh(min(steps, MAX_STEPS))
+        for _ in range(_MOST_DOUBLINGS):
+            doubled = self._automatic_mesh(2 * mesh.steps + mesh.has_fine_ending)
+            if suffices(mesh) or doubled.steps * self._repeat > MAX_STEPS:
+                break
+            mesh = doubled
+        self._automatic, self._estimates = mesh, [ladder.estimate for ladder in ladders]
+        return mesh
+
+    def given(self, steps: int, suffices: Check = lambda mesh: True) -> Mesh:
+        """The integrator's own spacing, unless `steps` is the automatic count: then that run is repeated."""
+        if _may_end_finely(steps) and self._rules.fine_ending:
+            with contextlib.suppress(InputError):  # there is no automatic mesh, or it has far more steps
+                if (automatic := self.choose(suffices, give_up=steps)).steps == steps:
+                    return automatic
+        return Mesh(steps)
+
+    def _automatic_mesh(self, steps: int) -> Mesh:
+        if self._rules.fine_ending:
+            return Mesh(steps if _may_end_finely(steps) else steps - 1, has_fine_ending=True)
+        return Mesh(steps)
+
+    def assess(self, mesh: Mesh, schedule: Schedule, path_samples: int) -> Assessment:
+        """`schedule` is the mesh's. `path_samples` is the number of the paths' values that a user may average."""
+        rules, steps, is_automatic = self._rules, mesh.steps, mesh == self._automatic
+        findings: list[Finding] = []
+        estimates: list[Estimate | None] = [*self._estimates] if is_automatic and rules.chooses_by_own_bias else []
+        if not estimates and (unresolved := rules.unresolved(steps)):
+            findings.append(unresolved)
+        else:
+            estimates += [Ladder(source).judge(steps) for source in rules.judging(steps, bool(estimates))]
+        for estimate in estimates:
+            findings += self._findings(estimate, steps) if estimate else [Unmeasured()]
+        if not findings and not rules.doubts:  # steps that are too few spoil more than the records
+            findings = rules.about_records(schedule, path_samples)
+        remedies = Remedies(None if is_automatic else self._better_mesh(findings, steps), rules.better_integrator)
+        sentences = [sentence(finding, steps, self._repeat, remedies) for finding in findings]
+        biases = [bias.on(steps) for each in estimates if each for bias in (*each.final, *each.history)]
+        return Assessment(tuple(biases), tuple(findings), (*rules.doubts, *sentences), rules.exponential_bias(steps))
+
+    def _findings(self, estimate: Estimate, steps: int) -> list[Finding]:
+        """The worst of the essential results and the worst of the others; or else the worst of the history."""
+        is_computed = isinstance(self._integrator.problem.potential, Steps)
+        too_large = sorted(estimate.too_large_on(steps), key=lambda bias: bias.needed, reverse=True)
+        essential = [bias for bias in too_large if bias.tolerance.is_essential]
+        others = [bias for bias in too_large if not bias.tolerance.is_essential]
+        # Trials hold all results alike, so the steps that one of their findings asks for go far to mend the rest.
+        worst = (essential[:1] + others[:1])[: 2 if is_computed else 1]
+        if not worst and (in_history := estimate.worst_in_history(steps)):
+            worst = [in_history]
+        errors = [bias.on(steps).size for bias in estimate.final if bias.kind == "distribution"]
+        error = max(errors, default=0.0) / math.sqrt(self._particles)
+        return [Biased(bias.on(steps), is_computed, error) for bias in worst]
+
+    def _better_mesh(self, findings: list[Finding], steps: int) -> tuple[int, bool] | None:
+        """The final velocity's error falls slowly at first and then fast, so extrapolation asks for too many steps."""
+        if any(isinstance(each, Biased) and each.bias.quantity.name == "final_velocity" for each in findings):
+            with contextlib.suppress(InputError):  # there is no automatic mesh, or it has far more steps
+                automatic = self._automatic or self.choose(give_up=_FURTHEST_LOOK * steps)
+                return automatic.steps, automatic.has_fine_ending
+        return None
+
+    def _refusal(self, cause: Exception) -> str:
+        name = self._integrator.name
+        if isinstance(cause, BlowsUp):
+            return (
+                f"trial trajectories blow up even with very short {name} steps; the force is infinite or undefined "
+                "somewhere that particles go. Smooth the potential there, or put a wall short of it"
+            )
+        if self._repeat > 1:
+            return (
+                f"{name} would need more than {MAX_STEPS:,} steps for repeat = {self._repeat:,}; lower repeat. "
+                'With start = "periodic", one cycle gives the steady values'
+            )
+        return (
+            f"{name} would need more than {MAX_STEPS:,} steps for this potential and duration; soften its "
+            'sharpest feature, shorten the protocol, or use potential = "steps" for sharp steps'
+        )
+
+
+def _may_end_finely(steps: int) -> bool:
+    """Results and studies store only the count of a mesh, so a mesh with a fine ending avoids the round counts.
+
+    Those are then sure to be evenly spaced, and stored counts keep their meaning.
+    """
+    return steps % 2 == 1

@@ -1,0 +1,1 @@
+"""Smooth potentials, where trial runs of particles measure the bias."""

@@ -1,0 +1,116 @@
+"""Which trials choose and judge the steps in a smooth potential, with a mass or without."""
+
+import abc
+import functools
+import math
+
+from ...densities.resolution import steps_to_follow
+from ...integrators.base import Integrator
+from ...integrators.custom.method import Custom
+from ...integrators.smooth.settling import settling_cycles
+from ...protocols.schedule import MAX_STEPS, Pace, Schedule, landmarks
+from ..findings import Finding, Unresolved
+from ..ladder import Ladder, Source, TooManySteps
+from ..rules import Rules
+from .ending import pace_for_final_energy, pace_for_final_velocities
+from .inertial import InertialTrials
+from .inertial_resolution import Resolution, resolution_of
+from .paired import PairedTrials
+from .stability import LONGEST_KICK, longest_kick, refuse_jumps, stable_steps
+from .velocity_errors import wrong_velocities
+
+# Before costly trials, those for a run of so few particles look whether the limit on steps is far out of reach.
+_FEW_PARTICLES = 4096
+
+
+class SmoothRules(Rules):
+    #: The fewest steps that resolve the potential, whatever accuracy is wanted.
+    stable_steps: int
+
+    @abc.abstractmethod
+    def trials(self, particles: int, pace: Pace) -> PairedTrials: ...
+
+    @property
+    def _coarsest(self) -> int:
+        protocol = self.problem.protocol
+        return max(-(-self.stable_steps // 2), 14 + len(landmarks(protocol)) + steps_to_follow(protocol) // 2)
+
+    def fewest_steps(self) -> int:
+        return max(self.stable_steps, super().fewest_steps())
+
+    def choosing(self) -> list[Source]:
+        pace = self.fine_ending or Pace.even(self.problem.protocol)
+        trials = self.trials(self.particles, pace)
+        if trials.count > _FEW_PARTICLES and trials.is_costly(trials.coarsest):
+            self._refuse_if_hopeless(Ladder(self.trials(_FEW_PARTICLES, pace)))
+        return [trials]
+
+    def _refuse_if_hopeless(self, small: Ladder) -> None:
+        """The biases that a small run shows must fall fast enough at order 2, which no method exceeds."""
+        small.choose()
+        essential = [bias for bias in small.estimate.final if bias.tolerance.is_essential]
+        surest = max(max(bias.size - 3 * bias.noise, 0) / bias.tolerance.aim for bias in essential)
+        excess = surest * math.sqrt(self.particles / _FEW_PARTICLES)
+        if small.estimate.steps * math.sqrt(excess) * self.problem.repeat > 1.5 * MAX_STEPS:
+            raise TooManySteps
+
+    def judging(self, steps: int, was_chosen: bool) -> list[Source]:
+        return [] if was_chosen else [self.trials(self.particles, Pace.even(self.problem.protocol))]
+
+    def unresolved(self, steps: int) -> Unresolved | None:
+        corners = len(landmarks(self.problem.protocol)) - 1
+        if steps < (needed := max(self.stable_steps, corners)):
+            return Unresolved("potential" if needed == self.stable_steps else "corners", needed)
+        return super().unresolved(steps)
+
+
+class OverdampedRules(SmoothRules):
+    def __init__(self, integrator: Integrator, particles: int) -> None:
+        super().__init__(integrator, particles)
+        problem = self.problem
+        self.stable_steps = stable_steps(problem)
+        if isinstance(integrator, Custom):  # unlike the built-in methods, it need not be exact in an empty box
+            self.doubts = tuple(integrator.doubts)
+            spread = problem.surroundings.kick(problem.temperatures[1] * problem.protocol.duration)
+            kicks_across = spread / (LONGEST_KICK * problem.surroundings.width)
+            self.stable_steps = max(self.stable_steps, math.ceil(kicks_across**2))
+
+    @functools.cached_property
+    def fine_ending(self) -> Pace | None:  # type: ignore[override]
+        return pace_for_final_energy(self.problem)
+
+    def trials(self, particles: int, pace: Pace) -> PairedTrials:
+        trials = PairedTrials(self.integrator, particles, pace, self._coarsest)
+        trials.cycles = settling_cycles(self.problem, trials.cycles)
+        return trials
+
+    def check_automatic(self) -> None:
+        if 2 * self.stable_steps * self.problem.repeat > MAX_STEPS:
+            raise TooManySteps
+
+    def blamed(self, refusal: str) -> str:
+        if not isinstance(self.integrator, Custom):
+            return refusal
+        suspicion = self.doubts[0] if self.doubts else 'If "heun" runs, the fault lies with the move.'
+        return f"{refusal}. {suspicion}"
+
+
+class InertialRules(SmoothRules):
+    def __init__(self, integrator: Integrator, particles: int) -> None:
+        super().__init__(integrator, particles)
+        refuse_jumps(self.problem)
+        self.fine_ending = pace_for_final_velocities(self.problem)
+
+    @functools.cached_property
+    def _resolution(self) -> Resolution:
+        return resolution_of(self.integrator, min(longest_kick(self.problem), self.integrator.walls.layer))
+
+    @property
+    def stable_steps(self) -> int:  # type: ignore[override]
+        return self._resolution.steps
+
+    def trials(self, particles: int, pace: Pace) -> PairedTrials:
+        return InertialTrials(self.integrator, particles, pace, self._coarsest, self._resolution)
+
+    def about_records(self, schedule: Schedule, path_samples: int) -> list[Finding]:
+        return wrong_velocities(self.integrator, schedule, self.particles, path_samples)

@@ -1,0 +1,79 @@
+"""Which laws on a grid choose and judge the steps of each integrator for stepped potentials."""
+
+import functools
+import math
+
+import numpy as np
+
+from ...integrators.base import Integrator
+from ...integrators.stepped.compensated import Compensated
+from ...integrators.stepped.resolvent import Resolvent
+from ..findings import Unresolved
+from ..ladder import Source
+from ..rules import Rules
+from .distributions import MOST_CYCLES, Distributions
+from .moments import Moments, StaircaseMoments
+
+# By default, the narrowest compartment is this many skew steps wide.
+_DEFAULT_WIDTH = 5
+
+
+class ResolventRules(Rules):
+    """Without compensation the distributions would need far too many steps, so they are only judged."""
+
+    def __init__(self, integrator: Integrator, particles: int) -> None:
+        super().__init__(integrator, particles)
+        self._is_compensated = isinstance(integrator, Compensated)
+        self.better_integrator = None if self._is_compensated else Compensated.name
+
+    @functools.cached_property
+    def _moments(self) -> Moments:
+        return Moments(self.integrator, self.particles)
+
+    @functools.cached_property
+    def _distributions(self) -> Distributions:
+        return Distributions(self.integrator, self.particles)
+
+    def choosing(self) -> list[Source]:
+        return [self._moments, self._distributions] if self._is_compensated else [self._moments]
+
+    def judging(self, steps: int, was_chosen: bool) -> list[Source]:
+        if was_chosen:
+            return [] if self._is_compensated else [self._distributions]
+        return [source(self.integrator, self.particles, steps) for source in (Moments, Distributions)]
+
+    def unresolved(self, steps: int) -> Unresolved | None:
+        """Its meshes follow the controls' pace, and so their wiggles."""
+        return None
+
+    def exponential_bias(self, steps: int) -> tuple[float | None, ...]:
+        """From the mesh and its halving, at the method's order. The verdict allows for a quarter of it as doubt."""
+        source = self._distributions if self._is_compensated else self._moments
+        probed, repeat = int(min(steps, max(source.coarsest, source.finest / 2))), self.problem.repeat
+
+        def shifts(cycles: int) -> np.ndarray:
+            coarse, fine = (law.exponential_means() for law in source.laws(probed, cycles))
+            return 2 * (coarse - fine) * probed / steps
+
+        with np.errstate(invalid="ignore"):  # overflow gives a shift that is unknown
+            if self._is_compensated and repeat > MOST_CYCLES:  # each further cycle adds about the same
+                early, late = shifts(MOST_CYCLES // 2), shifts(MOST_CYCLES)
+                found = late + (late - early) * (2 * repeat / MOST_CYCLES - 2)
+            else:
+                found = shifts(repeat)
+        return tuple(shift if math.isfinite(shift) else None for shift in found.tolist())
+
+
+class SkewRules(Rules):
+    """This step is exact in time at fixed controls, so twice the resolvent's steps follow the driving amply."""
+
+    chooses_by_own_bias = False
+
+    def choosing(self) -> list[Source]:
+        return [Moments(Resolvent(self.problem), self.particles)]
+
+    def enough(self, wanted: int) -> int:
+        return max(2 * wanted, self.integrator.steps_for_width(_DEFAULT_WIDTH))
+
+    def judging(self, steps: int, was_chosen: bool) -> list[Source]:
+        return [StaircaseMoments(self.integrator, self.particles, steps)]

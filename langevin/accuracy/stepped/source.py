@@ -1,0 +1,54 @@
+"""What the sources for stepped potentials share: each follows the integrator's law on a mesh and on its halving."""
+
+import math
+
+from ...densities.grid import Grid
+from ...densities.resolution import steps_to_follow
+from ...integrators.stepped.compensated import Compensated
+from ...integrators.stepped.stretch import SteppedIntegrator
+from ...protocols.schedule import Schedule, landmarks
+from ..ladder import Source
+from ..tolerances import for_laws
+from .law import Law, Weights
+
+
+class LawSource(Source):
+    is_exact = True
+    reach, reach_at_low_order, reach_back = 2.0, 1.0, 1 / 4
+    #: An automatic mesh has at least so many steps, and two more for each of the protocol's landmarks.
+    fewest: int
+    #: Those of the compensation, if the laws are to follow it.
+    weights: Weights | None = None
+
+    def __init__(self, integrator: SteppedIntegrator, particles: int, judged: float = math.inf) -> None:
+        """`judged` is a given step count. If that is very low, the halving starts from it."""
+        self.integrator, self.problem, protocol = integrator, integrator.problem, integrator.protocol
+        self.particles, self.repeat = particles, self.problem.repeat
+        self.is_compensated = isinstance(integrator, Compensated)
+        self.tolerances = for_laws(particles, self.repeat, self.is_compensated)
+        usual = max(self.fewest + 2 * len(landmarks(protocol)), steps_to_follow(protocol) // 2)
+        self.coarsest = int(min(usual, judged))
+        self._latest: dict[tuple[int, int], list[Law]] = {}
+
+    def best_order(self, steps: int) -> float:
+        return self.integrator.order
+
+    def meshes(self, steps: int) -> tuple[Schedule, Schedule]:
+        schedule = self.integrator.schedule(steps)
+        return schedule, self.integrator.refined(schedule, 2)
+
+    def grid_for(self, mesh: Schedule) -> Grid:
+        return self.problem.grid
+
+    def laws(self, steps: int, cycles: int) -> list[Law]:
+        """On the mesh and on its halving, after so many cycles. The latest are kept, as a small run asks again."""
+        if (steps, cycles) not in self._latest:
+            meshes = self.meshes(steps)
+            grid = self.grid_for(meshes[0])
+            self._latest = {
+                (steps, cycles): [Law(self.integrator, grid, each, cycles, self.weights) for each in meshes]
+            }
+        return self._latest[steps, cycles]
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_latest": {}}
