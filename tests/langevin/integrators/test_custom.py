@@ -6,11 +6,10 @@ import pickle
 import numpy as np
 import pytest
 from helpers import QUENCH, WELL, assert_same_bits, distance, plan_of
+from paired_trials import differences
 
 import analysis
 import langevin
-from langevin.integrators.smooth.trial import trial
-from langevin.protocols.schedule import Pace
 
 TRAP = langevin.MovingTrap()
 DRAG = langevin.Protocol([0, 2], {"centre": [0, 2]})
@@ -96,7 +95,7 @@ def test_automatic_steps_and_warnings_hold(move):
     assert distance(ensemble.work, DRAG_WORK) < 4
     assert distance((ensemble.final_position - 2 + 1 - math.exp(-2)) ** 2, 1) < 4
     # Without shared noise the gap's own noise would be √(2/count) = 0.044.
-    assert trial(plan.integrator, plan.integrator.advance_paired, Pace.even(DRAG), 200, 1024)[0].noise < 0.004
+    assert differences(plan.integrator, 200, 1024)[0].noise < 0.004
 
 
 def test_too_few_steps_are_warned_of():

@@ -9,8 +9,8 @@ from trap_moments import exact_moments
 import analysis
 import langevin
 from langevin import AccuracyWarning, InputError, Protocol, Smooth
+from langevin.accuracy.smooth.trial import Trial
 from langevin.integrators import integrator_for
-from langevin.integrators.smooth.trial import Run
 from langevin.problem import Problem
 
 TRAP, WELL = "k*(x - a)^2/2", "16*((x^2 - 1)^2/4 - a*x)"
@@ -155,7 +155,7 @@ def test_the_integral_theorem_holds_in_long_steps_on_a_driven_ring_that_warms(in
     ring = Smooth("-k*cos(x)", mass=1, period=2 * math.pi, force="f", bath="T")
     protocol = Protocol([0, 4], {"k": [2, 2], "f": [0.1, 0.3], "T": [1, 1.2]})
     method = integrator_for(ring, integrator)(Problem(ring, protocol))
-    particles = Run(method, method.advance, method.schedule(4), 400_000)  # `simulate` would solve for the heat absorbed
+    particles = Trial(method, method.schedule(4), 400_000)  # `simulate` would solve for the heat absorbed
     particles.after(cycles=1)
     work, heat, drive, shadow, bath = map(
         particles.column, ("work", "heat", "drive_work", "shadow_work", "bath_entropy")

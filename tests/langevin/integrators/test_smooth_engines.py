@@ -5,14 +5,13 @@ import math
 import numpy as np
 import pytest
 from helpers import distance, plan_of
+from paired_trials import differences
 from scipy.integrate import solve_ivp
 
 import langevin
 from langevin import Protocol, Smooth, simulate
 from langevin.integrators.smooth.settling import settling_cycles
-from langevin.integrators.smooth.trial import trial
 from langevin.problem import Problem
-from langevin.protocols.schedule import Pace
 
 # Units of length, time and energy.
 PLAIN, SI = (1.0, 1.0, 1.0), (3e-7, 2e-3, 4.1e-21)
@@ -104,8 +103,7 @@ def test_a_ramp_of_the_bath_follows_the_equations_of_the_variance():
 
 def test_heun_keeps_its_order_in_a_changing_bath():
     heun = plan_of(*COOLING, particles=1, seed=1).integrator
-    pace = Pace.even(heun.protocol)
-    coarse, fine = (trial(heun, heun.advance_paired, pace, steps, 50_000) for steps in (20, 40))
+    coarse, fine = (differences(heun, steps, 50_000) for steps in (20, 40))
     for before, after in zip(coarse[:3], fine[:3]):  # the means of work, heat and entropy
         assert after.size < before.size / 3 + 3 * after.noise, before.result
 

@@ -8,8 +8,8 @@ from scipy.special import expit
 import analysis
 from analysis.theory.atoms import find_atoms
 from langevin import Protocol, Smooth, Steps
+from langevin.accuracy.stepped.law import Law
 from langevin.densities.grid import Grid
-from langevin.integrators.stepped.law import BATH_ENTROPY, Law, cycles_to_forget, over_all_repeats
 from langevin.problem import Problem
 
 INTEGRATORS = ["compensated", "resolvent", "skew"]
@@ -94,8 +94,9 @@ def test_the_law_on_a_grid_is_that_of_the_sampled_entropy():
     entropy, grid = plan.run().bath_entropy, Grid.for_steps(BOXES, 0.01)
     law, plain = (Law(plan.integrator, grid, plan.schedule, 2, weights) for weights in (plan.integrator.weights, None))
     squares = (entropy - entropy.mean()) ** 2
-    assert errors_off(entropy, law.means()[BATH_ENTROPY]) < 4
-    assert errors_off(squares, law.variances()[BATH_ENTROPY]) < 4 < errors_off(squares, plain.variances()[BATH_ENTROPY])
+    at = [total.name for total in law.totals].index("bath_entropy")
+    assert errors_off(entropy, law.means()[at]) < 4
+    assert errors_off(squares, law.variances()[at]) < 4 < errors_off(squares, plain.variances()[at])
 
 
 @pytest.mark.parametrize("integrator", INTEGRATORS)
@@ -114,23 +115,29 @@ def test_a_constant_bath_is_the_rescaled_study(integrator, temperature):
     assert bathed.bath_entropy == pytest.approx(plain.heat, abs=1e-4)
 
 
+def extrapolated(after, repeat, settled):
+    """From `after(cycles)` for so many settled cycles and for twice as many, in a straight line."""
+    early, late = after(settled), after(2 * settled)
+    return late + (late - early) * (repeat / settled - 2)
+
+
 def test_automatic_steps_hide_the_bias_of_the_total():
     particles, protocol = 10_000, RAMPS.repeated(1000)
     plan, theory = plan_of(BOXES, protocol, particles=particles, seed=1), analysis.fokker_planck(BOXES, protocol)
     integrator, grid = plan.integrator, Grid.for_steps(BOXES, 0.01).refined(2)
-    for_one_cycle = plan_of(BOXES, RAMPS, particles=particles, seed=1).integrator.choose_steps(particles)
+    for_one_cycle = plan_of(BOXES, RAMPS, particles=particles, seed=1).controller.choose().steps
 
     def bias(steps):
         schedule = integrator.schedule(steps)
-        work = over_all_repeats(lambda cycles: Law(integrator, grid, schedule, cycles).means(), 1000, 2)[0]
+        work = extrapolated(lambda cycles: Law(integrator, grid, schedule, cycles).means(), 1000, 2)[0]
         return abs(work - theory.work) / (theory.work_std / np.sqrt(particles))
 
-    assert bias(integrator.choose_steps(particles)) < 0.4 and bias(for_one_cycle) > 1
+    assert bias(plan.controller.choose().steps) < 0.4 and bias(for_one_cycle) > 1
     too_few = plan_of(BOXES, protocol, particles=particles, seed=1, steps=1000 * for_one_cycle)
     assert any(f"With {too_few.steps:,} steps the time-step bias" in text for text in too_few.assess().warnings)
 
 
-def test_a_long_run_is_judged_from_the_cycles_that_it_takes_to_forget_the_start():
+def test_a_long_runs_totals_grow_steadily_once_the_start_is_forgotten():
     plan = plan_of(
         BOXES,
         Protocol([0, 0.1, 0.2], {"a": [1, 4, 1], "T": [3, 1, 3]}).repeated(200),
@@ -144,10 +151,8 @@ def test_a_long_run_is_judged_from_the_cycles_that_it_takes_to_forget_the_start(
         law = Law(plan.integrator, plan.problem.grid, plan.schedule, cycles)
         return np.append(law.means(), law.variances())
 
-    memory = cycles_to_forget(plan.problem)
-    assert memory < 20
-    assert over_all_repeats(totals, 200, memory) == pytest.approx(totals(200), rel=0.002)
-    assert over_all_repeats(totals, 200, 1) != pytest.approx(totals(200), rel=0.05)
+    assert extrapolated(totals, 200, 20) == pytest.approx(totals(200), rel=0.002)
+    assert extrapolated(totals, 200, 1) != pytest.approx(totals(200), rel=0.05)
 
 
 def test_stretches_are_not_joined_where_the_bath_ramps():
