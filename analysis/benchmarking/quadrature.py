@@ -11,13 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from langevin.compiling.jit import inline, kernel
-from langevin.integrators.custom.kernel import force_reader
+from langevin.compiling.jit import kernel
+from langevin.integrators.boundaries.line import LINE
 from langevin.integrators.custom.method import Custom
-from langevin.integrators.custom.move import CompiledMove
-from langevin.integrators.custom.step import Step
 from langevin.integrators.smooth.conditions import TEMPERATURE
 from langevin.integrators.smooth.gaussian import GaussianIntegrator
+from langevin.integrators.smooth.overdamped import Setting
 from langevin.potentials.fields.base import CompiledField
 from langevin.protocols.schedule import Schedule
 
@@ -59,19 +58,16 @@ class Quadrature:
         first = self._initial(x)
         density, work = np.outer(noises[1][1], first), 0.0
         field, lookup = self._integrator.potential.field.compiled(False), self._integrator.potential.field.lookup
-        follow = _kernel_for(self._move or type(self._integrator).move_for, field)
+        follow = _kernel_for(type(self._integrator).rule_for, field)
         earlier_temperature = None
         for nodes, dt in self._problem.repeat * list(schedule.stretches()):
             if dt:
-                settings = (dt, surroundings.diffusion, surroundings.kick(dt), surroundings.walls)
-                table = self._integrator.prepare(schedule, nodes, dt)
-                own = (
-                    np.ones(nodes.stop - nodes.start - 1)
-                    if table.conditions is None
-                    else table.conditions[:, TEMPERATURE]
-                )
+                settings = (dt, surroundings.diffusion, surroundings.kick(dt))
+                shared = self._integrator.prepare(schedule, nodes, dt).shared
+                conditions = shared.constants.conditions
+                own = np.ones(len(shared.rows) - 1) if conditions is None else conditions[:, TEMPERATURE]
                 temperatures, earlier_temperature = np.append(earlier_temperature or own[0], own), own[-1]
-                work += follow(density, x, table.coefficients, temperatures, lookup, settings, noises)
+                work += follow(density, x, shared.rows, temperatures, lookup, settings, noises)
             else:
                 before, after = (potential.energy_at(x, row) for row in schedule.rows[nodes])
                 work += density.sum(axis=0) @ (after - before)
@@ -112,28 +108,9 @@ def _share(density: np.ndarray, places: np.ndarray, masses: np.ndarray, weight: 
         density[node + 3] += outer_right * (t - 2) * (1 / 120)
 
 
-def _landing(method: Any, field: CompiledField) -> Any:
-    """One form for a user's `CompiledMove` and a built-in integrator's `move_for`."""
-    is_custom = isinstance(method, CompiledMove)
-    move, force_at = method.function if is_custom else method(field, False), force_reader(field, False)
-
-    @inline
-    def built_in(x: float, drift: float, kicks: Any, before: Any, after: Any, settings: Any) -> float:
-        return move(x, drift, kicks[0], after, *settings[3])
-
-    @inline
-    def custom(x: float, drift: float, kicks: Any, before: Any, after: Any, settings: Any) -> float:
-        dt, diffusion, _, walls = settings
-        per_drift = 1 / (diffusion * dt)
-        data = (before, after, walls, None, per_drift)  # no push: the nodes never lie on a ring
-        return move(x, Step(dt, diffusion, per_drift * drift, kicks[0], kicks[1], kicks[2], force_at, data))
-
-    return custom if is_custom else built_in
-
-
 @functools.lru_cache(maxsize=16)
-def _kernel_for(method: Any, field: CompiledField) -> Any:
-    load, feel, land = field.load, field.feel, _landing(method, field)
+def _kernel_for(rule_for: Any, field: CompiledField) -> Any:
+    load, feel, land = field.load, field.feel, rule_for(field, LINE).landing
 
     def follow(
         density: np.ndarray,
@@ -146,7 +123,7 @@ def _kernel_for(method: Any, field: CompiledField) -> Any:
     ) -> float:
         """Take `density` through a stretch, and return the mean work. `temperatures` begin with the step before it."""
         (values, weights), (earlier, _), (seconds, second_weights) = noises
-        dt, diffusion, kick, walls = at_kT
+        dt, diffusion, kick = at_kT
         per_length, work = (len(x) - 1) / (x[-1] - x[0]), 0.0
         drifts, charges, places, old = np.empty(len(x)), np.empty(len(x)), np.empty(len(x)), np.empty_like(density)
         for n in range(len(table)):
@@ -163,13 +140,14 @@ def _kernel_for(method: Any, field: CompiledField) -> Any:
                     old[memory, i], density[memory, i] = density[memory, i], 0.0
             after, low = load(table[n + 1], lookup), x[0]
             earlier_spread, spread = kick * math.sqrt(temperatures[n]), kick * math.sqrt(temperatures[n + 1])
-            settings = (dt, diffusion * temperatures[n + 1], spread, walls)
+            # The nodes lie between no walls and on no ring, so there are neither limits nor a push.
+            setting = Setting(before, after, None, None, dt, diffusion * temperatures[n + 1], spread)
             for memory in range(len(earlier)):
                 for q in range(len(values)):
                     for r in range(len(seconds)):
                         kicks = (spread * values[q], earlier_spread * earlier[memory], spread * seconds[r])
                         for i in range(len(x)):
-                            places[i] = (land(x[i], drifts[i], kicks, before, after, settings) - low) * per_length
+                            places[i] = (land(x[i], drifts[i], kicks, setting) - low) * per_length
                         remembered = q if len(earlier) > 1 else 0
                         _share(density[remembered], places, old[memory], weights[q] * second_weights[r])
         return work

@@ -5,7 +5,6 @@ A `Source` measures how results change when the steps are halved. A `Ladder` ext
 """
 
 import contextlib
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,7 +15,7 @@ from ..potentials.steps import Steps
 from ..protocols.schedule import MAX_STEPS, Schedule
 from .bias import Bias
 from .findings import Biased, Finding, Remedies, Unmeasured, sentence
-from .ladder import BlowsUp, Estimate, Ladder, TooManySteps
+from .ladder import BlowsUp, Ladder, TooManySteps
 from .rules import Mesh, Rules
 from .smooth.rules import InertialRules, OverdampedRules
 from .stepped.rules import ResolventRules, SkewRules
@@ -54,9 +53,9 @@ class Controller:
     def __init__(self, integrator: Integrator, particles: int) -> None:
         self._integrator, self._repeat, self._particles = integrator, integrator.problem.repeat, particles
         self._rules = rules_for(integrator, particles)
-        # The automatic mesh, once it is known, and the estimates that chose it.
+        # The automatic mesh, once it is known, and the ladders that chose it.
         self._automatic: Mesh | None = None
-        self._estimates: list[Estimate] = []
+        self._ladders: list[Ladder] = []
 
     def check(self, steps: int | None) -> None:
         """Refuse, quickly, a step count or a problem that cannot give a right answer."""
@@ -87,7 +86,7 @@ class Controller:
             if suffices(mesh) or doubled.steps * self._repeat > MAX_STEPS:
                 break
             mesh = doubled
-        self._automatic, self._estimates = mesh, [ladder.estimate for ladder in ladders]
+        self._automatic, self._ladders = mesh, ladders
         return mesh
 
     def given(self, steps: int, suffices: Check = lambda mesh: True) -> Mesh:
@@ -107,33 +106,22 @@ class Controller:
         """`schedule` is the mesh's. `path_samples` is the number of the paths' values that a user may average."""
         rules, steps, is_automatic = self._rules, mesh.steps, mesh == self._automatic
         findings: list[Finding] = []
-        estimates: list[Estimate | None] = [*self._estimates] if is_automatic and rules.chooses_by_own_bias else []
-        if not estimates and (unresolved := rules.unresolved(steps)):
+        ladders = [*self._ladders] if is_automatic and rules.chooses_by_own_bias else []
+        if not ladders and (unresolved := rules.unresolved(steps)):
             findings.append(unresolved)
         else:
-            estimates += [Ladder(source).judge(steps) for source in rules.judging(steps, bool(estimates))]
-        for estimate in estimates:
-            findings += self._findings(estimate, steps) if estimate else [Unmeasured()]
+            for ladder in map(Ladder, rules.judging(steps, was_chosen=bool(ladders))):
+                if ladder.judge(steps):
+                    ladders.append(ladder)
+                else:
+                    findings.append(Unmeasured())
+        findings += [finding for ladder in ladders for finding in ladder.findings(steps)]
         if not findings and not rules.doubts:  # steps that are too few spoil more than the records
             findings = rules.about_records(schedule, path_samples)
         remedies = Remedies(None if is_automatic else self._better_mesh(findings, steps), rules.better_integrator)
         sentences = [sentence(finding, steps, self._repeat, remedies) for finding in findings]
-        biases = [bias.on(steps) for each in estimates if each for bias in (*each.final, *each.history)]
+        biases = [bias.on(steps) for ladder in ladders for bias in ladder.estimate.biases]
         return Assessment(tuple(biases), tuple(findings), (*rules.doubts, *sentences), rules.exponential_bias(steps))
-
-    def _findings(self, estimate: Estimate, steps: int) -> list[Finding]:
-        """The worst of the essential results and the worst of the others; or else the worst of the history."""
-        is_computed = isinstance(self._integrator.problem.potential, Steps)
-        too_large = sorted(estimate.too_large_on(steps), key=lambda bias: bias.needed, reverse=True)
-        essential = [bias for bias in too_large if bias.tolerance.is_essential]
-        others = [bias for bias in too_large if not bias.tolerance.is_essential]
-        # Trials hold all results alike, so the steps that one of their findings asks for go far to mend the rest.
-        worst = (essential[:1] + others[:1])[: 2 if is_computed else 1]
-        if not worst and (in_history := estimate.worst_in_history(steps)):
-            worst = [in_history]
-        errors = [bias.on(steps).size for bias in estimate.final if bias.kind == "distribution"]
-        error = max(errors, default=0.0) / math.sqrt(self._particles)
-        return [Biased(bias.on(steps), is_computed, error) for bias in worst]
 
     def _better_mesh(self, findings: list[Finding], steps: int) -> tuple[int, bool] | None:
         """The final velocity's error falls slowly at first and then fast, so extrapolation asks for too many steps."""

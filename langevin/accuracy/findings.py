@@ -13,6 +13,8 @@ class Biased:
 
     #: On the run's own mesh.
     bias: Bias
+    #: The steps that would meet its aim.
+    needed: float
     #: Whether a law on a grid gave it, and not trial runs.
     is_computed: bool
     #: The largest error of a distribution function that was found with it.
@@ -87,7 +89,7 @@ def sentence(finding: Finding, steps: int, repeat: int, remedies: Remedies) -> s
             )
     bias = finding.bias
     result, size = _RESULTS.get(bias.kind, "{}").format(bias.quantity.label), f"{bias.size:,.1f}"
-    needed_in_all = _roughly(bias.needed * repeat)
+    needed_in_all = _roughly(finding.needed * repeat)
     if bias.kind == "history":
         return (
             f"With {total}, the time step biases {result} before the end by about {size} times its standard error. "
@@ -101,7 +103,7 @@ def sentence(finding: Finding, steps: int, repeat: int, remedies: Remedies) -> s
             remedy = f"Leave steps out: the automatic mesh has about {_roughly(count * repeat)}"
             remedy += ", and ends in short ones." if has_fine_ending else "."
         return f"With {total}, the time step biases {result} by about {size} times {error}. {remedy}"
-    needed_in_all = f"{math.ceil(bias.needed) * repeat:,}"
+    needed_in_all = f"{math.ceil(finding.needed) * repeat:,}"
     if finding.distribution_error:
         other = f', and far fewer with integrator = "{remedies.integrator}"' if remedies.integrator else ""
         return (

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from ..protocols.schedule import MAX_STEPS
 from .bias import Bias, Difference
+from .findings import Biased, Finding
 from .tolerances import Tolerances
 
 _MOST_BLOW_UPS = 9
@@ -31,6 +32,8 @@ class Source(abc.ABC):
     tolerances: Tolerances
     #: The first mesh to be halved.
     coarsest: int
+    #: If `coarsest` was lowered to judge very few steps: the mesh from which an order says something of finer ones.
+    regular = 0
     #: No finer mesh is halved, because of the cost. Beyond it the bias is extrapolated, however far.
     finest: float = math.inf
     #: Otherwise an estimate is believed up to this many times the steps of the finest mesh seen; if the order is well
@@ -72,6 +75,10 @@ class Estimate:
     most: int
 
     @property
+    def biases(self) -> tuple[Bias, ...]:
+        return self.final + self.history
+
+    @property
     def has_order(self) -> bool:
         """A single halving shows none. Its biases are bounds, taken at the lowest order."""
         return self.steps > 2 * self.coarsest
@@ -111,14 +118,20 @@ class Ladder:
 
     #: The latest that was believed.
     estimate: Estimate
+    # The latest that was made.
+    _finest: Estimate
 
     def __init__(self, source: Source) -> None:
         self._source, self._limit = source, MAX_STEPS // source.repeat
         self._later: Iterator[Estimate | None] = iter(())
 
+    def __getstate__(self) -> dict[str, object]:
+        """The halving stops when a plan travels to a worker."""
+        return self.__dict__ | {"_later": iter(())}
+
     def choose(self, give_up: int = MAX_STEPS) -> int:
         """The steps that the final results want, from meshes near enough to those to be believed."""
-        if 2 * self._source.coarsest > self._limit:  # no estimate asks for fewer
+        if self._source.coarsest * (1 if self._source.is_exact else 2) > self._limit:  # no estimate asks for fewer
             raise TooManySteps
         blow_ups, self._later = 0, self._estimates(self._limit)
         for estimate in self._later:
@@ -146,16 +159,38 @@ class Ladder:
         """Only a mesh near the given one is trusted to condemn it. None if all blew up."""
         latest, self._later = None, self._estimates(steps)
         for latest in filter(None, self._later):
-            too_large, reach = latest.too_large_on(steps), self._reach(latest)
+            self.estimate, too_large, reach = latest, latest.too_large_on(steps), self._reach(latest)
             is_cleared = not too_large and min(steps, latest.wanted) <= reach
             far_too_few = max(steps, latest.steps) <= reach and latest.too_large_on(2 * steps)
             is_near = steps <= (reach or latest.steps) / 2
             if is_cleared or (latest.has_order and (far_too_few or is_near)):
-                self.estimate = latest
                 if not too_large:
                     self._look_closer_at_history(steps, steps)
-                return self.estimate
-        return latest
+                break
+        return self.estimate if latest else None
+
+    def findings(self, steps: int) -> list[Finding]:
+        """The worst of the essential results and the worst of the others; or else the worst of the history."""
+        estimate, source = self.estimate, self._source
+        too_large = sorted(estimate.too_large_on(steps), key=lambda bias: bias.needed, reverse=True)
+        essential = [bias for bias in too_large if bias.tolerance.is_essential]
+        others = [bias for bias in too_large if not bias.tolerance.is_essential]
+        # Trials hold all results alike, so the steps that one of their findings asks for go far to mend the rest.
+        worst = (essential[:1] + others[:1])[: 2 if source.is_exact else 1]
+        if not worst and (in_history := estimate.worst_in_history(steps)):
+            worst = [in_history]
+        errors = [bias.on(steps).size for bias in estimate.final if bias.kind == "distribution"]
+        error = max(errors, default=0.0) / math.sqrt(source.particles)
+        return [Biased(bias.on(steps), self._needed_for(bias), source.is_exact, error) for bias in worst]
+
+    def _needed_for(self, bias: Bias) -> float:
+        """Very coarse meshes show how large their own bias is, but not how fast it will fall."""
+        if bias.steps >= 4 * self._source.regular:
+            return bias.needed
+        while self._finest.steps < 4 * self._source.regular and next(self._later, None):
+            pass
+        finer = (each for each in self._finest.biases if (each.quantity, each.kind) == (bias.quantity, bias.kind))
+        return max(next(finer).needed, min(bias.needed, bias.steps))
 
     def _look_closer_at_history(self, steps: int, most: float) -> None:
         """Coarse meshes overstate its bias. If that seems too large on `steps`, go on towards the mesh it needs."""
@@ -189,7 +224,9 @@ class Ladder:
     def _estimates(self, most: int) -> Iterator[Estimate | None]:
         """One for each halving that allows it, for a run of at `most` so many steps. None stands for a blow-up."""
         source, steps, earlier = self._source, self._source.coarsest, None
-        while steps <= min(max(2 * most / min(source.reach, 1), 4 * source.coarsest), MAX_STEPS / 2):
+        while steps <= min(
+            max(2 * most / min(source.reach, 1), 4 * source.coarsest, 4 * source.regular), MAX_STEPS / 2
+        ):
             later = source.differences(steps)
             if later is None:
                 yield None
@@ -197,6 +234,7 @@ class Ladder:
                 estimate = self._estimate(earlier or later, later, steps)
                 if self._is_too_noisy(estimate, most) and source.sharpen():
                     continue
+                self._finest = estimate
                 yield estimate
                 if self._is_finest(estimate):
                     return

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ...densities.control_variate import ControlVariate
 from ...densities.evolution import Evolution, evolve, exponential_means
 from ...densities.grid import Grid
 from ...densities.moments import Charges
 from ...densities.phases import mean_phases
-from ...densities.surprises import Surprises
+from ...densities.untouched import tilted_with_atoms
 from ...integrators.stepped.stretch import SteppedIntegrator
-from ...integrators.stepped.touching import tilted_with_atoms
 from ...potentials.steps import Steps
 from ...protocols.schedule import Schedule
 from ...quantities import Quantity, quantity_named
@@ -38,12 +38,12 @@ class _Ledger:
     weights: np.ndarray | None
 
     @functools.cached_property
-    def surprises(self) -> Surprises | None:
-        return None if self.weights is None else Surprises(self.grid, self.schedule, self.weights)
+    def variate(self) -> ControlVariate | None:
+        return None if self.weights is None else ControlVariate(self.grid, self.schedule, self.weights)
 
     @property
     def extra(self) -> Charges | None:
-        return self.surprises.charges if self.surprises else None
+        return self.variate.charges if self.variate else None
 
     @functools.cached_property
     def stops(self) -> np.ndarray:
@@ -142,9 +142,9 @@ class Law:
         if is_periodic:  # the entropy produced divides by the start's own density, which leaves Boltzmann's weights
             initial = ledger.grid.boltzmann(ledger.schedule.rows[0])
         # Where θ ramps, the entropy is compensated from the first step on.
-        if ledger.surprises and self._integrator.has_atoms and not self._clock.ramps:
+        if ledger.variate and self._integrator.has_atoms and not self._clock.ramps:
             with np.errstate(all="ignore"):  # overflow gives a shift that is unknown
-                tilted = tilted_with_atoms(ledger.grid, ledger.schedule, initial, ledger.surprises, self._cycles)
+                tilted = tilted_with_atoms(ledger.grid, ledger.schedule, initial, ledger.variate, self._cycles)
             run = dataclasses.replace(run, tilted=tilted)
         elif is_periodic:
             run = dataclasses.replace(run, tilted=ledger.run(initial, self._cycles, tilt=1).tilted)

@@ -27,8 +27,8 @@ class LawSource(Source):
         self.is_compensated = isinstance(integrator, Compensated)
         self.tolerances = for_laws(particles, self.repeat, self.is_compensated)
         usual = max(self.fewest + 2 * len(landmarks(protocol)), steps_to_follow(protocol) // 2)
-        self.coarsest = int(min(usual, judged))
-        self._latest: dict[tuple[int, int], list[Law]] = {}
+        self.coarsest, self.regular = int(min(usual, judged)), usual
+        self._first: dict[tuple[int, int], list[Law]] = {}
 
     def best_order(self, steps: int) -> float:
         return self.integrator.order
@@ -41,14 +41,13 @@ class LawSource(Source):
         return self.problem.grid
 
     def laws(self, steps: int, cycles: int) -> list[Law]:
-        """On the mesh and on its halving, after so many cycles. The latest are kept, as a small run asks again."""
-        if (steps, cycles) not in self._latest:
+        """On the mesh and on its halving, after so many cycles. A small run asks twice for those of its first mesh."""
+        if (laws := self._first.get((steps, cycles))) is None:
             meshes = self.meshes(steps)
             grid = self.grid_for(meshes[0])
-            self._latest = {
-                (steps, cycles): [Law(self.integrator, grid, each, cycles, self.weights) for each in meshes]
-            }
-        return self._latest[steps, cycles]
+            laws = [Law(self.integrator, grid, mesh, cycles, self.weights) for mesh in meshes]
+            self._first = {(steps, cycles): laws} if steps == self.coarsest else {}
+        return laws
 
     def __getstate__(self) -> dict[str, object]:
-        return self.__dict__ | {"_latest": {}}
+        return self.__dict__ | {"_first": {}}

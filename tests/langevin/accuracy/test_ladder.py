@@ -48,6 +48,6 @@ def test_a_distribution_that_needs_too_many_steps_is_warned_of_and_a_mean_is_ref
     ladder = Ladder(Known(bias, "atom"))
     assert ladder.choose() == 20_000
     (atom,) = ladder.estimate.too_large_on(20_000)
-    assert "1/√particles" in sentence(Biased(atom.on(20_000), is_computed=False), 20_000, 1, Remedies())
+    assert "1/√particles" in sentence(Biased(atom.on(20_000), atom.needed, is_computed=False), 20_000, 1, Remedies())
     with pytest.raises(TooManySteps):
         Ladder(Known(bias)).choose()

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import RAMP, WELL
+from helpers import RAMP, WELL, plan_of
 
 import langevin
 
@@ -14,6 +14,14 @@ def test_a_trace_of_heat_absorbed_is_not_chased():
     result = langevin.simulate(trap, protocol, particles=20_000, seed=1, start=2)
     assert not result.warnings
     assert result.steps < 300
+
+
+def test_a_warning_about_very_few_steps_asks_for_about_the_automatic_count():
+    """Such steps skip the shaking, and converge so slowly at first that they would seem to need millions."""
+    arguments = langevin.Steps([0, 1, 2], ["a", 0]), langevin.Protocol.from_function({"a": "3*sin(16*pi*t)"}, 1)
+    automatic = plan_of(*arguments, particles=1000, seed=1).steps
+    findings = plan_of(*arguments, particles=1000, seed=1, steps=16).assess().findings
+    assert automatic / 2 < max(finding.needed for finding in findings) < 2 * automatic
 
 
 def test_heat_absorbed_that_the_steps_miss_is_still_warned_of():
