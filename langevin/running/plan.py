@@ -51,7 +51,6 @@ class Plan:
         self._check_size(self._given_steps)
         self.integrator = integrator_for(problem.potential, integrator, self._given_every)(problem)
         self.controller = Controller(self.integrator, self.particles)
-        vars(self.integrator)["choose_steps"] = functools.partial(_chosen_steps, self.controller)  # ALIAS
         self.controller.check(self._given_steps)
         self._assessment: Assessment | None = None
         if self._given_every:
@@ -176,10 +175,6 @@ class Plan:
     def __getstate__(self) -> dict[str, object]:
         """The mesh can be large, and is quick to build again. The mean heat has served once the plan is assessed."""
         return {key: value for key, value in self.__dict__.items() if key not in ("schedule", "_mean_heat")}
-
-
-def _chosen_steps(controller: Controller, particles: int) -> int:  # ALIAS
-    return controller.choose().steps
 
 
 def _steps_of_one_cycle(steps: int, repeat: int) -> int:

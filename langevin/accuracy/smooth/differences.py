@@ -70,20 +70,18 @@ def _with_a_mass(problem: Problem, coarse: Values, fine: Values) -> list[Differe
     return found
 
 
-def in_history(problem: Problem, coarse: list[Values], fine: list[Values], final: Values) -> list[Difference]:
+def in_history(problem: Problem, coarse: Values, fine: Values, final: Values) -> list[Difference]:
     """Each is in the largest sampling error along its curve: at first there may be no spread at all."""
-
-    def curves(name: str) -> list[np.ndarray]:
-        return [np.array([notes[name] for notes in history] or np.zeros((1, 1))) for history in (coarse, fine)]
-
+    if not len(fine["position"]):  # the meshes share no time before the end
+        coarse = fine = {name: np.zeros((1, 1)) for name in fine}
     found = []
     for each in problem.quantities:
         if each.name in ("work", "heat"):
-            found.append(_of_curves(each, curves(each.name), _spread_of(problem, each, final)))
+            found.append(_of_curves(each, [coarse[each.name], fine[each.name]], _spread_of(problem, each, final)))
         elif each.of_state:
-            pair = curves(each.name)
+            pair = [coarse[each.name], fine[each.name]]
             found.append(_of_curves(each, pair, max(_own_unit(*pair), final[each.name].std())))
-    x_coarse, x_fine = map(problem.potential.wrapped, curves("position"))
+    x_coarse, x_fine = map(problem.potential.wrapped, (coarse["position"], fine["position"]))
     x_final, occupations = problem.potential.wrapped(final["final_position"]), []
     for divider in thinned(problem.potential.dividers, _MOST_DIVIDERS):
         least = (x_final >= divider).std() + x_fine.shape[1] ** -0.5

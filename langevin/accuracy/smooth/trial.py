@@ -33,11 +33,14 @@ class Trial:
         self._problem, self._schedule = integrator.problem, schedule
         self._walk = Walk(integrator, schedule, self._problem.repeat > 1, paired)
         self._stretches = self._walk.stretches(schedule.bounds)
-        self._batch, self._played, self._stops = Batch(seed, 0, count, np.empty(0, int)), 0, set(stops)
+        self._batch, self._played = Batch(seed, 0, count, np.empty(0, int)), 0
         self._batch.place(self._problem.start.draw(self._batch.uniforms))
         self._initial = self._state()
-        #: At each stop: the work, the heat, the position and each function of the state, by name.
-        self.history: list[dict[str, np.ndarray]] = []
+        self._stops = {time: index for index, time in enumerate(sorted(set(stops)))}
+        self._noted = {each.name: each for each in self._problem.quantities if each.of_state}
+        names = ["work", "heat", "position", *self._noted]
+        #: The work, the heat, the position and each function of the state, by name, with a row for each stop.
+        self.history = dict(zip(names, np.zeros((len(names), len(self._stops), min(count, _MOST_NOTED)))))
 
     def column(self, name: str) -> np.ndarray:
         return self._batch.column(name)
@@ -51,9 +54,8 @@ class Trial:
         for stretch in self._stretches:
             if stretch.dt:
                 self._walk.move(self._batch, stretch)
-                if (time := self._schedule.time[stretch.last]) in self._stops:
-                    self._stops.remove(time)
-                    self._note(self._schedule.rows[stretch.last])
+                if (index := self._stops.pop(self._schedule.time[stretch.last], None)) is not None:
+                    self._note(index, self._schedule.rows[stretch.last])
                 yield stretch
             elif stretch.changes_shape:
                 self._walk.jump(self._batch, stretch)
@@ -81,12 +83,12 @@ class Trial:
     def _state(self, most: int | None = None) -> dict[str, np.ndarray]:
         return {variable.name: self.column(variable.name)[:most] for variable in self._problem.variables}
 
-    def _note(self, row: np.ndarray) -> None:
-        notes = {name: self.column(name)[:_MOST_NOTED].copy() for name in ("work", "heat", "position")}
-        for each in self._problem.quantities:
-            if each.of_state:
-                notes[each.name] = _evaluated(each, self._state(_MOST_NOTED), row)
-        self.history.append(notes)
+    def _note(self, index: int, row: np.ndarray) -> None:
+        for name, notes in self.history.items():
+            if name in self._noted:
+                notes[index] = _evaluated(self._noted[name], self._state(_MOST_NOTED), row)
+            else:
+                notes[index] = self.column(name)[:_MOST_NOTED]
 
 
 def _evaluated(quantity: Quantity, state: dict[str, np.ndarray], row: np.ndarray) -> np.ndarray:
