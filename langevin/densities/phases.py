@@ -71,9 +71,6 @@ def phase_variances(single: np.ndarray, doubled: np.ndarray) -> tuple[np.ndarray
     return 0.5 * (1 + doubled.real) - single.real**2, 0.5 * (1 - doubled.real) - single.imag**2
 
 
-wave_variances = phase_variances  # ALIAS
-
-
 class _Phases:
     """What the cells carry for each k, in blocks of equal width. `spacing` is zero for uneven k."""
 

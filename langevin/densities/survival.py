@@ -56,10 +56,3 @@ def _follow_work(work: np.ndarray, charges: np.ndarray, level: np.ndarray, works
                 work[i] = work[i + 1]
         for i in range(cells):
             works[n, i] = work[i] = work[i] + charges[n, i]
-
-
-def survive(  # ALIAS: untouched.py does the work of its callers
-    columns: np.ndarray, energies: np.ndarray, widths: np.ndarray, diffused: np.ndarray, faces: np.ndarray, depth: float
-) -> None:
-    cells, conditions = Cells(widths, widths, True, False), Conditions(diffused, np.ones(len(diffused)), 0 * diffused)
-    columns[:] = ImplicitSteps(cells, energies, conditions, absorbing=faces[:-1], depth=depth).advance(columns)

@@ -108,9 +108,6 @@ class Launch:
     def nbytes(self) -> int:
         return sum(getattr(part, "nbytes", 0) for part in (self.shared.rows, *self.shared.constants))
 
-    coefficients = property(lambda self: self.shared.rows)  # ALIAS
-    conditions = property(lambda self: self.shared.constants.conditions)  # ALIAS
-
     def paired(self, pairing: np.ndarray) -> "Launch":
         return Launch(self.kernel, self.shared._replace(pairing=pairing))
 

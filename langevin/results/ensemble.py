@@ -75,6 +75,7 @@ class History:
         return History(self.time, self.counts + other.counts, self.sums + other.sums, velocity_sums, state_sums)
 
 
+@default_error_state
 @dataclass(frozen=True)
 @with_fields([variable.name for variable in VARIABLES], np.ndarray)
 class Paths(HasQuantities):

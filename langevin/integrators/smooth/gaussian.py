@@ -1,16 +1,13 @@
 """What the overdamped integrators of smooth potentials share. Each supplies only its rule."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ...compiling.jit import inline  # ALIAS
 from ...protocols.schedule import Schedule
-from ..boundaries.line import LINE  # ALIAS
 from ..driver import Launch, Shared
 from .base import SmoothIntegrator
-from .overdamped import Diffusion, Setting, overdamped
+from .overdamped import Diffusion, overdamped
 
 
 class GaussianIntegrator(SmoothIntegrator):
@@ -24,10 +21,3 @@ class GaussianIntegrator(SmoothIntegrator):
     def _pairing(self, shared: Shared) -> np.ndarray:
         """The two short steps' Brownian displacements add up."""
         return np.full((len(shared.rows) - 1, 1, 2), math.sqrt(0.5), np.float32)
-
-    @classmethod
-    def move_for(cls, field: Any, walled: bool) -> Any:  # ALIAS
-        landing = cls.rule_for(field, LINE).landing
-        return inline(
-            lambda x, drift, kick, c, low, high: landing(x, drift, (kick,), Setting(c, c, None, None, 0, 0, 0))
-        )

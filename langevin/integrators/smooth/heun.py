@@ -4,7 +4,6 @@ from typing import Any
 
 from ...compiling.jit import inline
 from ...potentials.fields.base import CompiledField
-from ..boundaries import LINE, WALLS  # ALIAS
 from ..boundaries.line import Boundary
 from .conditions import pushed
 from .gaussian import GaussianIntegrator
@@ -26,6 +25,3 @@ class Heun(GaussianIntegrator):
     name = "heun"
     order = 2
     rule_for = rule_for
-
-
-build = lambda field, walled: rule_for(field, WALLS if walled else LINE)  # noqa: E731  # ALIAS

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...compiling.jit import kernel
 from ...densities.meshes import rough_schedule
-from ...densities.untouched import stays_untouched, tilted_with_atoms  # noqa: F401  # ALIAS: tilted_with_atoms
+from ...densities.untouched import stays_untouched
 from ...problem import Problem
 from .resolvent_table import ABSORBED, CLEARANCE, GROUP, LEFTWARD, REFLECTION, RIGHTWARD
 

@@ -1,7 +1,6 @@
 """A smooth potential in the forms that NumPy and the kernels need."""
 
 import abc
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,7 +54,3 @@ class Field(abc.ABC):
     @abc.abstractmethod
     def compiled(self, walled: bool) -> CompiledField:
         """The same object each time, so that it can be the key of a cache of kernels."""
-
-    @abc.abstractmethod
-    def kernel(self, build: Callable[..., Any], walled: bool) -> Any:
-        """The compiled function that `build(compiled_field, walled)` returns."""

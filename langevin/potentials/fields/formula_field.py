@@ -39,16 +39,6 @@ def load(row, lookup):
 
 field = CompiledField(load, feel, energy, {is_short})
 """
-_KERNEL = """
-from {module} import {build} as build
-
-advance = build(field, {walled})
-
-
-@kernel
-def run(state, streams, table, settings, watched, trail):
-    advance(state, streams, table, settings, watched, trail)
-"""
 _FUNCTION = """\
 @inline
 def {name}(x, c):
@@ -70,7 +60,6 @@ class FormulaField(Field):
         )
         self._switches = switches_of(parsed.typed)
         self._energy = self._evaluator(self._expression)
-        self._kernels: dict[tuple[Any, bool], Any] = {}
 
     def energy(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return _broadcast(self._energy, x, rows)
@@ -92,12 +81,6 @@ class FormulaField(Field):
 
     def compiled(self, walled: bool) -> CompiledField:
         return compiled_module(self._source).field
-
-    def kernel(self, build: Callable[..., Any], walled: bool) -> Any:
-        if (build, walled) not in self._kernels:
-            source = self._source + _KERNEL.format(module=build.__module__, build=build.__name__, walled=walled)
-            self._kernels[build, walled] = compiled_module(source).run
-        return self._kernels[build, walled]
 
     @functools.cached_property
     def _source(self) -> str:

@@ -1,7 +1,7 @@
 """A Python function as a potential: compiled by Numba, and differentiated by central differences."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,6 @@ class FunctionField(Field):
             return values
 
         self._energies = kernel(energies, cache=False)
-        self._kernels: dict[tuple[Any, bool], Any] = {}
         self._compiled: dict[bool, CompiledField] = {}
 
     def energy(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -82,11 +81,6 @@ class FunctionField(Field):
     ) -> np.ndarray:
         h = _DIFFERENCE * math.sqrt(2 * mobility * temperature)
         return np.column_stack([*map(self._filled, (earlier, rows, later)), np.tile([h, mobility], (len(rows), 1))])
-
-    def kernel(self, build: Callable[..., Any], walled: bool) -> Any:
-        if (build, walled) not in self._kernels:
-            self._kernels[build, walled] = build(self.compiled(walled), walled)
-        return self._kernels[build, walled]
 
     def compiled(self, walled: bool) -> CompiledField:
         energy, n, half_beta = self._function, len(self._arguments), 0.5 / self._kT

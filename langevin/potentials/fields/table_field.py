@@ -4,14 +4,14 @@ The table reaches the kernel as an argument, `Field.lookup`, so no machine code 
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from ...compiling.generated import tuple_reader
-from ...compiling.jit import inline, kernel
+from ...compiling.jit import inline
 from ...compiling.vectormath import bits_of, read_only, select
 from ...errors import InputError
 from ...functions.interpolation import slopes_without_ringing
@@ -58,9 +58,6 @@ class TableField(Field):
 
     def compiled(self, walled: bool) -> CompiledField:
         return _compiled(1 + len(self.controls), self._crowded)
-
-    def kernel(self, build: Callable[..., Any], walled: bool) -> Any:
-        return _kernel(build, self.compiled(walled), walled)
 
     def _inside(self, x: np.ndarray) -> np.ndarray:
         return np.clip(x, self._curves.x[0], self._curves.x[-1])
@@ -147,13 +144,3 @@ def _compiled(columns: int, crowded: bool) -> CompiledField:
         return total
 
     return CompiledField(load, feel, energy)
-
-
-@functools.cache
-def _kernel(build: Callable[..., Any], field: CompiledField, walled: bool) -> Any:
-    advance = build(field, walled)
-
-    def run(state: Any, streams: Any, table: Any, settings: Any, watched: Any, trail: Any) -> None:
-        advance(state, streams, table, settings, watched, trail)
-
-    return kernel(run)

@@ -10,7 +10,7 @@ from analysis.campaign.contents import read_contents
 from analysis.campaign.report.durations import duration_sweeps
 from analysis.plots.heat_map import Cell, shadings_of
 from langevin import InputError
-from langevin.densities.phase_space.scouts import scouted
+from langevin.densities.phase_space.trial_run import first_box_and_mesh
 
 ERASURE = ROOT / "data/examples/fast-erasure.toml"
 DRAGGED = """
@@ -105,6 +105,6 @@ def test_stored_inertial_paths_are_not_read_as_overdamped(study, tmp_path):
 
 def test_slivers_of_steps_at_a_formulas_corners_are_not_taken_for_stiffness():
     problem = analysis.load_study(ERASURE).point().plan().problem
-    box, schedule = scouted(problem.potential, problem.protocol, problem.start, 1)
+    box, schedule = first_box_and_mesh(problem.potential, problem.protocol, problem.start, 1)
     intervals = np.diff(schedule.time)
     assert intervals[intervals > 0].min() < 1e-9 and box.x.count < 1000

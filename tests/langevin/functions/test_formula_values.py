@@ -1,5 +1,6 @@
 """Values and derivatives of formulas against mpmath, which reads the same text as Python and cannot overflow."""
 
+import functools
 import random
 
 import mpmath
@@ -58,23 +59,24 @@ def with_numpy(potential, point):
     return np.array([potential.energy_at(x, row), -potential.force_at(x, row, 1), *potential.control_gradient(x, row)])
 
 
-def probe(field, walled):
-    """In the place of a stepper: reports the energy, drift and work at each position."""
+@functools.cache
+def probe(field):
+    """A kernel that reports the energy, drift and work at each position."""
     load, feel, energy = field.load, field.feel, field.energy
 
-    def advance(x, streams, table, settings, watched, found):
+    def report(x, table, found):
         for i in range(len(x)):
             c = load(table[i], np.empty(0))
             found[i, 0] = energy(x[i], c)
             found[i, 1], found[i, 2] = feel(x[i], c)
 
-    return kernel(advance, cache=False)
+    return kernel(report)
 
 
 def with_kernel(potential, points, change):
     x, rows = np.array(points)[:, 0].copy(), np.array(points)[:, 1:]
     table, found = potential.field.coefficients(rows - change, rows, rows + change, 1.0), np.empty((len(x), 3))
-    potential.field.kernel(probe, False)(x, 0, table, 0, 0, found)
+    probe(potential.field.compiled(False))(x, table, found)
     return found
 
 

@@ -7,7 +7,6 @@ from helpers import plan_of
 import analysis
 import langevin
 from langevin import InputError, Protocol, Smooth, Tabulated
-from langevin.integrators.smooth.heun import build
 
 RAMP = Protocol([0, 1], {"a": [0, 3]})
 FORMULA = Smooth("4*(x^2 - 1)^2 - a*x", walls=[-2.5, 2.5])
@@ -111,7 +110,7 @@ def test_a_bad_table_is_refused_with_its_row(x, energy, complaint):
 
 
 def test_tables_of_any_size_share_one_kernel():
-    assert quartic(EVEN).field.kernel(build, True) is quartic(UNEVEN, 7).field.kernel(build, True)
+    assert quartic(EVEN).field.compiled(True) is quartic(UNEVEN, 7).field.compiled(True)
 
 
 def test_a_users_integrator_feels_the_table_it_is_given():

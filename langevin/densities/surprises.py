@@ -1,3 +1,0 @@
-from .control_variate import ControlVariate
-
-Surprises = ControlVariate  # ALIAS
