@@ -19,6 +19,7 @@ from langevin.results.release import Release
 from langevin.running.job import default_threads
 from langevin.running.plan import Plan
 from langevin.running.progress import progress_bar
+from langevin.stages import stage
 
 from ..comparison.prediction import Prediction
 from ..comparison.simulated import compare_ensemble, compare_with
@@ -71,10 +72,10 @@ class _Unfinished:
 
 @dataclasses.dataclass(frozen=True)
 class _Task:
-    """Work that has been handed out, and what to do with its result."""
+    """Work that has been handed out, and what to do with its result for each point."""
 
-    point: Point
-    then: Callable[[Any], None]
+    points: list[Point]
+    then: Callable[[Point, Any], None]
 
 
 class Campaign:
@@ -121,28 +122,33 @@ class Campaign:
         return Failed(point.parameters, self.failures[point.key])
 
     def run(self, points: list[Point], progress: bool | None) -> None:
-        queue, total = deque(points), len(self.results) + len(points)
+        alike: dict[str, list[Point]] = {}
+        for point in points:
+            alike.setdefault(point.key_without_seed, []).append(point)
+        queue, total = deque(alike.values()), len(self.results) + len(points)
         running: dict[Future[Any], _Task] = {}
 
         def label() -> str:
-            return f"{len(self.results) + len(self.failures)} of {total} points done" if total > 1 else "Simulating"
+            return f"{len(self.results) + len(self.failures)} of {total} points done" if total > 1 else "Running"
 
         with progress_bar(label(), len(points), progress) as self.advance:
             while queue or self.ready or running:
                 capacity = self.workers.capacity()
                 while len(running) < capacity and (self.ready or queue):
-                    running |= self._next_chunk() if self.ready else self._next_point(queue.popleft())
+                    running |= self._next_chunk() if self.ready else self._next_points(queue.popleft())
                 finished = wait(running, 1, FIRST_COMPLETED).done
                 if not self.workers.alive():
                     raise SimulationError("the connection to the scheduler was lost; run the same command to resume")
                 for future in finished:
-                    self._collect(future, running.pop(future))
+                    task = running.pop(future)
+                    for point in task.points:
+                        self._collect(point, future, task)
                 self.advance(0, label())
 
-    def _next_point(self, point: Point) -> dict[Future[Any], _Task]:
-        plan = self.plans.pop(point.key, None) or point.plan()
-        future = self.workers.executor.submit(tasks.settle, plan)
-        return {future: _Task(point, functools.partial(self._settled, point))}
+    def _next_points(self, points: list[Point]) -> dict[Future[Any], _Task]:
+        """They differ only in their seeds."""
+        plan = self.plans.pop(points[0].key_without_seed, None) or points[0].plan()
+        return {self.workers.executor.submit(tasks.settle, plan): _Task(points, self._settled)}
 
     def _next_chunk(self) -> dict[Future[Any], _Task]:
         entry = self.ready.popleft()
@@ -156,13 +162,12 @@ class Campaign:
         future = self.workers.executor.submit(
             tasks.simulate_chunk, entry.plan, chunk.first, chunk.count, self.threads, progress
         )
-        return {future: _Task(entry.point, functools.partial(self._simulated, entry, chunk))}
+        return {future: _Task([entry.point], lambda _, outcome: self._simulated(entry, chunk, outcome))}
 
-    def _collect(self, future: Future[Any], task: _Task) -> None:
-        point = task.point
+    def _collect(self, point: Point, future: Future[Any], task: _Task) -> None:
         try:
             if point.key not in self.failures:
-                task.then(future.result())
+                task.then(point, future.result())
         except Exception as error:
             if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise  # no other point could be saved either
@@ -172,7 +177,7 @@ class Campaign:
                 notify(f"Failed at {point.label}: {self.failures[point.key]}")
 
     def _settled(self, point: Point, outcome: tuple[Plan, Prediction]) -> None:
-        plan, prediction = outcome
+        plan, prediction = outcome[0].with_seed(point.seed), outcome[1]
         if not point.parameters:
             self.lone_prediction = prediction
         if point.key in self.unjudged:
@@ -222,12 +227,13 @@ class Campaign:
         )
         self._make_room(entry.point)
         if entire := held.get(Chunk(0, entry.plan.particles)):
-            with ThreadPoolExecutor(1) as helper:  # compare while the disk is busy
+            with ThreadPoolExecutor(1) as helper, stage("saving and judging"):  # compare while the disk is busy
                 comparing = helper.submit(compare_with, entire, entry.prediction)
                 save()
             self._record(entry.point, comparing.result().summary, entire.computed_by)
         else:
-            save()
+            with stage("saving"):
+                save()
             self._summarise_stored(entry.point, entry.prediction)
 
     def _make_room(self, point: Point) -> None:
@@ -239,7 +245,7 @@ class Campaign:
 
     def _summarise_stored(self, point: Point, prediction: Prediction) -> None:
         # This run has written or checked the file.
-        with storage.opened(self.folder.ensemble(point.key), verify=False) as ensemble:
+        with storage.opened(self.folder.ensemble(point.key), verify=False) as ensemble, stage("judging"):
             if ensemble.computed_by == campaign_release():
                 comparison = compare_with(ensemble, prediction)
             else:  # other code may have built another protocol from the same study

@@ -106,14 +106,17 @@ def _already_finished(found: list[StoredPoint], total: int, folder: Folder) -> s
 
 
 def _check(points: list[Point], progress: bool | None) -> dict[str, Plan]:
+    """Returns some of their plans, by `key_without_seed`."""
     plans: dict[str, Plan] = {}
-    with progress_bar("Checking every point", len(points), progress if len(points) > 1 else False) as advance:
+    points = list({point.key_without_seed: point for point in reversed(points)}.values())[::-1]
+    label, show = ("Checking every point", progress) if len(points) > 1 else ("Checking", progress and None)
+    with progress_bar(label, len(points), show) as advance:
         for point in points:
             plan = point.plan()
             if plan.problem.repeat >= (_MANY_REPEATS if point.parameters else 2):
                 with point.blamed("run"), contextlib.suppress(SimulationError):  # that fails only this point, later
                     plan.check_steps()
             if len(plans) < _PLANS_KEPT:
-                plans[point.key] = plan
+                plans[point.key_without_seed] = plan
             advance(1)
     return plans

@@ -149,6 +149,11 @@ class Point:
         return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
     @property
+    def key_without_seed(self) -> str:
+        """The points that share this share their steps and their theory."""
+        return json.dumps(self.resolved | {"run": self.resolved["run"] | {"seed": None}}, sort_keys=True)
+
+    @property
     def _has_other_ledger(self) -> bool:
         """Whether the study asks for the resolvent step with a ledger that is not the default."""
         default = integrator_for(self.potential, None, self.run.path_every).name

@@ -9,7 +9,10 @@ import numba
 import numpy as np
 from numba.extending import intrinsic, register_jitable
 
+from .announcing import announce_compiling
 from .cache import keep_on_disk
+
+announce_compiling()
 
 # Particles move in blocks of this many: a block's whole state fits in the first-level cache.
 LANES = 256

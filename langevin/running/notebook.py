@@ -1,14 +1,12 @@
 """A progress bar in a Jupyter notebook. It is plain HTML, and needs no widgets."""
 
 import contextlib
-import contextvars
 import sys
-import threading
 from collections.abc import Iterator
 from html import escape
 from typing import Any
 
-from .tally import Tally
+from .tally import Tally, every
 
 _SECONDS_BETWEEN_DRAWINGS = 0.25
 
@@ -24,27 +22,15 @@ def in_notebook() -> bool:
 
 @contextlib.contextmanager
 def notebook_bar(tally: Tally, delay: float) -> Iterator[None]:
-    """Shows `tally` once the work has taken `delay` seconds. A thread draws it, so the work never waits for that."""
-    bar, finished = _Bar(), threading.Event()
-
-    def keep_drawing() -> None:
-        pause = delay
-        while not finished.wait(pause):
-            bar.draw(str(tally), tally.share)
-            pause = _SECONDS_BETWEEN_DRAWINGS
-
+    """Shows `tally` once the work has taken `delay` seconds."""
+    bar, is_complete = _Bar(), False
     if not delay:
         bar.draw(str(tally), tally.share)
-    # The context tells the kernel which cell the bar belongs to.
-    painter = threading.Thread(target=contextvars.copy_context().run, args=(keep_drawing,), daemon=True)
-    painter.start()
-    is_complete = False
     try:
-        yield
+        with every(_SECONDS_BETWEEN_DRAWINGS, lambda: bar.draw(str(tally), tally.share), delay):
+            yield
         is_complete = True
     finally:
-        finished.set()
-        painter.join()
         if bar.is_shown:
             if is_complete:
                 bar.draw(f"{tally.label} ({tally.seconds:.1f} s)", 1)

@@ -56,6 +56,12 @@ class Plan:
         if self._given_every:
             self.check_steps()
 
+    def with_seed(self, seed: int) -> "Plan":
+        """It shares the steps and their assessment, which do not depend on the seed."""
+        other = object.__new__(Plan)  # `copy` would leave out what `__getstate__` does
+        other.__dict__ = self.__dict__ | {"seed": seed}
+        return other
+
     def check_steps(self) -> None:
         """Choose the steps at once, and refuse a run that they make too large."""
         self._check_size(self.cycle_steps)

@@ -4,10 +4,11 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator
 
+from ..stages import current_stage
 from .notebook import in_notebook, notebook_bar
-from .tally import Tally
+from .tally import Tally, every
 
-_SECONDS_BETWEEN_LINES = 10
+_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_LOOKS = 10, 0.75
 # A notebook keeps its bars, so work of fewer seconds than this gets none unless it is asked for.
 _BRIEF = 1.0
 
@@ -15,20 +16,16 @@ _BRIEF = 1.0
 @contextlib.contextmanager
 def progress_bar(label: str, total: float | None, show: bool | None = None) -> Iterator[Callable[..., None]]:
     """Yields `advance(gain, label=None)`. With `show` left out, a log gets no progress."""
-    terminal = sys.stderr is not None and sys.stderr.isatty()
-    if in_notebook() and show is not False:
-        tally = Tally(label, total)
-        with notebook_bar(tally, delay=0 if show else _BRIEF):
-            yield tally.advance
-    elif terminal and show is not False:
-        from rich.console import Console
-        from rich.progress import Progress
-
-        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task(label, total=total)
-            yield lambda gain, label=None: bar.update(task, advance=gain, description=label)
-    else:
-        yield _Log(Tally(label, total)).advance if show else lambda gain, label=None: None
+    tally = Tally(label, total)
+    display: contextlib.AbstractContextManager[object] = contextlib.nullcontext()
+    if show is not False and in_notebook():
+        display = notebook_bar(tally, delay=0 if show else _BRIEF)
+    elif show is not False and sys.stderr is not None and sys.stderr.isatty():
+        display = _terminal_bar(tally)
+    elif show:
+        display = _log(tally)
+    with display:
+        yield tally.advance
 
 
 def notebook_wait(label: str) -> contextlib.AbstractContextManager[object]:
@@ -36,13 +33,34 @@ def notebook_wait(label: str) -> contextlib.AbstractContextManager[object]:
     return progress_bar(label, None, None if in_notebook() else False)
 
 
-class _Log:
-    def __init__(self, tally: Tally) -> None:
-        self.tally, self.printed = tally, 0.0
-        print(f"{tally.label} …", file=sys.stderr, flush=True)
+def _terminal_bar(tally: Tally) -> contextlib.AbstractContextManager[object]:
+    from rich.console import Console
+    from rich.live import Live
+    from rich.progress_bar import ProgressBar
+    from rich.table import Table
+    from rich.text import Text
 
-    def advance(self, gain: float, label: str | None = None) -> None:
-        self.tally.advance(gain, label)
-        if self.tally.seconds - self.printed > _SECONDS_BETWEEN_LINES:
-            self.printed = self.tally.seconds
-            print(self.tally, file=sys.stderr, flush=True)
+    def drawn() -> Table:
+        row, share = Table.grid(padding=(0, 1)), tally.share
+        row.add_row(ProgressBar(None if share is None else 1, share or 0, width=30), Text(str(tally)))
+        return row
+
+    return Live(console=Console(stderr=True), get_renderable=drawn, transient=True, redirect_stdout=False)
+
+
+def _log(tally: Tally) -> contextlib.AbstractContextManager[object]:
+    """A line every so often, and sooner for a stage that has not been named yet and goes on for a while."""
+    print(f"{tally.label} …", file=sys.stderr, flush=True)
+    printed, before = 0.0, None
+    named: set[str | None] = {None}
+
+    def look() -> None:
+        nonlocal printed, before
+        stage = current_stage()
+        if tally.seconds - printed > _SECONDS_BETWEEN_LINES or (stage == before and stage not in named):
+            printed = tally.seconds
+            named.add(stage)
+            print(tally, file=sys.stderr, flush=True)
+        before = stage
+
+    return every(_SECONDS_BETWEEN_LOOKS, look, delay=_SECONDS_BETWEEN_LOOKS)

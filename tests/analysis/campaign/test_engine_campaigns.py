@@ -73,3 +73,18 @@ def test_a_repeat_past_the_limit_on_steps_is_bad_input(tmp_path):
     with pytest.raises(langevin.InputError, match="repeat = 9,000 needs at least"):
         analysis.run_study(study, tmp_path / "out", progress=False)
     assert not (tmp_path / "out").exists()
+
+
+def test_points_that_differ_only_in_seed_share_their_theory(tmp_path, monkeypatch):
+    from analysis.campaign import tasks
+
+    solved, predict = [], tasks.predict
+    monkeypatch.setattr(tasks, "predict", lambda *given: solved.append(given) or predict(*given))
+    study = analysis.load_study(
+        None, {"run.particles": 500, "sweep.run.seed": [1, 2, 3], "sweep.protocol.duration": [10, 20]}
+    )
+    points = analysis.run_study(study, tmp_path)
+    assert len(solved) == 2 and len({point["work"]["mean"] for point in points}) == 6
+    for point, result in zip(study.points(), points):
+        alone = langevin.simulate(point.potential, point.protocol, particles=500, seed=point.seed)
+        assert result["seed"] == point.seed and result["work"]["mean"] == pytest.approx(alone.work.mean(), rel=1e-12)
