@@ -122,7 +122,7 @@ class Cycle:
                 ledger.charge_positions(half_change)
                 owed = self._gain(half_stride, next_force)
                 shortfall = np.minimum(half_stride**2 * curvature / 2, _LARGEST_SHORTFALL)
-                if node % (1 + len(intervals) // _LOOKS) == 0:
+                if len(ledger.fields) > 1 and node % (1 + len(intervals) // _LOOKS) == 0:  # a bare density needs none
                     fit = fit.worst(Fit.of(box, ledger.fields[P]))
             energy, force = next_energy, next_force
         fields = stretched(box, kicked(box, ledger.fields, owed), shortfall)

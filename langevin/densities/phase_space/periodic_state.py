@@ -13,6 +13,7 @@ from ..velocities import VelocityLaw
 from .box import Box
 from .refinement import refined
 from .solver import Solution, Solver
+from .steady_state import STEADY_TOLERANCE, steady_state
 
 _TOLERANCE = 1e-5
 # The table has at least so many positions and velocities, and so many for each of the box's.
@@ -23,8 +24,11 @@ _UNCONVERGED = 0.05
 
 
 def periodic_state(potential: Potential, protocol: Protocol, start: Start, solved: Solved) -> PeriodicState:
-    if (protocol.values == protocol.values[0]).all() and not potential.drive_at(protocol.values[0]):
-        return PeriodicState(potential.equilibrium(protocol.values[0]), 0.0, None)
+    if (protocol.values == (row := protocol.values[0])).all():
+        if not potential.drive_at(row):
+            return PeriodicState(potential.equilibrium(row), 0.0, None)
+        if steady := steady_state(potential, row):
+            return _drawable(*steady, STEADY_TOLERANCE)
     try:
         solver = Solver(potential, protocol, start, 1, solved)
         marked = solver.first_box
@@ -39,10 +43,15 @@ def periodic_state(potential: Potential, protocol: Protocol, start: Start, solve
             f"the periodic state of a particle with a mass cannot be found, and there may be none: {error}. "
             "Start from equilibrium and repeat the cycle"
         ) from None
-    box, density, dropped = _table(found.solutions[0].box, found.extrapolated(lambda solution: solution.initial))
-    misplaced = float(found.error.max()) + found.left_out + dropped
+    density = found.extrapolated(lambda solution: solution.initial)
+    return _drawable(found.solutions[0].box, density, float(found.error.max()) + found.left_out)
+
+
+def _drawable(box: Box, density: np.ndarray, error: float) -> PeriodicState:
+    box, density, dropped = _table(box, density)
+    misplaced = error + dropped
     doubt = f"it may misplace {misplaced:.1g} of them" if misplaced > _UNCONVERGED else None
-    velocities = VelocityLaw(box.x.points, potential.surroundings.thermal_speed * box.u.points, density.T)
+    velocities = VelocityLaw(box.x.points, box.potential.surroundings.thermal_speed * box.u.points, density.T)
     return PeriodicState(_marginal(box, density), misplaced, doubt, velocities)
 
 

@@ -24,7 +24,7 @@ _AMBIGUOUS = 1e-3
 # Once a result is within `_NEARLY` times the tolerance, only this share of the full budget may be spent on it.
 _NEARLY, _SHARE_IF_NEARLY = 30, 0.25
 # Once its error is too small for the caller to notice, this share. It still brings an easy problem to the tolerance.
-_SHARE_IF_UNNOTICED = 0.125
+_SHARE_IF_UNNOTICED = 0.06
 
 
 @dataclass(frozen=True)
