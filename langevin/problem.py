@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from .arguments import named
+from .densities.gaussian.limit import GaussianTheory
+from .densities.gaussian.periodic_state import periodic_state as gaussian_periodic_state
 from .densities.grid import Grid
 from .densities.ladder import Ladder
 from .densities.meshes import covering_grid, natural_pace, rough_schedule, visits
@@ -67,6 +69,8 @@ class Problem:
 
     def _periodic_state(self) -> PeriodicState:
         """The grid and the pace come first: they need only a rough limit cycle, which they find for themselves."""
+        if self.gaussian:
+            return gaussian_periodic_state(self.gaussian)
         if self.surroundings.mass:
             from .densities.phase_space.periodic_state import periodic_state as in_phase_space
 
@@ -119,6 +123,11 @@ class Problem:
     @property
     def surroundings(self) -> Surroundings:
         return self.potential.surroundings
+
+    @functools.cached_property
+    def gaussian(self) -> GaussianTheory | None:
+        """In a quadratic potential, the equations of the moments. They take the place of a grid in theory."""
+        return GaussianTheory.of(self.potential, self.protocol, self.start, self.repeat)
 
     @functools.cached_property
     def grid(self) -> Grid:

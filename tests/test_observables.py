@@ -50,6 +50,7 @@ def test_the_history_follows_the_closed_form_and_the_jumps():
     assert stiffness[[0, 1, -2, -1]] == pytest.approx([1, 4, 4, 2])
 
 
+@pytest.mark.usefixtures("either_method")
 def test_theory_meets_the_closed_form_within_its_stated_error():
     solution, final = analysis.fokker_planck(TRAP, QUENCH, observe=OBSERVE), variance(0.3)
     for name, exact in {"square": final, "energy": final, "beyond": ndtr(-0.37 / math.sqrt(final))}.items():
@@ -71,6 +72,7 @@ def test_the_verdict_judges_them():
     assert comparison.as_dict()["distance"]["observed"]["square"] > 4.5
 
 
+@pytest.mark.usefixtures("either_method")
 def test_with_a_mass_they_see_the_velocity():
     """At rest in equilibrium: equipartition, and x and v are independent."""
     trap, rest = langevin.StiffeningTrap(mass=4), Protocol([0, 1], {"stiffness": [2, 2]})

@@ -29,6 +29,7 @@ from langevin.protocols.protocol import Protocol
 from langevin.quantities import State
 from langevin.running.progress import notebook_wait
 
+from .gaussian import gaussian_solution
 from .scalars import Scalars
 from .solution import UNCONVERGED, FokkerPlanck, doubt_about_convergence, unsolved
 
@@ -81,7 +82,8 @@ def solve_or_warn(problem: Problem, tolerance: float = 1e-5) -> FokkerPlanck:
 def solve(problem: Problem, tolerance: float = 1e-5, particles: float = math.inf) -> FokkerPlanck:
     """The same, with no warning and no failure: the caller must heed `doubt` and `error`.
 
-    With a mass, a hard problem stops short of the tolerance where so many particles could not tell the difference.
+    With a mass or in a quadratic potential, a hard problem stops short of the tolerance where so many particles could
+    not tell the difference.
     """
     try:
         return _solution(problem, tolerance, particles)[0]
@@ -91,10 +93,13 @@ def solve(problem: Problem, tolerance: float = 1e-5, particles: float = math.inf
 
 def _solution(problem: Problem, tolerance: float, particles: float = math.inf) -> tuple[FokkerPlanck, bool]:
     """The solution, and whether it meets the tolerance. It is a copy, as users may write to its arrays."""
-    if problem.surroundings.mass:
+    key = "solution", tolerance, particles
+    if theory := problem.gaussian:
+        found = problem.solved.once(key, lambda: gaussian_solution(problem, theory, tolerance, particles))
+    elif problem.surroundings.mass:
         from .kramers import kramers
 
-        found = problem.solved.once(("Kramers", tolerance, particles), lambda: kramers(problem, tolerance, particles))
+        found = problem.solved.once(key, lambda: kramers(problem, tolerance, particles))
     else:
         found = problem.solved.once(("Fokker–Planck", tolerance), lambda: _overdamped(problem, tolerance))
     return copy.deepcopy(found)

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from langevin.densities.cycle_map import FEW_CYCLES
+from langevin.densities.gaussian.cycle import GaussianCycle
+from langevin.densities.gaussian.limit import GaussianTheory
 from langevin.densities.ladder import Fineness, refine
 from langevin.densities.phases import Quantity
 from langevin.functions.extrapolation import Limit, limit
@@ -27,6 +29,8 @@ _FURTHEST = 30
 # Higher wavenumbers see only fine detail, and their error is allowed for rather than refined away.
 _BROAD = _OCTAVES <= 4
 _MOST_COST = 3e8
+# In a quadratic potential, this wavenumber over the spread gives the kurtosis.
+_GAUSSIAN_LOW = 0.02
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,8 @@ class Shape:
 
 def shape_of(problem: Problem, quantity: Quantity, spread: float, tolerance: float) -> Shape:
     """`spread` is the distribution's standard deviation, which sets the scale."""
+    if problem.gaussian:
+        return _of_a_gaussian(problem.gaussian, quantity, spread, tolerance)
     solver = PhaseSolver(problem, quantity)
     rounding = _ROUNDING if problem.repeat <= FEW_CYCLES else _ROUNDING_OF_MANY_CYCLES
     low, rough_kurtosis = _scale_of_fourth_moment(solver, spread, rounding)
@@ -71,6 +77,24 @@ def shape_of(problem: Problem, quantity: Quantity, spread: float, tolerance: flo
     error = result.error[octaves] + faded + _OCTAVES * math.sqrt(rounding)
     hidden_variance = rounding * (_FURTHEST * problem.temperatures[1]) ** 2
     return Shape(k[octaves], result.value[octaves], error, kurtosis, hidden_variance)
+
+
+def _of_a_gaussian(theory: GaussianTheory, quantity: Quantity, spread: float, tolerance: float) -> Shape:
+    """In a quadratic potential the logarithm of the characteristic function is known. It has no rare events."""
+    k = np.concatenate([[_SMALL, _GAUSSIAN_LOW, 2 * _GAUSSIAN_LOW], _OCTAVES]) / spread
+
+    def centred(cycle: GaussianCycle) -> np.ndarray:
+        logarithm = cycle.log_characteristic(k)[quantity]
+        return logarithm - 1j * k * logarithm[0].imag / k[0]
+
+    for logarithm, moved in theory.limits(centred):
+        characteristic = np.exp(logarithm.real.clip(max=0) + 1j * logarithm.imag)[3:]
+        error = (np.exp((logarithm.real + moved).clip(max=0)) * moved.clip(max=2))[3:]
+        if error[_BROAD].max() <= tolerance:
+            break
+    # Re ln φ is −k²κ₂/2 + k⁴κ₄/24, and the kurtosis is 3 + κ₄/κ₂².
+    kurtosis = 3 + max(2 * (logarithm[2] - 4 * logarithm[1]).real / _GAUSSIAN_LOW**4, 0)
+    return Shape(k[3:], characteristic, error + _OCTAVES * _SMALL**2, float(kurtosis), 0.0)
 
 
 def _centred(values: np.ndarray, k: np.ndarray) -> np.ndarray:

@@ -16,7 +16,6 @@ from ..errors import InputError
 from ..potentials.base import Potential
 from ..potentials.equilibrium import Equilibrium
 from ..quantities import State
-from .velocities import VelocityLaw
 
 
 @runtime_checkable
@@ -110,6 +109,14 @@ class Start:
         return float(ends.min()), float(ends.max())
 
 
+class Velocities(Protocol):
+    """The law of the velocity at each position."""
+
+    def quantile(self, x: np.ndarray, uniforms: np.ndarray) -> np.ndarray: ...
+
+    def log_density(self, x: np.ndarray, v: np.ndarray) -> np.ndarray: ...
+
+
 @dataclass(frozen=True)
 class PeriodicState:
     law: Equilibrium
@@ -118,7 +125,7 @@ class PeriodicState:
     #: Why even that cannot be trusted, if so.
     doubt: str | None
     #: With a mass, unless they are Maxwell's.
-    velocities: VelocityLaw | None = None
+    velocities: Velocities | None = None
 
 
 class PeriodicStart(Start):

@@ -189,6 +189,24 @@ def parts_of(*expressions: Expression) -> list[Expression]:
     return list(found)
 
 
+def degree(expression: Expression, variable: str) -> float:
+    """As a polynomial in the variable, before any terms cancel. It is infinite if the expression is not one."""
+    degrees: dict[Expression, float] = {}
+    for part in parts_of(expression):
+        inner = [degrees[argument] for argument in part.arguments]
+        if variable not in part.names:
+            degrees[part] = 0
+        elif part.operation in ("name", "sum"):
+            degrees[part] = max(inner, default=1)
+        elif part.operation in ("product", "gate"):
+            degrees[part] = sum(inner)
+        elif part.operation == "power" and part.arguments[1].number in range(1, MODEST_POWER):
+            degrees[part] = inner[0] * (part.arguments[1].number or 0)
+        else:
+            degrees[part] = math.inf
+    return degrees[expression]
+
+
 def renamed(expression: Expression, new_names: Mapping[str, str]) -> Expression:
     copies = {name(old): name(new) for old, new in new_names.items()}
     for part in parts_of(expression):

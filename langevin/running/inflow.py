@@ -14,6 +14,7 @@ import numpy as np
 from ..densities.evolution import evolve
 from ..densities.meshes import doubt_about_meshes
 from ..densities.propagator import Propagator
+from ..functions.tabulation import running_sum
 from ..problem import Problem
 from ..protocols.schedule import Schedule
 
@@ -64,7 +65,11 @@ class MeanHeat:
         self._problem = problem
         #: Why the course is not known, if it is not. Then no heat is counted as absorbed.
         self.why_unknown: str | None = None
-        if problem.surroundings.mass:
+        if problem.gaussian:
+            cycle = problem.gaussian.cycle(_TIME)
+            self._time = cycle.schedule.time
+            self._cycles = [_Cycles(first, count, running_sum(heats) / count) for first, count, heats in cycle.heats()]
+        elif problem.surroundings.mass:
             from ..densities.phase_space.heat import mean_heat
 
             found = mean_heat(problem.potential, problem.protocol, problem.start, problem.repeat, problem.solved)
@@ -109,7 +114,8 @@ class MeanHeat:
                 f"known: {self.why_unknown}.",
             )
         problem = self._problem
-        if not problem.surroundings.mass and (doubt := doubt_about_meshes(problem.grid, problem.protocol)):
+        is_on_a_grid = not problem.surroundings.mass and not problem.gaussian
+        if is_on_a_grid and (doubt := doubt_about_meshes(problem.grid, problem.protocol)):
             return (f"The heat absorbed may be too low, as the times when heat flows inward are in doubt: {doubt}.",)
         if inflow.missed > 2 * self.tolerance(particles):
             return (

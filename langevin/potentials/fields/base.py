@@ -27,6 +27,8 @@ class Field(abc.ABC):
     controls: tuple[str, ...]
     #: Numbers that a kernel needs at every node.
     lookup: np.ndarray = np.empty(0)
+    #: Whether it is known to be a polynomial in x of at most the second degree, whatever the controls are.
+    is_quadratic = False
 
     @abc.abstractmethod
     def energy(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray: ...

@@ -89,8 +89,9 @@ def test_the_spreads_distance_is_in_standard_errors():
     assert "spread of work is too narrow" in disagreement(comparison)
 
 
+@pytest.mark.usefixtures("either_method")
 def test_the_shape_of_gaussian_work():
-    shape = run_of("drag")[1].shapes["work"]
+    shape = predict(Problem(*PROBLEMS["drag"]), 10_000).shapes["work"]
     spread = np.sqrt(2 * 2.25 * (1 + np.exp(-2)))  # the variance is twice the mean, v²(τ − 1 + e^(−τ))
     assert shape.characteristic == pytest.approx(np.exp(-0.5 * (shape.wavenumbers * spread) ** 2), abs=1e-3)
     assert shape.kurtosis == pytest.approx(3, abs=0.02)

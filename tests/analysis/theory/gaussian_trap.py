@@ -72,7 +72,7 @@ def exact(time, k, a, bath, mass, diffusion, kT=1.0, point=None):
             moved = duration * flat.reshape(5, -1) @ generator(*row, mass, kT / diffusion).T
             return (moved + np.array([0 * p, power @ p, 0 * p, 2 * power @ w, power @ e])).ravel()
 
-        state = solve_ivp(rates, (0, 1), state.ravel(), "LSODA", rtol=1e-8, atol=1e-9).y[:, -1].reshape(5, -1)
+        state = solve_ivp(rates, (0, 1), state.ravel(), "LSODA", rtol=1e-11, atol=1e-12).y[:, -1].reshape(5, -1)
     (p, w, e, ww, we), last = state, energy(*rows[-1])
     heat = (w + e - last @ p)[0]
     heat_square = (ww + 2 * we + energy(*rows[0]) @ energy(*rows[0]) @ first + last @ (last @ p - 2 * (w + e)))[0]

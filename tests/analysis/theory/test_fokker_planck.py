@@ -23,6 +23,7 @@ def test_the_entropy_drop_and_the_slow_limit():
 
 
 @pytest.mark.parametrize(("speed", "duration"), [(1, 1), (10, 2), (0.01, 500)])
+@pytest.mark.usefixtures("either_method")
 def test_the_error_estimate_covers_the_closed_form_of_a_dragged_trap(speed, duration):
     solution = analysis.fokker_planck(
         langevin.MovingTrap(), langevin.Protocol([0, duration], {"centre": [0, speed * duration]})
@@ -32,12 +33,14 @@ def test_the_error_estimate_covers_the_closed_form_of_a_dragged_trap(speed, dura
     assert solution.work_std == pytest.approx(np.sqrt(2 * work), rel=1e-4)
 
 
+@pytest.mark.usefixtures("either_method")
 def test_relaxation_from_a_point():
     solution = analysis.fokker_planck(langevin.MovingTrap(), langevin.Protocol([0, 1], {"centre": 0}), start=3)
     assert solution.heat == pytest.approx(4.5 - (9 * np.exp(-2) + 1 - np.exp(-2)) / 2, abs=2e-5)
     assert solution.entropy_change is None
 
 
+@pytest.mark.usefixtures("either_method")
 def test_drift_without_an_equilibrium():
     solution = analysis.fokker_planck(
         langevin.Smooth("-f*x", diffusion=2), langevin.Protocol([0, 3], {"f": 1.5}), start=0

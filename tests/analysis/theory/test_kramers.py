@@ -28,6 +28,7 @@ ROUGHLY = 1e-3
     ],
     ids=["jumps and a bath", "heavy friction", "a point in SI units"],
 )
+@pytest.mark.usefixtures("either_method")
 def test_a_trap_follows_its_moment_equations(time, k, a, bath, mass, diffusion, kT, point):
     potential = Smooth(TRAP, mass=mass, diffusion=diffusion, kT=kT, bath="T")
     protocol = Protocol(time, {"k": k, "a": a, "T": bath})
@@ -79,6 +80,7 @@ def test_a_force_drives_a_free_particle_round_a_ring_through_many_repeats():
     assert found.heat == pytest.approx(distance / 2 - 0.25 / 2, rel=1e-5)
 
 
+@pytest.mark.usefixtures("either_method")
 def test_a_periodic_engine_meets_its_reference():
     cycle = Protocol([0, 1, 1, 2, 2], {"k": [4, 1, 1, 4, 4], "T": [2, 2, 1, 1, 2]})
     found = solve(Problem(Smooth("k*x**2/2", mass=0.1, bath="T"), cycle, "periodic"), ROUGHLY)

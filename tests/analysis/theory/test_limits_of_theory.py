@@ -75,6 +75,7 @@ def shaking(periods):
     return Protocol.from_function({"centre": lambda t: np.sin(2 * np.pi * periods * t)}, 1)
 
 
+@pytest.mark.usefixtures("either_method")
 def test_a_fast_oscillation_is_not_sampled_in_one_phase(no_refinement):
     """The particles hardly move, so they feel a mean square force of ½."""
     protocol = shaking(256)
@@ -83,6 +84,7 @@ def test_a_fast_oscillation_is_not_sampled_in_one_phase(no_refinement):
     assert distance(ensemble.work, 0.5) < 4 < distance(ensemble.work, 0)
 
 
+@pytest.mark.usefixtures("on_a_grid")
 def test_a_protocol_with_too_many_wiggles_is_doubted(monkeypatch):
     monkeypatch.setattr(meshes, "_MOST_ROUGH_STEPS", 100)
     protocol = shaking(40)
@@ -93,6 +95,7 @@ def test_a_protocol_with_too_many_wiggles_is_doubted(monkeypatch):
         analysis.master_equation(WELL, Protocol(protocol.time, {"tilt": protocol.values[:, 0], "barrier": 2}))
 
 
+@pytest.mark.usefixtures("on_a_grid")
 def test_a_missed_tolerance_is_warned_of(no_refinement):
     with pytest.warns(AccuracyWarning, match="too costly to refine"):
         assert analysis.fokker_planck(MovingTrap(), Protocol([0, 1], {"centre": [0, 1]}), tolerance=1e-13).doubt is None

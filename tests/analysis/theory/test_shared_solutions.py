@@ -36,6 +36,7 @@ def theory(problem):
 
 
 @pytest.mark.parametrize("mass", [None, 0.5])
+@pytest.mark.usefixtures("either_method")
 def test_no_bit_depends_on_who_asks_first(mass):
     askers, one, other = (start, heat_in_time, theory), engine(mass), engine(mass)
     forwards, backwards = [ask(one) for ask in askers], [ask(other) for ask in reversed(askers)]

@@ -12,6 +12,8 @@ from analysis.theory.slow_limit import slow_limit
 from langevin import InputError, Protocol
 from langevin.problem import Problem
 
+pytestmark = pytest.mark.usefixtures("on_a_grid")
+
 # Energy, length and time.
 UNITS = [(1, 1, 1), (4.1, 30, 0.02)]
 TRAP = langevin.Smooth("k*x**2/2", bath="T")

@@ -37,6 +37,7 @@ def periodic_variance(cycle):
     ],
     ids=["stirling", "fast", "slow", "repelling at first", "flashing"],
 )
+@pytest.mark.usefixtures("either_method")
 def test_a_trap_starts_in_its_periodic_gaussian(cycle):
     problem = Problem(ENGINE, cycle, "periodic")
     gaussian = stats.norm(0, np.sqrt(periodic_variance(cycle)))

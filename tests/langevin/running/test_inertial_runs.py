@@ -64,6 +64,7 @@ def test_the_heat_absorbed_is_that_of_the_moments():
     assert distance(run().heat_absorbed, expected) < 4 < distance(run().heat_absorbed, expected - 0.5)
 
 
+@pytest.mark.usefixtures("on_a_grid")
 def test_a_run_stands_without_the_mean_heat(monkeypatch):
     def unsolvable(*_):
         raise langevin.SimulationError("it needs too many points")
