@@ -2,7 +2,7 @@ import importlib
 import os
 import sys
 
-NAMES = ("small", "stepped", "smooth", "engines", "inertia", "orders", "campaign", "design", "recordings", "verdict")
+NAMES = ("waits", "stepped", "smooth", "engines", "inertia", "orders", "campaign", "design", "recordings", "verdict")
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 if unknown := set(sys.argv[1:]) - set(NAMES):

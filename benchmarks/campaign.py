@@ -112,7 +112,6 @@ def figures() -> Iterator[Figure]:
         yield Figure("kernels compiled for one point of a formula", counts[0], least=1)
         yield Figure("for twelve more, with other constants and durations", counts[1], most=0)
         yield Figure("longest wait after Ctrl-C, s", max(time_to_stop(folder, t) for t in (1, 2, 3, 5, 8)), most=2)
-        # The automatic count for so many particles takes hours, as their distribution shows far smaller errors.
-        taken, peak, _ = process([*COMMAND, "run", "--set", "run.particles=1e8", "--set", "run.steps=1000"], folder)
-        yield Figure("a point of 1e8 particles and 1,000 steps, s", taken)
+        taken, peak, _ = process([*COMMAND, "run", "--set", "run.particles=1e8"], folder)
+        yield Figure("a point of 1e8 particles, s", taken)
         yield Figure("its memory, GB", peak, most=1)

@@ -1,4 +1,4 @@
-"""The first release, taken from the repository's history, to be timed beside the present code."""
+"""The last release, taken from the repository's history, to be timed beside the present code."""
 
 import contextlib
 import io
@@ -12,7 +12,7 @@ from pathlib import Path
 
 from .measuring import ROOT
 
-COMMIT = "cd82af6"
+COMMIT = "0aec19b"
 
 _SERVER = """
 import sys
@@ -41,10 +41,10 @@ def source() -> Iterator[Path | None]:
 
 
 @contextlib.contextmanager
-def job(folder: Path, setup: str, statement: str) -> Iterator[Callable[[], None]]:
+def job(folder: Path, setup: str, statement: str, **more_environment: str) -> Iterator[Callable[[], None]]:
     """A job for `side_by_side`: one line of Python, run after `setup` in a process that imports from `folder`."""
     words = [sys.executable, "-c", _SERVER.format(setup=setup, statement=statement)]
-    environment = os.environ | {"PYTHONPATH": str(folder)}
+    environment = os.environ | {"PYTHONPATH": str(folder)} | more_environment
     with subprocess.Popen(
         words, cwd=folder, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as server:

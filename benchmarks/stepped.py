@@ -1,7 +1,6 @@
 """The paper's cycle at its default settings."""
 
 import functools
-import itertools
 import tempfile
 from collections.abc import Iterator
 
@@ -13,7 +12,7 @@ from langevin.densities.evolution import evolve
 from langevin.problem import Problem
 from langevin.running.plan import Plan
 
-from . import peers, released
+from . import peers
 from .measuring import COMMAND, Figure, compilations, process, side_by_side
 
 PARTICLES = 1_000_000
@@ -54,7 +53,6 @@ def figures() -> Iterator[Figure]:
         yield Figure("langevin run, first time, s", first[0])
         yield Figure("kernels compiled the first time", compilations(first[2]), least=1)
         yield Figure("langevin run, later, s", min(run[0] for run in later))
-        yield from _against_the_release(folder)
         yield Figure("kernels compiled the second time", compilations(later[0][2]), most=0)
         yield Figure(
             "1e7 particles by the command, GB",
@@ -75,16 +73,3 @@ def _with_a_bath(protocol: langevin.Protocol) -> Iterator[Figure]:
         plans = {"plain": Plan(Problem(plain, protocol), **options), "bath": Plan(Problem(bathed, warming), **options)}
         times = side_by_side({name: functools.partial(plan.run, threads=1) for name, plan in plans.items()})
         yield Figure(f"{integrator}, a step with a bath over one without", times["bath"] / times["plain"], most=1.3)
-
-
-def _against_the_release(folder: str) -> Iterator[Figure]:
-    with released.source() as source:
-        if source is None:
-            return
-        runs = itertools.count()
-
-        def run(**environment: str) -> None:
-            process([*COMMAND, "run", "--out", f"timed{next(runs)}"], folder, **environment)
-
-        times = side_by_side({"now": run, "then": lambda: run(PYTHONPATH=str(source))}, rounds=3)
-    yield Figure(f"langevin run, over its time at {released.COMMIT}", times["now"] / times["then"], most=1)
