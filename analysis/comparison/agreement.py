@@ -1,7 +1,7 @@
 """Whether trajectories agree with the Fokker–Planck or Kramers equation: in means, spreads, shapes, occupations."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -56,8 +56,14 @@ class _Tests:
 class Judge:
     """Gathers trajectories a slice at a time, and then gives the verdict."""
 
-    def __init__(self, prediction: Prediction, error_factor: float = 1.0) -> None:
-        """`error_factor` widens the errors of the spreads, shapes and occupations of correlated trajectories."""
+    def __init__(
+        self, prediction: Prediction, error_factor: float = 1.0, widenings: Mapping[str, float] | None = None
+    ) -> None:
+        """`error_factor` widens the errors of the spreads, shapes and occupations of correlated trajectories.
+
+        `widenings` allow for the time step's known bias. They have the keys of the distances, such as "work_std".
+        """
+        self._widenings = widenings or {}
         self._problem, self._error_factor = prediction.problem, error_factor
         self._solution = solution = prediction.fokker_planck
         self._shapes = prediction.shapes
@@ -173,11 +179,12 @@ class Judge:
         name, gathered = quantity.name, self._samples[quantity.name]
         spreads = sample.std or 0, value_at(self._solution, quantity.spread_name)
         period = self._problem.surroundings.period if quantity.dimension == "length" else None
-        if (spread := gathered.spread_distance(sample, period, blur)) is not None:
+        of_spread, of_shape = (self._widenings.get(key, 1.0) for key in (quantity.spread_name, f"{name}_distribution"))
+        if (spread := gathered.spread_distance(sample, period, blur, of_spread)) is not None:
             tests.distances[quantity.spread_name] = spread = spread / self._error_factor
             if abs(spread) > _limit(name):
                 tests.faults.append(Fault("spread", name, spread, *spreads))
-        if (shape := gathered.shape_distance()) is not None:
+        if (shape := gathered.shape_distance(of_shape)) is not None:
             tests.distances[f"{name}_distribution"] = shape = shape / self._error_factor
             if shape > SHAPE_LIMIT and tests.clears(name):
                 tests.faults.append(Fault("shape", name, shape, *spreads))

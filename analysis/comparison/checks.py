@@ -53,12 +53,14 @@ class Checks:
         bias: Sequence[float | None] = (),
         error_factor: float = 1.0,
         backwards: Backwards | None = None,
+        widening: float = 1.0,
     ) -> None:
         """`error_factor` widens the errors of trajectories that are correlated.
 
         With a mass, `backwards` says how rare the trajectories are that an average rests on, as `prediction` cannot.
+        The time step may have biased the spread of the work by up to `widening` standard errors.
         """
-        self._backwards = backwards
+        self._backwards, self._widening = backwards, widening
         self._potential, self._bias, self._error_factor = potential, bias, error_factor
         self._problem, self._solution = problem, prediction.fokker_planck if prediction else None
         #: The two equilibria and the bath's one temperature, if Jarzynski's equality applies.
@@ -148,8 +150,8 @@ class Checks:
         # The floor is the quadrature's accuracy.
         error = self._error_factor * math.sqrt(max(variance, 0)) + 1e-6 if estimate.reliable else math.inf
         corrected = Estimate(estimate.value + (bias or 0), error, estimate.doubt)
-        # A computed shift is good to first order; an unknown one may be as large as the sampling error.
-        unknown_shift = error if bias is None else 0.25 * abs(bias)
+        # A computed shift is good to first order; an unknown one may be as large as the bias of the spread.
+        unknown_shift = self._widening * error if bias is None else 0.25 * abs(bias)
         return dataclasses.replace(verdict(corrected, expected, unknown_shift), time_step_correction=bias)
 
     def _rarity_of(self, which: int) -> float | None:

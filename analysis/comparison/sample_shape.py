@@ -65,16 +65,19 @@ class SampleShape:
             angles = np.float32(k) * deviations
             self._sums[index] += complex(np.cos(angles).sum(dtype=float), np.sin(angles).sum(dtype=float))
 
-    def spread_distance(self, sample: Mean, period: float | None = None, blur: float = 0.0) -> float | None:
+    def spread_distance(
+        self, sample: Mean, period: float | None = None, blur: float = 0.0, widening: float = 1.0
+    ) -> float | None:
         """How far the sample's variance lies above the theory's, in standard errors.
 
         `period` is for a displacement on a ring. It sets the scale, and too few particles may have slipped by a turn.
         `blur` is the spread of a numerical noise in the sample, which theory lacks.
+        `widening` multiplies the sampling error, to allow for a known bias.
         """
         if sample.std is None:
             return None
         distance, without_excursions = (
-            self._distance(sample.std**2, period, blur, excursion) for excursion in (self._excursion, 0.0)
+            self._distance(sample.std**2, period, blur, excursion, widening) for excursion in (self._excursion, 0.0)
         )
         if without_excursions < -_NARROW < distance and (excess := self._excess_modulus()) > _NARROW:
             return max(without_excursions, -excess)
@@ -99,7 +102,7 @@ class SampleShape:
         gap = abs(self._sums[0]) / self._count - most - _ROUNDING
         return float(_bennett_distance(np.array(gap), np.array(2.0), np.array(_MOST_SCATTER), self._count))
 
-    def _distance(self, variance: float, period: float | None, blur: float, excursion: float) -> float:
+    def _distance(self, variance: float, period: float | None, blur: float, excursion: float, widening: float) -> float:
         unit = period or 1.0
         count, expected = self._count, self._spread**2
         kurtosis = self._shape.kurtosis if self._shape else 3.0
@@ -121,10 +124,10 @@ class SampleShape:
         if self._shape and variance < expected:
             numerical += self._shape.hidden_variance
         # A few trajectories more or fewer at the mean change the variance by the second term.
-        error = math.hypot(math.sqrt(max(own, theory, 0.0)), 3 * expected / count, numerical)
+        error = math.hypot(widening * math.sqrt(max(own, theory, 0.0)), 3 * expected / count, numerical)
         return (variance - expected) / error
 
-    def shape_distance(self) -> float | None:
+    def shape_distance(self, widening: float = 1.0) -> float | None:
         """The largest of the cosines' and sines' distances from theory. For a large sample it is in standard errors."""
         if self._shape is None or not self._shape.resolved or self._count < 2:
             return None
@@ -139,20 +142,21 @@ class SampleShape:
         error = of_theory + self._wavenumbers * self._mean_error + _ROUNDING
         variance_error = 2 * error + self._shape.error[1:]
         cosine_variance, sine_variance = phase_variances(expected, doubled)
-        cosines = _bennett(found.real, expected.real, error, cosine_variance.clip(0) + variance_error, self._count)
-        sines = _bennett(found.imag, expected.imag, error, sine_variance.clip(0) + variance_error, self._count)
+        count = self._count / widening**2
+        cosines = _bennett(found.real, expected.real, error, cosine_variance.clip(0) + variance_error, count)
+        sines = _bennett(found.imag, expected.imag, error, sine_variance.clip(0) + variance_error, count)
         return float(max(cosines.max(), sines.max()))
 
 
 def _bennett(
-    found: np.ndarray, expected: np.ndarray, error: np.ndarray, variance: np.ndarray, count: int
+    found: np.ndarray, expected: np.ndarray, error: np.ndarray, variance: np.ndarray, count: float
 ) -> np.ndarray:
     """z such that means of `count` values between −1 and 1 stray this far with a chance below e^(−z²/2)."""
     room = (1 - np.sign(found - expected) * expected).clip(0) + error  # how far one value can stray to that side
     return _bennett_distance(abs(found - expected) - error, room, variance, count)
 
 
-def _bennett_distance(gap: np.ndarray, room: np.ndarray, variance: np.ndarray, count: int) -> np.ndarray:
+def _bennett_distance(gap: np.ndarray, room: np.ndarray, variance: np.ndarray, count: float) -> np.ndarray:
     ratio = room * gap.clip(0) / variance
     exponent = count * variance / room**2 * ((1 + ratio) * np.log1p(ratio) - ratio)
     return np.sqrt(2 * exponent.clip(0))

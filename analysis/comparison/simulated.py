@@ -64,8 +64,16 @@ def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:
     sums, residuals = {each.name: Moments() for each in averaged}, Moments()
     problem, mean_of = prediction.problem, functools.partial(_mean_of, ensemble)
     backwards = Backwards(problem, ensemble) if problem.surroundings.mass else None
-    checks = Checks(ensemble.potential, problem, prediction, ensemble.exponential_bias, backwards=backwards)
-    judge = Judge(prediction)
+    widenings = _widenings(ensemble)
+    checks = Checks(
+        ensemble.potential,
+        problem,
+        prediction,
+        ensemble.exponential_bias,
+        backwards=backwards,
+        widening=widenings.get("work_std", 1.0),
+    )
+    judge = Judge(prediction, widenings=widenings)
     for part in ensemble.slices():
         for quantity in averaged:
             sums[quantity.name].add(values_of(quantity, part, ensemble.protocol.duration))
@@ -74,7 +82,11 @@ def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:
         checks.add(part)
     means = {name: moments.result() for name, moments in sums.items()}
     run = RunDetails(
-        particles=ensemble.particles, integrator=ensemble.integrator, steps=ensemble.steps, seed=ensemble.seed
+        particles=ensemble.particles,
+        integrator=ensemble.integrator,
+        steps=ensemble.steps,
+        seed=ensemble.seed,
+        distribution_accuracy=ensemble.distribution_accuracy,
     )
     warnings = [*ensemble.protocol.origin.get("notes", ()), *ensemble.warnings]
     residual = residuals.result()
@@ -99,6 +111,17 @@ def compare_with(ensemble: Ensemble, prediction: Prediction) -> Comparison:
         engine=engine,
         kinetic_temperature=_kinetic_temperature(problem, mean_of) if problem.surroundings.mass else None,
     )
+
+
+def _widenings(ensemble: Ensemble) -> dict[str, float]:
+    """The factors by which the known bias widens the standard errors of spreads and shapes, by its keys.
+
+    A run that was held to its own sampling error gets none. No run is judged more mildly than such a one would be.
+    """
+    if not ensemble.distribution_accuracy:
+        return {}
+    surplus = max(ensemble.particles - round(ensemble.distribution_accuracy**-2), 0)
+    return {name: math.sqrt(1 + surplus * bias**2) for name, bias in ensemble.known_bias.items()}
 
 
 def _has(ensemble: Ensemble, quantity: Quantity) -> bool:

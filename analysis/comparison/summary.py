@@ -39,6 +39,8 @@ class RunDetails:
     steps: int | None = None
     seed: int | Absent | None = ABSENT
     samples: int | None = None
+    #: The time step's error in a distribution function is below this, if that is known.
+    distribution_accuracy: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -36,6 +36,7 @@ def summary_blocks(summary: Summary) -> list[Block]:
         _BLANK,
         *_means(summary),
         *_spreads(summary),
+        *_accuracy(summary.run),
         *_other_quantities(summary),
         *_particle(summary),
     ]
@@ -116,6 +117,11 @@ def _spreads(summary: Summary) -> Iterator[Row]:
                 "",
                 f"{largest:.1f} in the worst of 16 tests; the limit is {SHAPE_LIMIT}",
             )
+
+
+def _accuracy(run: RunDetails) -> Iterator[Row]:
+    if accuracy := run.distribution_accuracy:
+        yield "Distributions held to", f"{accuracy:.2g}", "", f"their sampling error is {run.particles**-0.5:.2g}"
 
 
 def _other_quantities(summary: Summary) -> Iterator[Row]:

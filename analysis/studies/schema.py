@@ -98,6 +98,7 @@ class Run(Section):
     start: Number | Literal["equilibrium", "periodic"] = "equilibrium"
     paths: Whole | list[Whole] = 8
     path_every: Whole | None = None
+    distribution_accuracy: Number | None = None
 
 
 class Optimize(Section):

@@ -1,11 +1,12 @@
 """How a result changes when the steps are halved, and the bias that follows. Steps are those of one cycle."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..quantities import Quantity
 from .convergence import LOWEST_ORDER, observed_order, remainder
-from .tolerances import Kind, Tolerance
+from .tolerances import SHAPES, Kind, Tolerance
 
 #: Results that are judged besides a problem's `quantities`.
 OCCUPATION = Quantity(name="occupation", label="occupation", dimension="")
@@ -79,3 +80,21 @@ class Bias:
         """Beyond its noise; twice that for the history, whose bias is the largest of many times."""
         surely = self.size - (2 if self.kind == "history" else 1) * self.noise
         return surely * (self.steps / steps) ** self.order > self.tolerance.limit
+
+
+def known_bias(biases: Sequence[Bias], particles: int, accuracy: float) -> dict[str, float]:
+    """How far each spread and distribution may be off, in the sampling errors of a single particle.
+
+    The keys are such as "work_std" and "work_distribution". None exceeds the `accuracy` to which they were held.
+    """
+    sizes: dict[Quantity, dict[Kind, float]] = {}
+    for bias in biases:
+        if bias.kind in SHAPES and bias.quantity.is_carried:
+            sizes.setdefault(bias.quantity, {})[bias.kind] = (bias.size + 2 * bias.noise) / math.sqrt(particles)
+    known = {}
+    for quantity, size in sizes.items():
+        # Trials measure only the distribution function. Moving a share ε of the particles moves a cosine by up to 2ε.
+        implied = 2 * max(size.get("distribution", 0.0), size.get("atom", 0.0))
+        known[quantity.spread_name] = min(float(size.get("spread", implied)), accuracy)
+        known[f"{quantity.name}_distribution"] = min(float(size.get("characteristic", implied)), accuracy)
+    return known

@@ -13,12 +13,13 @@ from ..integrators.base import Integrator
 from ..integrators.stepped.skew import Skew
 from ..potentials.steps import Steps
 from ..protocols.schedule import MAX_STEPS, Schedule
-from .bias import Bias
+from .bias import Bias, known_bias
 from .findings import Biased, Finding, Remedies, Unmeasured, sentence
 from .ladder import BlowsUp, Ladder, TooManySteps
 from .rules import Mesh, Rules
 from .smooth.rules import InertialRules, OverdampedRules
 from .stepped.rules import ResolventRules, SkewRules
+from .tolerances import SHAPES, default_accuracy
 
 # A mesh that fails the caller's own check is doubled at most so often.
 _MOST_DOUBLINGS = 4
@@ -39,20 +40,26 @@ class Assessment:
     warnings: tuple[str, ...]
     #: The mesh's own shift of each of `evolution.exponential_means`, where that can be computed.
     exponential_bias: tuple[float | None, ...]
+    #: The error that the distribution functions keep within. None if they miss their tolerance, or were not judged.
+    distribution_accuracy: float | None
+    #: From `known_bias`. It is empty in that case too, so that a verdict never excuses steps that are too few.
+    known_bias: dict[str, float]
 
 
-def rules_for(integrator: Integrator, particles: int) -> Rules:
+def rules_for(integrator: Integrator, particles: int, accuracy: float | None = None) -> Rules:
+    accuracy = accuracy or default_accuracy(particles)
     if isinstance(integrator.problem.potential, Steps):
-        return (SkewRules if isinstance(integrator, Skew) else ResolventRules)(integrator, particles)
-    return (InertialRules if integrator.is_inertial else OverdampedRules)(integrator, particles)
+        return (SkewRules if isinstance(integrator, Skew) else ResolventRules)(integrator, particles, accuracy)
+    return (InertialRules if integrator.is_inertial else OverdampedRules)(integrator, particles, accuracy)
 
 
 class Controller:
     """For one integrator and a run of so many particles. Steps are those of one cycle."""
 
-    def __init__(self, integrator: Integrator, particles: int) -> None:
+    def __init__(self, integrator: Integrator, particles: int, accuracy: float | None = None) -> None:
+        """`accuracy` is the error allowed in a distribution function, if the user chose one."""
         self._integrator, self._repeat, self._particles = integrator, integrator.problem.repeat, particles
-        self._rules = rules_for(integrator, particles)
+        self._rules, self._given_accuracy = rules_for(integrator, particles, accuracy), accuracy
         # The automatic mesh, once it is known, and the ladders that chose it.
         self._automatic: Mesh | None = None
         self._ladders: list[Ladder] = []
@@ -119,9 +126,19 @@ class Controller:
         if not findings and not rules.doubts:  # steps that are too few spoil more than the records
             findings = rules.about_records(schedule, path_samples)
         remedies = Remedies(None if is_automatic else self._better_mesh(findings, steps), rules.better_integrator)
-        sentences = [sentence(finding, steps, self._repeat, remedies) for finding in findings]
+        sentences = [sentence(finding, steps, self._repeat, remedies, self._given_accuracy) for finding in findings]
         biases = [bias.on(steps) for ladder in ladders for bias in ladder.estimate.biases]
-        return Assessment(tuple(biases), tuple(findings), (*rules.doubts, *sentences), rules.exponential_bias(steps))
+        is_held = any(bias.kind == "distribution" for bias in biases) and not any(
+            bias.is_too_large_on(steps) for bias in biases if bias.kind in SHAPES
+        )
+        return Assessment(
+            tuple(biases),
+            tuple(findings),
+            (*rules.doubts, *sentences),
+            rules.exponential_bias(steps),
+            rules.accuracy if is_held else None,
+            known_bias(biases, self._particles, rules.accuracy) if is_held else {},
+        )
 
     def _better_mesh(self, findings: list[Finding], steps: int) -> tuple[int, bool] | None:
         """The final velocity's error falls slowly at first and then fast, so extrapolation asks for too many steps."""

@@ -67,12 +67,13 @@ _RESULTS = {
     "spread": "the spread of {}",
     "distribution": "the distribution function of {}",
     "atom": "the share of trajectories with one and the same {}",
+    "characteristic": "the shape of the distribution of {}",
     "history": "the history's mean {}",
 }
 
 
-def sentence(finding: Finding, steps: int, repeat: int, remedies: Remedies) -> str:
-    """The user counts the steps of all repeats."""
+def sentence(finding: Finding, steps: int, repeat: int, remedies: Remedies, accuracy: float | None = None) -> str:
+    """The user counts the steps of all repeats, and may have chosen the distributions' `accuracy`."""
     total = f"{steps * repeat:,} steps"
     match finding:
         case Unresolved(what, needed):
@@ -90,6 +91,11 @@ def sentence(finding: Finding, steps: int, repeat: int, remedies: Remedies) -> s
     bias = finding.bias
     result, size = _RESULTS.get(bias.kind, "{}").format(bias.quantity.label), f"{bias.size:,.1f}"
     needed_in_all = _roughly(finding.needed * repeat)
+    if accuracy and bias.kind not in ("mean", "occupation"):
+        return (
+            f"With {total}, the time step biases {result} by about {bias.size / bias.tolerance.limit:,.1f} times what "
+            f"distribution_accuracy = {accuracy:g} allows. Raise steps to about {needed_in_all}, or ask for less."
+        )
     if bias.kind == "history":
         return (
             f"With {total}, the time step biases {result} before the end by about {size} times its standard error. "
@@ -109,7 +115,7 @@ def sentence(finding: Finding, steps: int, repeat: int, remedies: Remedies) -> s
         return (
             f"With {total} the distributions of work and heat are distorted by more than their sampling error: the "
             f"distribution functions may be off by {min(finding.distribution_error, 1):.2g}. About {needed_in_all} "
-            f"steps would hide it{other}."
+            f"steps would be enough{other}."
         )
     if bias.kind == "spread":
         return f"With {total} {result} is off; about {needed_in_all} steps would bring it within 0.5 %."

@@ -31,9 +31,10 @@ class Rules(abc.ABC):
     #: False if the sources that choose its steps measure another method, and so cannot judge this one.
     chooses_by_own_bias = True
 
-    def __init__(self, integrator: Integrator, particles: int) -> None:
+    def __init__(self, integrator: Integrator, particles: int, accuracy: float) -> None:
+        """`accuracy` is the error allowed in a distribution function."""
         self.integrator: Any = integrator
-        self.problem, self.particles = integrator.problem, particles
+        self.problem, self.particles, self.accuracy = integrator.problem, particles, accuracy
 
     @abc.abstractmethod
     def choosing(self) -> list[Source]:

@@ -122,6 +122,10 @@ class Ensemble(HasQuantities):
     computed_by: Release = field(default_factory=this_release)
     #: The formulas of the observables, by name.
     observe: dict[str, str] = field(default_factory=dict)
+    #: The time step's error in a distribution function is below this. None if that is not known to hold.
+    distribution_accuracy: float | None = None
+    #: What it then leaves in "work_std", "work_distribution" and so on, in the sampling errors of a single particle.
+    known_bias: dict[str, float] = field(default_factory=dict)
 
     @property
     def columns(self) -> dict[str, np.ndarray]:

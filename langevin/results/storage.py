@@ -213,12 +213,18 @@ def _write_controls(group: Any, controls: dict[str, np.ndarray], time: Any) -> N
 def _write_run(file: Any, ensemble: Ensemble) -> None:
     system = ensemble.potential.description() if ensemble.potential else {"potential": "formula", "energy": None}
     run = {name: getattr(ensemble, name) for name in ("start", "integrator", "steps", "seed")}
-    notes = {"study": ensemble.study, "warnings": ensemble.warnings, "exponential_bias": ensemble.exponential_bias}
+    notes: dict[str, Any] = {
+        "study": ensemble.study,
+        "warnings": ensemble.warnings,
+        "exponential_bias": ensemble.exponential_bias,
+    }
     # A file says no more than it needs, so that a release that can read all of it does not refuse it.
     has_more = ensemble.observe or ensemble.start == "ensemble"
     file.attrs.update({"format": FORMAT, "format_version": FORMAT_VERSION if has_more else 2, **run})
     if ensemble.observe:
         notes["observe"] = ensemble.observe
+    if ensemble.distribution_accuracy:  # an earlier release may ignore these
+        notes |= {"distribution_accuracy": ensemble.distribution_accuracy, "known_bias": ensemble.known_bias}
     file.attrs["versions"] = json.dumps(ensemble.computed_by.as_dict())
     file.attrs.update({name: json.dumps(value) for name, value in {"system": system, **notes}.items()})
     group = file.create_group("protocol")
@@ -351,6 +357,8 @@ def _read(file: Any, with_potential: bool) -> Ensemble:
         study=json.loads(file.attrs["study"]),
         computed_by=Release.from_dict(json.loads(file.attrs["versions"])),
         observe=json.loads(file.attrs.get("observe", "{}")),
+        distribution_accuracy=json.loads(file.attrs.get("distribution_accuracy", "null")),
+        known_bias=json.loads(file.attrs.get("known_bias", "{}")),
         **{name: trajectories[name] for name in COLUMNS},
         **{name: trajectories[name] for name in OPTIONAL_COLUMNS if name in trajectories},
         **as_fields(_members(trajectories)),

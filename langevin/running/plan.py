@@ -9,7 +9,7 @@ import numpy as np
 from ..accuracy.controller import Assessment, Controller
 from ..accuracy.rules import Mesh
 from ..arguments import listed
-from ..errors import InputError, whole
+from ..errors import InputError, finite, whole
 from ..integrators import integrator_for
 from ..integrators.custom.definition import Definition
 from ..named_values import as_fields
@@ -24,6 +24,8 @@ from .timeline import PATH_SAMPLES, Timeline
 
 MAX_PARTICLES = 10**9
 MAX_SEED = 2**63 - 1
+# Of a distribution function. The largest run has a sampling error of 3e-5.
+_FINEST_ACCURACY, _COARSEST_ACCURACY = 1e-6, 0.1
 
 
 class Plan:
@@ -39,6 +41,7 @@ class Plan:
         steps: int | None = None,
         paths: int | Sequence[int] = 8,
         path_every: int | None = None,
+        distribution_accuracy: float | None = None,
     ) -> None:
         self.problem = problem
         self.particles = whole("particles", particles, 1, MAX_PARTICLES)
@@ -50,7 +53,7 @@ class Plan:
         self._given_every = None if path_every is None else whole("path_every", path_every, 1, MAX_STEPS)
         self._check_size(self._given_steps)
         self.integrator = integrator_for(problem.potential, integrator, self._given_every)(problem)
-        self.controller = Controller(self.integrator, self.particles)
+        self.controller = Controller(self.integrator, self.particles, _checked_accuracy(distribution_accuracy))
         self.controller.check(self._given_steps)
         self._assessment: Assessment | None = None
         if self._given_every:
@@ -160,6 +163,8 @@ class Plan:
             history=records.history,
             paths=records.paths,
             exponential_bias=assessment.exponential_bias,
+            distribution_accuracy=assessment.distribution_accuracy,
+            known_bias=assessment.known_bias,
             warnings=assessment.warnings,
             observe=self.problem.observe,
             **as_fields(records.columns),
@@ -186,6 +191,17 @@ class Plan:
 def _steps_of_one_cycle(steps: int, repeat: int) -> int:
     """The user counts the steps of the whole run, and integrators those of one cycle. Round up, if the limit allows."""
     return min(-(-whole("steps", steps, 1, MAX_STEPS) // repeat), max(MAX_STEPS // repeat, 1))
+
+
+def _checked_accuracy(accuracy: float | None) -> float | None:
+    if accuracy is None:
+        return None
+    if not _FINEST_ACCURACY <= (accuracy := finite("distribution_accuracy", accuracy)) <= _COARSEST_ACCURACY:
+        raise InputError(
+            f"distribution_accuracy is the error allowed in a distribution function, and must lie between "
+            f"{_FINEST_ACCURACY:g} and {_COARSEST_ACCURACY:g}; got {accuracy:g}"
+        )
+    return accuracy
 
 
 def _checked_paths(paths: int | Sequence[int], particles: int) -> np.ndarray:

@@ -31,6 +31,7 @@ def simulate(
     threads: int | None = None,
     progress: bool | None = None,
     observe: Mapping[str, str] | None = None,
+    distribution_accuracy: float | None = None,
 ) -> Ensemble:
     """Drive Langevin particles through `protocol`, and account for each one's work and heat.
 
@@ -39,7 +40,7 @@ def simulate(
     integrator: "compensated" (default), "resolvent" or "skew" for steps;
         "heun" (default) or "euler" for smooth potentials, or your own: see `langevin.integrator`;
         "baoab" (default) or "obabo" with a mass.
-    steps: by default, enough to keep the time-step bias below the sampling error. They count over all repeats.
+    steps: by default, enough to keep the means' bias below their standard error. They count over all repeats.
     start: "equilibrium" at the protocol's first row, a position, or a position for each particle;
         "periodic", the state that one cycle maps onto itself;
         or an earlier ensemble, whose particles go on from their final positions and velocities with fresh noise.
@@ -48,6 +49,8 @@ def simulate(
     progress: whether to show a bar; by default, on a terminal, and in a notebook after a second.
     observe: formulas in `x`, `velocity` (with a mass) and the controls, by name, such as {"square": "x^2"}.
         The ensemble gets each one's final values as `observed[name]`, and its mean as `history.observed[name]`.
+    distribution_accuracy: the error that the time step may leave in a distribution function, such as 1e-4.
+        By default it is 1/√particles, but no finer than 0.001. Spreads and the history are held to match.
     """
     problem = Problem(potential, protocol, start, observe)
     if particles is None:
@@ -64,6 +67,7 @@ def simulate(
         steps=steps,
         paths=paths,
         path_every=path_every,
+        distribution_accuracy=distribution_accuracy,
     )
     # This can take longer than the run. It is never forced to show, as it is mostly brief.
     with progress_bar("Preparing", None, False if progress is False else None):

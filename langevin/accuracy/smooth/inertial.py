@@ -21,8 +21,10 @@ _SEPARATED = 0.75
 class InertialTrials(PairedTrials):
     integrator: Splitting
 
-    def __init__(self, integrator: Splitting, particles: int, pace: Pace, coarsest: int, resolution: Resolution):
-        super().__init__(integrator, particles, pace, coarsest)
+    def __init__(
+        self, integrator: Splitting, particles: int, accuracy: float, pace: Pace, coarsest: int, resolution: Resolution
+    ):
+        super().__init__(integrator, particles, accuracy, pace, coarsest)
         self.cycles, self._resolution, self._surroundings = self.repeat, resolution, integrator.surroundings
         # By the steps of each mesh so far: the scatter of each difference among the particles.
         self._scatters: dict[int, list[float]] = {}

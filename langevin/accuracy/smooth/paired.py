@@ -31,10 +31,11 @@ class PairedTrials(Source):
     # A low order often rises in the next trial.
     reach, reach_at_low_order, reach_back = 4, 2, 1 / 2
 
-    def __init__(self, integrator: Integrator, particles: int, pace: Pace, coarsest: int) -> None:
+    def __init__(self, integrator: Integrator, particles: int, accuracy: float, pace: Pace, coarsest: int) -> None:
         self.integrator, self.problem, self.pace = integrator, integrator.problem, pace
         self.particles, self.repeat, self.coarsest = particles, self.problem.repeat, coarsest
-        self.tolerances = for_trials(self.repeat)
+        self.tolerances = for_trials(particles, accuracy, self.repeat)
+        particles = max(particles, round(accuracy**-2))  # a finer accuracy needs trials with less noise
         #: The particles of a trial.
         self.count = min(max(int(_SHARE * particles), min(max(particles, LANES), 4 * LANES)), _MOST_PARTICLES)
         self._larger_count = min(4 * self.count, _MOST_PARTICLES, particles // 4)

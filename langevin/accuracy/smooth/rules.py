@@ -12,6 +12,7 @@ from ...protocols.schedule import MAX_STEPS, Pace, Schedule, landmarks
 from ..findings import Finding, Unresolved
 from ..ladder import Ladder, Source, TooManySteps
 from ..rules import Rules
+from ..tolerances import SHAPES, default_accuracy
 from .ending import pace_for_final_energy, pace_for_final_velocities
 from .inertial import InertialTrials
 from .inertial_resolution import Resolution, resolution_of
@@ -28,7 +29,7 @@ class SmoothRules(Rules):
     stable_steps: int
 
     @abc.abstractmethod
-    def trials(self, particles: int, pace: Pace) -> PairedTrials: ...
+    def trials(self, particles: int, accuracy: float, pace: Pace) -> PairedTrials: ...
 
     @property
     def _coarsest(self) -> int:
@@ -40,22 +41,22 @@ class SmoothRules(Rules):
 
     def choosing(self) -> list[Source]:
         pace = self.fine_ending or Pace.even(self.problem.protocol)
-        trials = self.trials(self.particles, pace)
+        trials = self.trials(self.particles, self.accuracy, pace)
         if trials.count > _FEW_PARTICLES and trials.is_costly(trials.coarsest):
-            self._refuse_if_hopeless(Ladder(self.trials(_FEW_PARTICLES, pace)))
+            self._refuse_if_hopeless(Ladder(self.trials(_FEW_PARTICLES, default_accuracy(_FEW_PARTICLES), pace)))
         return [trials]
 
     def _refuse_if_hopeless(self, small: Ladder) -> None:
         """The biases that a small run shows must fall fast enough at order 2, which no method exceeds."""
         small.choose()
-        essential = [bias for bias in small.estimate.final if bias.tolerance.is_essential]
-        surest = max(max(bias.size - 3 * bias.noise, 0) / bias.tolerance.aim for bias in essential)
+        means = [bias for bias in small.estimate.final if bias.kind not in SHAPES]
+        surest = max(max(bias.size - 3 * bias.noise, 0) / bias.tolerance.aim for bias in means)
         excess = surest * math.sqrt(self.particles / _FEW_PARTICLES)
         if small.estimate.steps * math.sqrt(excess) * self.problem.repeat > 1.5 * MAX_STEPS:
             raise TooManySteps
 
     def judging(self, steps: int, was_chosen: bool) -> list[Source]:
-        return [] if was_chosen else [self.trials(self.particles, Pace.even(self.problem.protocol))]
+        return [] if was_chosen else [self.trials(self.particles, self.accuracy, Pace.even(self.problem.protocol))]
 
     def unresolved(self, steps: int) -> Unresolved | None:
         corners = len(landmarks(self.problem.protocol)) - 1
@@ -65,8 +66,8 @@ class SmoothRules(Rules):
 
 
 class OverdampedRules(SmoothRules):
-    def __init__(self, integrator: Integrator, particles: int) -> None:
-        super().__init__(integrator, particles)
+    def __init__(self, integrator: Integrator, particles: int, accuracy: float) -> None:
+        super().__init__(integrator, particles, accuracy)
         problem = self.problem
         self.stable_steps = stable_steps(problem)
         if isinstance(integrator, Custom):  # unlike the built-in methods, it need not be exact in an empty box
@@ -79,8 +80,8 @@ class OverdampedRules(SmoothRules):
     def fine_ending(self) -> Pace | None:  # type: ignore[override]
         return pace_for_final_energy(self.problem)
 
-    def trials(self, particles: int, pace: Pace) -> PairedTrials:
-        trials = PairedTrials(self.integrator, particles, pace, self._coarsest)
+    def trials(self, particles: int, accuracy: float, pace: Pace) -> PairedTrials:
+        trials = PairedTrials(self.integrator, particles, accuracy, pace, self._coarsest)
         trials.cycles = settling_cycles(self.problem, trials.cycles)
         return trials
 
@@ -96,8 +97,8 @@ class OverdampedRules(SmoothRules):
 
 
 class InertialRules(SmoothRules):
-    def __init__(self, integrator: Integrator, particles: int) -> None:
-        super().__init__(integrator, particles)
+    def __init__(self, integrator: Integrator, particles: int, accuracy: float) -> None:
+        super().__init__(integrator, particles, accuracy)
         refuse_jumps(self.problem)
         self.fine_ending = pace_for_final_velocities(self.problem)
 
@@ -109,8 +110,8 @@ class InertialRules(SmoothRules):
     def stable_steps(self) -> int:  # type: ignore[override]
         return self._resolution.steps
 
-    def trials(self, particles: int, pace: Pace) -> PairedTrials:
-        return InertialTrials(self.integrator, particles, pace, self._coarsest, self._resolution)
+    def trials(self, particles: int, accuracy: float, pace: Pace) -> PairedTrials:
+        return InertialTrials(self.integrator, particles, accuracy, pace, self._coarsest, self._resolution)
 
     def about_records(self, schedule: Schedule, path_samples: int) -> list[Finding]:
         return wrong_velocities(self.integrator, schedule, self.particles, path_samples)

@@ -32,8 +32,10 @@ _NARROWEST_PEAK = 0.002
 class Distributions(LawSource):
     fewest = 128
 
-    def __init__(self, integrator: SteppedIntegrator, particles: int, judged: float = math.inf) -> None:
-        super().__init__(integrator, particles, judged)
+    def __init__(
+        self, integrator: SteppedIntegrator, particles: int, accuracy: float, judged: float = math.inf
+    ) -> None:
+        super().__init__(integrator, particles, accuracy, judged)
         self.finest = max(self.coarsest, _LARGEST // len(self.problem.grid.widths))
         self.weights = integrator.weights if isinstance(integrator, Compensated) else None
         # Compensation leaves a small, slowly falling error behind a fast one. Only the chosen mesh or finer shows it.

@@ -21,18 +21,18 @@ _DEFAULT_WIDTH = 5
 class ResolventRules(Rules):
     """Without compensation the distributions would need far too many steps, so they are only judged."""
 
-    def __init__(self, integrator: Integrator, particles: int) -> None:
-        super().__init__(integrator, particles)
+    def __init__(self, integrator: Integrator, particles: int, accuracy: float) -> None:
+        super().__init__(integrator, particles, accuracy)
         self._is_compensated = isinstance(integrator, Compensated)
         self.better_integrator = None if self._is_compensated else Compensated.name
 
     @functools.cached_property
     def _moments(self) -> Moments:
-        return Moments(self.integrator, self.particles)
+        return Moments(self.integrator, self.particles, self.accuracy)
 
     @functools.cached_property
     def _distributions(self) -> Distributions:
-        return Distributions(self.integrator, self.particles)
+        return Distributions(self.integrator, self.particles, self.accuracy)
 
     def choosing(self) -> list[Source]:
         return [self._moments, self._distributions] if self._is_compensated else [self._moments]
@@ -40,7 +40,7 @@ class ResolventRules(Rules):
     def judging(self, steps: int, was_chosen: bool) -> list[Source]:
         if was_chosen:
             return [] if self._is_compensated else [self._distributions]
-        return [source(self.integrator, self.particles, steps) for source in (Moments, Distributions)]
+        return [source(self.integrator, self.particles, self.accuracy, steps) for source in (Moments, Distributions)]
 
     def unresolved(self, steps: int) -> Unresolved | None:
         """Its meshes follow the controls' pace, and so their wiggles."""
@@ -70,10 +70,10 @@ class SkewRules(Rules):
     chooses_by_own_bias = False
 
     def choosing(self) -> list[Source]:
-        return [Moments(Resolvent(self.problem), self.particles)]
+        return [Moments(Resolvent(self.problem), self.particles, self.accuracy)]
 
     def enough(self, wanted: int) -> int:
         return max(2 * wanted, self.integrator.steps_for_width(_DEFAULT_WIDTH))
 
     def judging(self, steps: int, was_chosen: bool) -> list[Source]:
-        return [StaircaseMoments(self.integrator, self.particles, steps)]
+        return [StaircaseMoments(self.integrator, self.particles, self.accuracy, steps)]

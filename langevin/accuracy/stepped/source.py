@@ -11,6 +11,9 @@ from ..ladder import Source
 from ..tolerances import for_laws
 from .law import Law, Weights
 
+# Coarse meshes overstate the bias. Beside a run of more particles, it costs nothing to look at the chosen mesh itself.
+_MANY_PARTICLES = 10**6
+
 
 class LawSource(Source):
     is_exact = True
@@ -20,14 +23,18 @@ class LawSource(Source):
     #: Those of the compensation, if the laws are to follow it.
     weights: Weights | None = None
 
-    def __init__(self, integrator: SteppedIntegrator, particles: int, judged: float = math.inf) -> None:
+    def __init__(
+        self, integrator: SteppedIntegrator, particles: int, accuracy: float, judged: float = math.inf
+    ) -> None:
         """`judged` is a given step count. If that is very low, the halving starts from it."""
         self.integrator, self.problem, protocol = integrator, integrator.problem, integrator.protocol
         self.particles, self.repeat = particles, self.problem.repeat
         self.is_compensated = isinstance(integrator, Compensated)
-        self.tolerances = for_laws(particles, self.repeat, self.is_compensated)
+        self.tolerances = for_laws(particles, accuracy, self.repeat, self.is_compensated)
         usual = max(self.fewest + 2 * len(landmarks(protocol)), steps_to_follow(protocol) // 2)
         self.coarsest, self.regular = int(min(usual, judged)), usual
+        if particles > _MANY_PARTICLES:
+            self.reach = self.reach_at_low_order
         self._first: dict[tuple[int, int], list[Law]] = {}
 
     def best_order(self, steps: int) -> float:

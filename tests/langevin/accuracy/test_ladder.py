@@ -12,7 +12,7 @@ from langevin.quantities import quantity_named
 class Known(Source):
     """For a million particles. `bias(steps)` is in sampling errors."""
 
-    particles, repeat, coarsest, tolerances = 10**6, 1, 16, for_trials(1)
+    particles, repeat, coarsest, tolerances = 10**6, 1, 16, for_trials(10**6, 1e-3, 1)
     reach, reach_at_low_order, reach_back = 4, 2, 1 / 2
 
     def __init__(self, bias, kind="mean"):

@@ -6,6 +6,6 @@ from langevin.protocols.schedule import Pace
 
 def differences(integrator, steps, count):
     """Between so many equal steps and twice as many, for `count` particles with the same noise."""
-    trials = PairedTrials(integrator, count, Pace.even(integrator.protocol), steps)
+    trials = PairedTrials(integrator, count, count**-0.5, Pace.even(integrator.protocol), steps)
     trials.count = count
     return trials.differences(steps)
