@@ -11,8 +11,11 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from langevin.compiling.jit import LANES
 from langevin.errors import InputError, SimulationError
+from langevin.named_values import as_fields
 from langevin.results import storage
 from langevin.results.ensemble import Ensemble
 from langevin.results.release import Release
@@ -58,6 +61,8 @@ class _Unfinished:
     missing: int
     #: How many the next chunk should have.
     size: float
+    #: A first chunk that was too quick to be worth a file of its own.
+    held: Ensemble | None = None
 
     def cut(self, fewest: int, most: int) -> Chunk:
         """The next chunk. Its size changes no result, as each particle has its own noise."""
@@ -209,10 +214,18 @@ class Campaign:
         entry.missing -= chunk.count
         if not self.workers.local:
             self.advance(part.particles / entry.plan.particles)
-        if entry.missing:
-            storage.save(part, self._file_of(entry, chunk))
-        else:
+        if entry.held:
+            part, chunk = _joined(entry.held, part), Chunk(0, entry.plan.particles)
+            entry.held, entry.chunks = None, [chunk]
+        if not entry.missing:
             self._finish(entry, {chunk: part})
+        elif self._next_is_last(entry) and len(entry.chunks) == 1 and seconds < _CHUNK_SECONDS / 4:
+            entry.held = part
+        else:
+            storage.save(part, self._file_of(entry, chunk))
+
+    def _next_is_last(self, entry: _Unfinished) -> bool:
+        return self.workers.local and entry.missing + LANES <= min(entry.size, _MOST_CHUNK_PARTICLES["local"] / 2)
 
     def _finish(self, entry: _Unfinished, held: dict[Chunk, Ensemble]) -> None:
         """Join the chunks. The last one to arrive goes straight from memory into the result."""
@@ -262,3 +275,10 @@ class Campaign:
         if stored.provenance.up_to_date:  # otherwise any chunks are from an interrupted --recompute, and are kept
             self.folder.drop_chunks(point.key)
         self.results[point.key] = stored
+
+
+def _joined(first: Ensemble, rest: Ensemble) -> Ensemble:
+    columns = {name: np.concatenate([values, rest.columns[name]]) for name, values in first.columns.items()}
+    return dataclasses.replace(
+        first, history=first.history + rest.history, paths=first.paths + rest.paths, **as_fields(columns)
+    )

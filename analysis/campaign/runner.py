@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +56,7 @@ def run_points(
     scheduler: str | None,
     progress: bool | None,
     recompute: bool = False,
+    before_computing: Callable[[], None] = lambda: None,
 ) -> list[Outcome]:
     """`run_study`, with a record for each point."""
     threads = None if threads is None else whole("threads", threads, 1, 4096)
@@ -73,6 +75,7 @@ def run_points(
         if progress and len(waiting) < len(points):
             notify(_already_finished(list(campaign.results.values()), len(points), folder))
         if waiting:
+            before_computing()
             campaign.run(waiting, progress)
         if campaign.failures:
             folder.write_manifest(dataclasses.replace(manifest, failures=campaign.failures), notify)

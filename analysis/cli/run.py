@@ -8,6 +8,7 @@ import typer
 from langevin.errors import SimulationError
 
 from .shared import Json, Settings, Threads, print_json, saved, study_of
+from .starting import import_meanwhile, importing
 
 if TYPE_CHECKING:
     from ..campaign.outcome import Finished, Outcome
@@ -27,11 +28,20 @@ def run(
     ] = False,
 ) -> None:
     """Simulate, compare with theory, and save. Run again, it resumes."""
-    from ..campaign.runner import run_points
+    with importing():
+        from ..campaign.runner import run_points
 
     loaded = study_of(study, settings)
     out = out or Path("results", loaded.path.stem)
-    outcomes = run_points(loaded, out, threads=threads, scheduler=scheduler, progress=True, recompute=recompute)
+    outcomes = run_points(
+        loaded,
+        out,
+        threads=threads,
+        scheduler=scheduler,
+        progress=True,
+        recompute=recompute,
+        before_computing=lambda: None if loaded.sweep else import_meanwhile("analysis.plots.summary"),
+    )
     if loaded.sweep:
         _show_sweep(outcomes, out, json)
     else:
