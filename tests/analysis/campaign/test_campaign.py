@@ -95,7 +95,7 @@ def test_a_chunk_is_a_few_seconds_of_work_whatever_a_trajectory_costs(tmp_path, 
     def run(seconds_for_a_particle):
         # The clock is read before and after each chunk, and each particle advances it by its cost.
         is_after = itertools.cycle([False, True])
-        monkeypatch.setattr(tasks, "perf_counter", lambda: next(is_after) * len(computed[-1]) * seconds_for_a_particle)
+        monkeypatch.setattr(tasks, "working_time", lambda: next(is_after) * len(computed[-1]) * seconds_for_a_particle)
         computed.clear()
         (result,) = analysis.run_study(long, tmp_path / str(seconds_for_a_particle), threads=1)
         return langevin.load(result["file"]), [len(chunk) for chunk in computed]
