@@ -16,9 +16,11 @@ from ..start import Start
 from .cycle import GaussianCycle
 from .system import LinearSystem
 
-# The coarsest mesh has at least so many steps, and so many in a relaxation time. A slower cycle is left to a grid.
+# The coarsest mesh has at least so many steps, and so many in a relaxation time.
 _FEWEST_STEPS, _STEPS_PER_RELAXATION, _MOST_FIRST_STEPS = 128, 2, 50_000
 _MOST_STEPS = 400_000
+# A grid's implicit steps need not resolve the relaxation, so without a mass they are quicker for a slower cycle.
+_MOST_OVERDAMPED_RELAXATIONS = 1000
 # Beyond so many kT, a mean energy has run away, or will be lost in rounding.
 _HIGHEST_ENERGY = 1e9
 
@@ -46,9 +48,10 @@ class GaussianTheory:
             return None
         with np.errstate(all="ignore"):
             system = LinearSystem.of(potential, protocol, start)
-            steps = max(
-                _STEPS_PER_RELAXATION * system.rate * protocol.duration, steps_to_follow(protocol), _FEWEST_STEPS
-            )
+            relaxations = system.rate * protocol.duration
+            if not (surroundings.mass or relaxations <= _MOST_OVERDAMPED_RELAXATIONS):
+                return None
+            steps = max(_STEPS_PER_RELAXATION * relaxations, steps_to_follow(protocol), _FEWEST_STEPS)
             steps += len(landmarks(protocol))
             if not steps <= _MOST_FIRST_STEPS:
                 return None
@@ -57,6 +60,7 @@ class GaussianTheory:
                 energies = theory.cycle(0).energies(theory.cycle(0).last_cycle)
             except SimulationError:  # a grid will find that too, and say more
                 return None
+        potential.require_continuity(protocol.values, system.origin - system.length, system.origin + system.length)
         return theory if abs(energies).max() < _HIGHEST_ENERGY else None
 
     def cycle(self, halvings: int) -> GaussianCycle:

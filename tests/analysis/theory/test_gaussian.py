@@ -95,3 +95,8 @@ def test_a_potential_that_is_nearly_quadratic_is_not_taken_for_one(formula):
     found = analysis.fokker_planck(potential, Protocol([0, 0, 8], {"k": [1, 2, 2]}))
     change = potential.free_energy(k=2) - potential.free_energy(k=1)
     assert found.heat + found.entropy_change == pytest.approx(found.work - change, abs=3e-5)
+
+
+def test_a_jump_in_the_controls_formula_is_still_refused():
+    with pytest.raises(langevin.InputError, match="discontinuous in its controls"):
+        analysis.fokker_planck(Smooth("(1 + step(a - 0.37))*x^2"), Protocol([0, 1], {"a": [0, 1]}))
