@@ -4,14 +4,12 @@ import functools
 import weakref
 from collections.abc import Callable, Mapping
 
-import numpy as np
-
 from .arguments import named
 from .densities.gaussian.limit import GaussianTheory
 from .densities.gaussian.periodic_state import periodic_state as gaussian_periodic_state
 from .densities.grid import Grid
 from .densities.ladder import Ladder
-from .densities.meshes import covering_grid, natural_pace, rough_schedule, visits
+from .densities.meshes import covering_grid, natural_pace, rough_schedule
 from .densities.periodic_state import periodic_state
 from .densities.solved import Solved
 from .densities.start import AnyStart, PeriodicStart, PeriodicState, Start
@@ -22,7 +20,7 @@ from .potentials.equilibrium import Equilibrium
 from .potentials.ring import with_true_period
 from .potentials.surroundings import Surroundings
 from .protocols.protocol import Protocol
-from .protocols.schedule import Pace, Schedule
+from .protocols.schedule import Pace
 from .quantities import QUANTITIES, VARIABLES, Bounds, Quantity, applicable
 from .scales import require_computable
 
@@ -86,7 +84,7 @@ class Problem:
         if self.surroundings.mass:
             raise InputError("this rests on the density of overdamped particles, so it does not take a mass")
 
-    @property
+    @functools.cached_property
     def temperatures(self) -> tuple[float, float]:
         """The bath's lowest and highest, in units of kT."""
         temperature = self.potential.temperature_at(self.protocol.values)
@@ -148,11 +146,6 @@ class Problem:
         return self.solved.once(
             "ladder", lambda: Ladder(self.grid, self.protocol, rough_schedule(self.protocol, self.pace))
         )
-
-    def visits(self, schedule: Schedule, nodes: np.ndarray) -> np.ndarray:
-        """Roughly, the greatest probability of each of the grid's cells at these nodes of a cycle, in any repeat."""
-        self._require_overdamped()
-        return visits(self.grid, schedule, self.start, nodes, self.repeat)
 
     @functools.cached_property
     def equilibria(self) -> tuple[Equilibrium, Equilibrium] | None:

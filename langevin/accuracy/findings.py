@@ -92,9 +92,11 @@ def sentence(finding: Finding, steps: int, repeat: int, remedies: Remedies, accu
     result, size = _RESULTS.get(bias.kind, "{}").format(bias.quantity.label), f"{bias.size:,.1f}"
     needed_in_all = _roughly(finding.needed * repeat)
     if accuracy and bias.kind not in ("mean", "occupation"):
+        off = min(finding.distribution_error, 1) if bias.kind != "history" else 0
+        detail = f": the distribution functions may be off by {off:.2g}" if off else ""
         return (
             f"With {total}, the time step biases {result} by about {bias.size / bias.tolerance.limit:,.1f} times what "
-            f"distribution_accuracy = {accuracy:g} allows. Raise steps to about {needed_in_all}, or ask for less."
+            f"distribution_accuracy = {accuracy:g} allows{detail}. Raise steps to about {needed_in_all}."
         )
     if bias.kind == "history":
         return (

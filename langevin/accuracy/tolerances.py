@@ -17,6 +17,8 @@ SHAPES = ("spread", "distribution", "atom", "characteristic")
 
 #: The accuracy that a million particles need. Only a user asks for finer.
 FINEST_BY_DEFAULT = 1e-3
+#: Up to so many particles, choosing the steps takes longer than the run, and so it is done more roughly.
+FEW_PARTICLES = 2048
 
 
 def default_accuracy(particles: int) -> float:

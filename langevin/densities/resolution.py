@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..functions.tabulation import PROBES
-from ..protocols.protocol import Protocol
+from ..functions.tabulation import PROBES, running_sum, subdivide
+from ..protocols.protocol import Protocol, ramps
 from ..protocols.schedule import Pace, Schedule, landmarks
 from .grid import Grid
 
@@ -97,7 +97,7 @@ def steps_to_follow(protocol: Protocol) -> int:
     steps = _FEWEST_STEPS
     while steps < _MOST_STEPS:
         mesh = Schedule.build(protocol, steps + for_landmarks, pace, stretches=steps + for_landmarks)
-        excess = _missed_travel(protocol, mesh.refined(protocol, _FINEST_FACTOR).time) / _MISSED_TRAVEL
+        excess = _missed_travel(protocol, subdivide(np.unique(mesh.time), _FINEST_FACTOR)) / _MISSED_TRAVEL
         if excess <= 1:
             break
         steps = math.ceil(steps * np.clip(excess, 1.5, 4))
@@ -106,14 +106,13 @@ def steps_to_follow(protocol: Protocol) -> int:
 
 def _missed_travel(protocol: Protocol, time: np.ndarray) -> float:
     """How far a control travels about the straight lines between these times, as a share of its whole travel."""
-
-    def changes(times: np.ndarray) -> np.ndarray:
-        return protocol.rows_at(times[1:], "left") - protocol.rows_at(times[:-1])
-
-    mesh = np.unique(time)
-    both = np.union1d(mesh, protocol.time)
-    step = np.searchsorted(mesh, both[:-1], "right") - 1
-    true, straight = changes(both), changes(mesh)[step] * (np.diff(both) / np.diff(mesh)[step])[:, None]
-    # Each row may be off in its last digits. To allow more would hide the wiggles of a control that is far from zero.
-    rounding = 2e-14 * len(both) * abs(protocol.values).max(axis=0) + 1e-300
-    return float((abs(true - straight).sum(axis=0) / (abs(true).sum(axis=0) + rounding)).max(initial=0))
+    rows, changes = ramps(protocol)
+    places, missed = np.searchsorted(rows, time), 0.0
+    for change, values in zip(changes, protocol.values.T):
+        course = running_sum(change)  # without the jumps, on which every mesh lands
+        departure = course - np.interp(rows, time, np.interp(time, rows, course))
+        travel = abs(np.diff(np.insert(departure, places, 0.0))).sum()
+        # Each row may be off in its last digits. To allow more would hide the wiggles of a control far from zero.
+        rounding = 2e-14 * (len(rows) + len(time)) * abs(values).max() + 1e-300
+        missed = max(missed, float(travel / (abs(change).sum() + rounding)))
+    return missed

@@ -7,20 +7,26 @@ from .control_variate import ControlVariate
 from .grid import Grid
 from .hops import Cells, Conditions, ImplicitSteps
 
+# So many steps are factorised together.
+_AT_ONCE = 64
+
 
 def moving_edges(levels: np.ndarray) -> np.ndarray:
     """Whether each inner edge changes its height over these rows of levels."""
     size = abs(levels).max(axis=0)
-    rounding = np.maximum(1e-12, 2e-15 * np.minimum(size[1:], size[:-1]))  # far from zero, levels have fewer decimals
-    return np.ptp(np.diff(levels, axis=1), axis=0) > rounding
+    # Far from zero, levels have fewer decimals.
+    rounding = np.maximum(1e-12, 2e-15 * np.minimum(size[..., 1:], size[..., :-1]))
+    return np.ptp(np.diff(levels), axis=0) > rounding
 
 
 def stays_untouched(grid: Grid, schedule: Schedule, initial: np.ndarray, cycles: int, share: float) -> bool:
     """Whether at least this share of the particles touches no moving edge in so many cycles."""
     untouched = initial
-    for nodes, dt in cycles * list(schedule.stretches()):
-        energies, conditions = _stretch(grid, schedule.rows[nodes], dt)
-        steps = ImplicitSteps(Cells.of(grid), energies[1:], conditions, absorbing=moving_edges(energies))
+    for nodes in cycles * [slice(first, first + _AT_ONCE + 1) for first in range(0, len(schedule.time) - 1, _AT_ONCE)]:
+        rows = schedule.rows[nodes]
+        energies, conditions = grid.energies(rows), Conditions.of(grid, np.diff(schedule.time[nodes]), rows[1:])
+        moving = moving_edges(np.array([energies[:-1], energies[1:]]))
+        steps = ImplicitSteps(Cells.of(grid), energies[1:], conditions, absorbing=moving)
         if (untouched := steps.advance(untouched)).sum() < share:
             return False
     return True

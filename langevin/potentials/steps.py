@@ -50,18 +50,16 @@ class Steps(Potential, name="steps"):
         super().__init__(Surroundings.checked(diffusion, kT, self.edges[[0, -1]], bath, period, force))
         self.dividers = self.edges[1:-1]
         self._fixed_levels = np.array([0.0 if isinstance(level, str) else level for level in self.levels])
-        #: The compartments that follow a control, and the column of each one's control.
-        self._controlled = np.flatnonzero([isinstance(level, str) for level in self.levels])
-        column_of = {name: column for column, name in enumerate(self.controls)}
-        self._control_columns = np.array([column_of[level] for level in self.levels if isinstance(level, str)], int)
+        #: Whether each compartment follows a control, and if so the column of that control.
+        self._is_controlled = np.array([isinstance(level, str) for level in self.levels])
+        column_of: dict[float | str, int] = {name: column for column, name in enumerate(self.controls)}
+        self._control_columns = np.array([column_of.get(level, 0) for level in self.levels])
         self.arguments = {"edges": self.edges.tolist(), "levels": self.levels}
 
     def levels_at(self, rows: np.ndarray) -> np.ndarray:
         """The energy of each compartment in kT, along the last axis."""
-        levels = np.empty((*rows.shape[:-1], len(self.levels)))
-        levels[...] = self._fixed_levels
-        levels[..., self._controlled] = rows[..., self._control_columns]
-        return levels / self.kT
+        given = rows.take(self._control_columns, axis=-1) if self.shape_controls else np.zeros((*rows.shape[:-1], 1))
+        return np.where(self._is_controlled, given, self._fixed_levels) / self.kT
 
     def thermal_levels_at(self, rows: np.ndarray) -> np.ndarray:
         """The same in units of the bath's own kT."""
@@ -71,11 +69,13 @@ class Steps(Potential, name="steps"):
         levels = self.levels_at(rows)
         if levels.ndim == 1:
             return levels.take(self.compartment_at(x))
+        if np.ndim(x) == 1 and levels.shape[-2] == 1:  # every x under every row, as on a grid
+            return levels[..., 0, :].take(self.compartment_at(x), axis=-1)
         offsets = np.arange(0, levels.size, len(self.levels)).reshape(levels.shape[:-1])
         return levels.ravel()[offsets + self.compartment_at(x)]
 
     def compartment_at(self, x: np.ndarray) -> np.ndarray:
-        if len(self.dividers) > 8:
+        if len(self.dividers) > 8 or np.size(x) < 256:
             return super().compartment_at(x)
         # Counting is several times faster than a search, whose branches the processor cannot predict.
         left_of = np.zeros(np.shape(x), np.int8)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..errors import STEPS_ADVICE, InputError
+from ..functions.expression import degree
 from ..functions.tabulation import PROBES, tabulate
 from .base import Potential
 
@@ -12,6 +13,8 @@ _WINDOW = 45.0
 # dominate the friction tensor and the relaxation rates.
 _HIGHEST_WELL = 250.0
 _FARTHEST = 1e30
+_DISTANCES = np.geomspace(1 / _FARTHEST, _FARTHEST, 6001)
+_HIGHEST_DEGREE = 8
 
 
 def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -21,16 +24,18 @@ def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarra
     """
 
     def energy(x: np.ndarray) -> np.ndarray:
-        values = potential.thermal_energy_at(x, row)
-        return np.nan_to_num(values, nan=1e300, posinf=1e300, neginf=-1e300).clip(-1e300, 1e300)
+        return _bounded(potential.thermal_energy_at(x, row))
 
     points = all_scales(*potential.extent)
     values = energy(points)
     _require_confinement(potential, row, points, values)
     for _ in range(6):  # close in on the deepest minima, which may be far narrower than their distance from zero
         minima = _deepest_minima(values)
-        points = np.union1d(points, np.linspace(points[minima - 1], points[minima + 1], 34))
-        values = energy(points)
+        closer = np.unique(np.linspace(points[minima - 1], points[minima + 1], 34))
+        places = points.searchsorted(closer)
+        is_new = points[places] != closer
+        places, closer = places[is_new], closer[is_new]
+        points, values = _inserted(points, places, closer), _inserted(values, places, energy(closer))
     lowest, minima = values.min(), _deepest_minima(values)
     low, high = _span_below(lowest + _WINDOW, points, values)
     _require_light_tails(potential, points, values, low, high)
@@ -47,9 +52,29 @@ def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarra
         return (height < _WINDOW) & (abs(middle - 0.5 * (left + right)) > allowed)
 
     finest = 1e-14 * min(high - low, 1000 * core_width)  # heavy tails reach very far beyond the core
-    points, values, unresolved = tabulate(energy, first_points, too_coarse, finest, "the potential", probes=PROBES)
+    probes = 0 if is_polynomial(potential) else PROBES  # it has few minima, and all of them were found above
+    points, values, unresolved = tabulate(energy, first_points, too_coarse, finest, "the potential", probes=probes)
     _refuse_jumps(potential, points, values, unresolved)
     return points, values
+
+
+def is_polynomial(potential: Potential) -> bool:
+    """Whether it is a formula of low degree in x, which can hide no spike, jump or pole between close points."""
+    expression = getattr(getattr(potential, "field", None), "_expression", None)
+    return expression is not None and degree(expression, "x") <= _HIGHEST_DEGREE
+
+
+def _bounded(energies: np.ndarray) -> np.ndarray:
+    """What is not a number counts as too high to reach."""
+    return np.maximum(np.fmin(energies, 1e300), -1e300)
+
+
+def _inserted(values: np.ndarray, places: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """As `np.insert`, but quicker where the sorted `places` are close together."""
+    if not len(places):
+        return values
+    first, last = places[0], places[-1]
+    return np.concatenate([values[:first], np.insert(values[first:last], places - first, new), values[last:]])
 
 
 def wells(points: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -75,7 +100,7 @@ def require_continuity(potential: Potential, rows: np.ndarray, faces: np.ndarray
     for row in rows:
 
         def energy(x: np.ndarray, row: np.ndarray = row) -> np.ndarray:
-            return np.nan_to_num(potential.energy_at(x, row), nan=1e300).clip(-1e300, 1e300)
+            return _bounded(potential.energy_at(x, row))
 
         first_points = np.linspace(low, high, 1001)
         ceiling = energy(first_points).min() + 10 * _WINDOW
@@ -106,8 +131,10 @@ def _refuse_jumps(potential: Potential, points: np.ndarray, values: np.ndarray, 
 
 def all_scales(low: float, high: float) -> np.ndarray:
     """Points at logarithmically spaced distances from zero and from each end, as the length scale is unknown."""
-    distances = np.geomspace(1 / _FARTHEST, _FARTHEST, 6001)
-    points = np.concatenate([-distances, [0], distances, low + distances[::10], high - distances[::10], [low, high]])
+    points = np.concatenate([-_DISTANCES[::-1], [0], _DISTANCES])
+    if np.isinf(low) and np.isinf(high):
+        return points
+    points = np.concatenate([points, low + _DISTANCES[::10], high - _DISTANCES[::10], [low, high]])
     if np.isfinite(high - low):
         points = np.append(points, np.linspace(low, high, 4097))
     return np.unique(points[np.isfinite(points) & (points >= low) & (points <= high)])

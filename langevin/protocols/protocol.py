@@ -106,10 +106,10 @@ class Protocol:
 
     def rows_at(self, time: ArrayLike, side: Literal["left", "right"] = "right") -> np.ndarray:
         time = np.asarray(time, float)
-        upper = np.clip(np.searchsorted(self.time, time, side), 1, len(self.time) - 1)
-        span = self.time[upper] - self.time[upper - 1]
-        weight = np.where(span > 0, (time - self.time[upper - 1]) / np.where(span > 0, span, 1), side == "right")
-        low, high, weight = self.values[upper - 1], self.values[upper], weight[..., None]
+        lower = self.time[1:-1].searchsorted(time, side)
+        span = self.time[lower + 1] - self.time[lower]
+        weight = np.where(span > 0, (time - self.time[lower]) / np.where(span > 0, span, 1), side == "right")
+        low, high, weight = self.values.take(lower, axis=0), self.values.take(lower + 1, axis=0), weight[..., None]
         return np.where(weight == 1, high, low + weight * (high - low))
 
     def reversed(self) -> "Protocol":
@@ -170,11 +170,11 @@ class Protocol:
     @functools.cached_property
     def corners(self) -> np.ndarray:
         """The times at which a control's rate changes abruptly."""
-        moving = np.diff(self.time) > 0
-        changes = np.diff(self.values, axis=0)[moving]
-        rates = changes / np.diff(self.time)[moving, None]
-        scale = np.maximum(abs(rates[1:]), abs(rates[:-1])) + abs(changes).sum(axis=0) / self.duration
-        return self.time[1:][moving][:-1][np.any(abs(np.diff(rates, axis=0)) > 0.1 * scale, axis=1)]
+        time, changes = ramps(self)
+        rates = changes / np.diff(time)
+        sizes = abs(rates)
+        scale = np.maximum(sizes[:, 1:], sizes[:, :-1]) + abs(changes).sum(axis=1, keepdims=True) / self.duration
+        return time[1:-1][np.any(abs(np.diff(rates)) > 0.1 * scale, axis=0)]
 
     def __repr__(self) -> str:
         return f"<Protocol of {', '.join(self.names)}: duration {self.duration:g}, {len(self.jumps)} jumps>"
@@ -231,6 +231,13 @@ class Repeated(Protocol):
 
     def __repr__(self) -> str:
         return f"{repr(self.cycle)[:-1]}, played {self.repeat:,} times>"
+
+
+def ramps(protocol: Protocol) -> tuple[np.ndarray, np.ndarray]:
+    """The table's distinct times, and a row for each control with its changes between them, leaving out jumps."""
+    lasting = np.flatnonzero(protocol.time[1:] > protocol.time[:-1])
+    columns = np.ascontiguousarray(protocol.values.T)  # NumPy is slow along a short last axis
+    return np.append(protocol.time[lasting], protocol.time[-1]), np.diff(columns).take(lasting, axis=1)
 
 
 def _changed_row(label: str, given: Mapping[str, float], names: Sequence[str], row: np.ndarray) -> list[float]:

@@ -1,5 +1,6 @@
 """The time mesh of a run. It lands on every jump and ends exactly at the duration."""
 
+import bisect
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..functions.tabulation import running_sum, subdivide
-from .protocol import Protocol
+from .protocol import Protocol, ramps
 
 MAX_STEPS = 20_000_000
 # One kernel call takes a stretch, so this bounds the wait for Ctrl-C.
@@ -26,11 +27,12 @@ class Pace:
     @classmethod
     def even(cls, protocol: Protocol, haste: float = 0.25) -> "Pace":
         """Equal steps, except where the controls move more than 1/haste times as fast as on average."""
-        intervals = np.diff(protocol.time)
-        changes = abs(np.diff(protocol.values, axis=0))[intervals > 0]
-        travel = (changes / np.maximum(changes.sum(axis=0), 1e-300)).max(axis=1, initial=0)
-        gains = np.maximum(intervals[intervals > 0] / protocol.duration, haste * travel)
-        return cls(np.unique(protocol.time), running_sum(gains))
+        time, changes = ramps(protocol)
+        changes = abs(changes)
+        # Added up in the order that fixed the meshes of stored runs, to the last bit.
+        totals = changes.cumsum(axis=1)[:, -1:] if len(changes) > 1 else changes.sum(axis=1, keepdims=True)
+        travel = (changes / np.maximum(totals, 1e-300)).max(axis=0, initial=0)
+        return cls(time, running_sum(np.maximum(np.diff(time) / protocol.duration, haste * travel)))
 
     def with_fine_ending(self, rates: dict[float, float]) -> "Pace":
         """From each of these times on, progress grows at least at the rate given for it."""
@@ -54,13 +56,13 @@ class Schedule:
 
     @classmethod
     def build(cls, protocol: Protocol, steps: int, pace: Pace, stretches: int = 40) -> "Schedule":
-        marks = np.union1d(landmarks(protocol), pace.marks)
+        marks = np.union1d(landmarks(protocol), pace.marks) if pace.marks else landmarks(protocol)
         if steps < len(marks) - 1:
             marks = jumps_and_ends(protocol)
         reached = np.interp(marks, pace.time, pace.progress)
         counts = _apportion(steps, reached)
         # Stretches end at the landmarks, and at every so many steps between them.
-        length = int(np.clip(round(steps / stretches), 1, LONGEST_STRETCH))
+        length = min(max(round(steps / stretches), 1), LONGEST_STRETCH)
         marked = running_sum(counts)
         ends = np.round(subdivide(marked, -(-counts // length))).astype(int)
         times = np.interp(np.interp(ends, marked, reached), pace.progress, pace.time)
@@ -74,8 +76,9 @@ class Schedule:
         slab = 2**19 // max(len(protocol.names), 2) + 1  # keeps the temporaries small
         for first in range(0, len(time), slab):
             rows[first : first + slab] = protocol.rows_at(time[first : first + slab])
-        jumps = np.searchsorted(time, protocol.jumps)
-        bounds = running_sum(counts)
+        jumps, bounds = np.searchsorted(time, protocol.jumps), running_sum(counts)
+        if not len(jumps):
+            return cls(time, rows, bounds)
         bounds = np.union1d(bounds + np.searchsorted(jumps, bounds, "right"), jumps + np.arange(len(jumps)))
         rows = np.insert(rows, jumps, protocol.rows_at(protocol.jumps, "left"), axis=0)
         return cls(np.insert(time, jumps, protocol.jumps), rows, bounds)
@@ -97,19 +100,19 @@ class Schedule:
                 step = dt
         return Schedule(self.time, self.rows, np.array(bounds))
 
-    @property
+    @functools.cached_property
     def steps(self) -> int:
         return int(np.count_nonzero(np.diff(self.time)))
 
     def between_jumps(self, node: int) -> tuple[int, int]:
         """The first and the last node that can be reached from this one with no jump."""
         breaks = self._breaks
-        following = np.searchsorted(breaks, node)
-        return int(breaks[following - 1]) + 1, int(breaks[following])
+        following = bisect.bisect_left(breaks, node)
+        return breaks[following - 1] + 1, breaks[following]
 
     @functools.cached_property
-    def _breaks(self) -> np.ndarray:
-        return np.concatenate([[-1], np.flatnonzero(np.diff(self.time) == 0), [len(self.time) - 1]])
+    def _breaks(self) -> list[int]:
+        return [-1, *np.flatnonzero(np.diff(self.time) == 0).tolist(), len(self.time) - 1]
 
     def stretches(self) -> Iterator[tuple[slice, float]]:
         """Each stretch's nodes, both ends included, and its time step, which is zero for a jump."""
@@ -124,7 +127,7 @@ def jumps_and_ends(protocol: Protocol) -> np.ndarray:
 
 def landmarks(protocol: Protocol) -> np.ndarray:
     """The times that a mesh should land on."""
-    return np.union1d(jumps_and_ends(protocol), protocol.corners)
+    return np.unique(np.concatenate([[0, protocol.duration], protocol.jumps, protocol.corners]))
 
 
 def _apportion(total: int, reached: np.ndarray) -> np.ndarray:

@@ -19,6 +19,8 @@ from .timeline import Timeline
 
 _LARGEST_BATCH = 16384  # particles; their state stays in the processor's cache
 _STEPS_BETWEEN_REPORTS = 2000
+# Fewer particle-steps take a few milliseconds, which is less than it costs to share them out.
+_WORTH_A_THREAD = 2_000_000
 
 
 def default_threads() -> int:
@@ -50,7 +52,9 @@ class Job:
         self._stopped = False
 
     def run(self, particles: range, threads: int | None) -> Records:
-        threads = default_threads() if threads is None else whole("threads", threads, 1, 4096)
+        if threads is None:
+            threads = min(default_threads(), 1 + len(particles) * self._steps // _WORTH_A_THREAD)
+        threads = whole("threads", threads, 1, 4096)
         records = Records(self._problem, self._timeline, particles, self._paths, self._inflow is not None)
         batches = _batches(particles, threads)
         waiting = iter(batches)
@@ -60,6 +64,9 @@ class Job:
                 if not self._stopped:
                     self._run_batch(batch, records)
 
+        if len(particles) * self._steps < _WORTH_A_THREAD and threads == 1:
+            work()
+            return records
         with ThreadPoolExecutor(threads) as pool:
             try:
                 pending = {pool.submit(work) for _ in range(min(threads, len(batches)))}

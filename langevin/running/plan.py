@@ -51,6 +51,7 @@ class Plan:
         self._watched = _checked_paths(paths, self.particles)
         self._given_steps = None if steps is None else _steps_of_one_cycle(steps, problem.repeat)
         self._given_every = None if path_every is None else whole("path_every", path_every, 1, MAX_STEPS)
+        limits.check_problem(problem)
         self._check_size(self._given_steps)
         self.integrator = integrator_for(problem.potential, integrator, self._given_every)(problem)
         self.controller = Controller(self.integrator, self.particles, _checked_accuracy(distribution_accuracy))
@@ -173,7 +174,6 @@ class Plan:
     def _check_size(self, steps: int | None) -> None:
         """`steps` are those of one cycle. Until they are chosen, only those that the jumps demand are counted."""
         protocol = self.problem.protocol
-        limits.check_problem(self.problem)
         steps = steps or len(jumps_and_ends(protocol)) - 1
         limits.check_repeat(self.problem, steps)
         limits.check_mesh(protocol, steps)

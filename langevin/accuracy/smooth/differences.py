@@ -1,6 +1,5 @@
 """How the results of two trials differ, particle by particle. The shared noise mostly cancels."""
 
-import itertools
 import math
 from collections.abc import Iterable
 
@@ -20,6 +19,8 @@ _ROUNDING = 1e-9
 _LEAST_SPREAD = 1e-6
 # In the history, the occupations are compared at no more dividers than this.
 _MOST_DIVIDERS = 8
+# Arrays of more values would need fresh memory, which is slow.
+_MOST_AT_ONCE = 2**13
 
 #: Each quantity's value for each particle, by name.
 Values = dict[str, np.ndarray]
@@ -141,17 +142,27 @@ def _of_distributions(total: Quantity, coarse: np.ndarray, fine: np.ndarray) -> 
     """
     knots = np.sort(fine)[(_QUANTILES * len(fine)).astype(int)]
     rounding = _ROUNDING * max(1.0, abs(knots).max())
-    smoothed, atoms = [], {}
-    for low, high in itertools.pairwise(knots):
-        if high - low > 1000 * rounding:
-            smoothed.append((coarse.clip(low, high) - fine.clip(low, high)) / (high - low))
-        elif low != high or np.count_nonzero(fine == low) > 1:  # not one particle that is both quantiles
+    is_wide = np.diff(knots) > 1000 * rounding
+    lows, highs = knots[:-1][is_wide, None], knots[1:][is_wide, None]
+    at_once = 1 + _MOST_AT_ONCE // len(fine)
+    bands = ((lows[first : first + at_once], highs[first : first + at_once]) for first in range(0, len(lows), at_once))
+    smoothed = ((coarse.clip(low, high) - fine.clip(low, high)) / (high - low) for low, high in bands)
+    atoms = {}
+    for low, high in zip(knots[:-1][~is_wide], knots[1:][~is_wide]):
+        if low != high or np.count_nonzero(fine == low) > 1:  # not one particle that is both quantiles
             atoms[round(low / rounding)] = low
     weights = [(abs(coarse - atom) < rounding) - (abs(fine - atom) < rounding).astype(float) for atom in atoms.values()]
     return [_largest(total, "distribution", smoothed), _largest(total, "atom", weights)]
 
 
 def _largest(quantity: Quantity, kind: Kind, changes: Iterable[np.ndarray]) -> Difference:
-    """Of several changes, each with an entry for every particle, the one whose mean may be largest."""
-    found = [Difference(quantity, kind, abs(row.mean()), row.std() / math.sqrt(len(row))) for row in changes]
-    return max(found, key=lambda each: each.size + each.noise, default=Difference(quantity, kind, 0.0))
+    """Of several changes, each a row with an entry for every particle, the one whose mean may be largest."""
+    largest = Difference(quantity, kind, 0.0)
+    for rows in map(np.atleast_2d, changes):
+        count = rows.shape[1]
+        means = rows.sum(axis=1) / count
+        noises = np.sqrt(np.square(rows - means[:, None]).sum(axis=1)) / count
+        best = (abs(means) + noises).argmax()
+        if not abs(means[best]) + noises[best] <= largest.size + largest.noise:
+            largest = Difference(quantity, kind, abs(means[best]), noises[best])
+    return largest

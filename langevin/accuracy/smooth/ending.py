@@ -1,13 +1,9 @@
 """Shorter steps at the end of a cycle. The final state remembers only its last few relaxation or damping times."""
 
-import numpy as np
-
-from ...densities.evolution import evolve
-from ...densities.meshes import rough_schedule
-from ...densities.propagator import Propagator
 from ...potentials.smooth import Smooth
 from ...problem import Problem
 from ...protocols.schedule import Pace
+from .whereabouts import Whereabouts
 
 # From so many relaxation times before the end, steps are so many times as dense.
 _ZONES = ((3, 2.5), (1, 5.0))
@@ -28,24 +24,20 @@ def pace_for_final_velocities(problem: Problem) -> Pace | None:
     return even.with_fine_ending({duration - length: _SHARE / length})
 
 
-def pace_for_final_energy(problem: Problem) -> Pace | None:
+def pace_for_final_energy(problem: Problem, seen: Whereabouts) -> Pace | None:
     """It cuts the bias of the final energy about fifteenfold, for the steps of seven relaxation times."""
     even, duration = Pace.even(problem.protocol), problem.protocol.duration
-    rate = _final_relaxation_rate(problem)
+    rate = _final_relaxation_rate(problem, seen)
     if not _SHORTEST_RUN < rate * duration < 1e9:
         return None
     return even.with_fine_ending({duration - length / rate: density / duration for length, density in _ZONES})
 
 
-def _final_relaxation_rate(problem: Problem) -> float:
+def _final_relaxation_rate(problem: Problem, seen: Whereabouts) -> float:
     """D/θ times the variance of the force before any last jump. In a harmonic trap that is D times the stiffness."""
-    potential, protocol, grid = problem.potential, problem.protocol, problem.grid
+    potential, grid, probability = problem.potential, seen.grid, seen.last
     assert isinstance(potential, Smooth)
-    schedule = rough_schedule(protocol, Pace.even(protocol, haste=1))
-    last = np.searchsorted(schedule.time, protocol.duration)
-    *_, last_start = Propagator(grid, schedule).cycle_starts(problem.start, problem.repeat)
-    probability = evolve(grid, schedule, last_start, np.array([last])).snapshots[0]
     held = probability > 1e-9
-    force = potential.force_at(grid.centres[held], schedule.rows[last], grid.widths[held].min())
+    force = potential.force_at(grid.centres[held], seen.last_row, grid.widths[held].min())
     variance = probability[held] @ (force - probability[held] @ force) ** 2
-    return float(problem.surroundings.diffusion * variance / potential.temperature_at(schedule.rows[last]))
+    return float(problem.surroundings.diffusion * variance / potential.temperature_at(seen.last_row))

@@ -9,7 +9,7 @@ from ...integrators.base import Integrator
 from ...protocols.schedule import Pace, Schedule, landmarks
 from ..bias import Difference
 from ..ladder import Source
-from ..tolerances import for_trials
+from ..tolerances import FEW_PARTICLES, for_trials
 from .differences import Values, at_the_end, in_history, thinned, totals_of
 from .trial import Trial
 
@@ -22,7 +22,7 @@ _COSTLY = 1e9
 # Four times the cycles must give so many times the variance, for a trial to stop early. The trial's noise needs room.
 _STEADY_GROWTH = 2.8
 # The history is compared at so many evenly spread times, and at so many soon after the start and the jumps.
-_EVEN_STOPS, _STOPS_AFTER_JUMPS = 12, 12
+_EVEN_STOPS, _EVEN_STOPS_OF_FEW, _STOPS_AFTER_JUMPS = 12, 4, 12
 
 
 class PairedTrials(Source):
@@ -36,6 +36,7 @@ class PairedTrials(Source):
         self.particles, self.repeat, self.coarsest = particles, self.problem.repeat, coarsest
         self.tolerances = for_trials(particles, accuracy, self.repeat)
         particles = max(particles, round(accuracy**-2))  # a finer accuracy needs trials with less noise
+        self._is_small = particles <= FEW_PARTICLES
         #: The particles of a trial.
         self.count = min(max(int(_SHARE * particles), min(max(particles, LANES), 4 * LANES)), _MOST_PARTICLES)
         self._larger_count = min(4 * self.count, _MOST_PARTICLES, particles // 4)
@@ -62,7 +63,9 @@ class PairedTrials(Source):
         meshes = [schedule, schedule.refined(protocol, 2)]
         if self.repeat > 1:  # entering a stretch costs several steps
             meshes = [mesh.joined(np.searchsorted(mesh.time, landmarks(protocol))) for mesh in meshes]
-        stops = _stops_of(*meshes)
+        stops = _stops_of(*meshes, _EVEN_STOPS_OF_FEW if self._is_small else _EVEN_STOPS)
+        if self._is_small:  # and with few particles it costs more than the steps themselves
+            meshes = [mesh.joined(np.searchsorted(mesh.time, stops)) for mesh in meshes]
         coarse_trial = Trial(self.integrator, meshes[0], self.count, paired=True, stops=stops)
         earlier = coarse_trial.after(cycles // 4) if cycles < self.repeat else None
         coarse = coarse_trial.after(cycles)
@@ -85,10 +88,10 @@ class PairedTrials(Source):
         return all(later[name].var() >= _STEADY_GROWTH * earlier[name].var() for name in names)
 
 
-def _stops_of(coarse: Schedule, fine: Schedule) -> tuple[float, ...]:
+def _stops_of(coarse: Schedule, fine: Schedule, even: int) -> tuple[float, ...]:
     """Times inside the cycle at which a stretch ends on both meshes. Errors peak soon after the start and a jump."""
     shared = np.intersect1d(coarse.time[coarse.bounds], fine.time[fine.bounds])[1:-1]
     jumps = np.append(0.0, coarse.time[np.flatnonzero(np.diff(coarse.time) == 0)])
     following = np.searchsorted(shared, jumps, "right")
     soon = np.union1d(following, following + 1)
-    return (*thinned(shared[soon[soon < len(shared)]], _STOPS_AFTER_JUMPS), *thinned(shared, _EVEN_STOPS))
+    return (*thinned(shared[soon[soon < len(shared)]], _STOPS_AFTER_JUMPS), *thinned(shared, even))

@@ -12,16 +12,17 @@ from ...protocols.schedule import MAX_STEPS, Pace, Schedule, landmarks
 from ..findings import Finding, Unresolved
 from ..ladder import Ladder, Source, TooManySteps
 from ..rules import Rules
-from ..tolerances import SHAPES, default_accuracy
+from ..tolerances import FEW_PARTICLES, SHAPES, default_accuracy
 from .ending import pace_for_final_energy, pace_for_final_velocities
 from .inertial import InertialTrials
 from .inertial_resolution import Resolution, resolution_of
 from .paired import PairedTrials
-from .stability import LONGEST_KICK, longest_kick, refuse_jumps, stable_steps
+from .stability import LONGEST_KICK, longest_kick, stable_steps
 from .velocity_errors import wrong_velocities
+from .whereabouts import refuse_jumps, whereabouts
 
 # Before costly trials, those for a run of so few particles look whether the limit on steps is far out of reach.
-_FEW_PARTICLES = 4096
+_PILOT_PARTICLES = 4096
 
 
 class SmoothRules(Rules):
@@ -42,8 +43,8 @@ class SmoothRules(Rules):
     def choosing(self) -> list[Source]:
         pace = self.fine_ending or Pace.even(self.problem.protocol)
         trials = self.trials(self.particles, self.accuracy, pace)
-        if trials.count > _FEW_PARTICLES and trials.is_costly(trials.coarsest):
-            self._refuse_if_hopeless(Ladder(self.trials(_FEW_PARTICLES, default_accuracy(_FEW_PARTICLES), pace)))
+        if trials.count > _PILOT_PARTICLES and trials.is_costly(trials.coarsest):
+            self._refuse_if_hopeless(Ladder(self.trials(_PILOT_PARTICLES, default_accuracy(_PILOT_PARTICLES), pace)))
         return [trials]
 
     def _refuse_if_hopeless(self, small: Ladder) -> None:
@@ -51,7 +52,7 @@ class SmoothRules(Rules):
         small.choose()
         means = [bias for bias in small.estimate.final if bias.kind not in SHAPES]
         surest = max(max(bias.size - 3 * bias.noise, 0) / bias.tolerance.aim for bias in means)
-        excess = surest * math.sqrt(self.particles / _FEW_PARTICLES)
+        excess = surest * math.sqrt(self.particles / _PILOT_PARTICLES)
         if small.estimate.steps * math.sqrt(excess) * self.problem.repeat > 1.5 * MAX_STEPS:
             raise TooManySteps
 
@@ -69,16 +70,13 @@ class OverdampedRules(SmoothRules):
     def __init__(self, integrator: Integrator, particles: int, accuracy: float) -> None:
         super().__init__(integrator, particles, accuracy)
         problem = self.problem
-        self.stable_steps = stable_steps(problem)
+        seen = whereabouts(problem, may_sketch=particles <= FEW_PARTICLES)
+        self.stable_steps, self.fine_ending = stable_steps(problem, seen), pace_for_final_energy(problem, seen)
         if isinstance(integrator, Custom):  # unlike the built-in methods, it need not be exact in an empty box
             self.doubts = tuple(integrator.doubts)
             spread = problem.surroundings.kick(problem.temperatures[1] * problem.protocol.duration)
             kicks_across = spread / (LONGEST_KICK * problem.surroundings.width)
             self.stable_steps = max(self.stable_steps, math.ceil(kicks_across**2))
-
-    @functools.cached_property
-    def fine_ending(self) -> Pace | None:  # type: ignore[override]
-        return pace_for_final_energy(self.problem)
 
     def trials(self, particles: int, accuracy: float, pace: Pace) -> PairedTrials:
         trials = PairedTrials(self.integrator, particles, accuracy, pace, self._coarsest)

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from ...densities.meshes import rough_schedule
 from ...potentials.smooth import Smooth
-from ...potentials.survey import require_continuity
 from ...problem import Problem
-from ...protocols.schedule import MAX_STEPS, Pace, Schedule
+from ...protocols.schedule import MAX_STEPS, Pace
+from .whereabouts import Whereabouts, moments
 
 #: As a share of the distance between the walls, or of the wavelength of a ring's potential.
 LONGEST_KICK = 1 / 8
@@ -16,28 +15,30 @@ LONGEST_KICK = 1 / 8
 _FLAT = 1e-6
 
 
-def stable_steps(problem: Problem) -> int:
+def stable_steps(problem: Problem, seen: Whereabouts) -> int:
     """The fewest steps with which, wherever particles go, the drift changes by less than one kick over one kick."""
-    potential, protocol, surroundings, grid = problem.potential, problem.protocol, problem.surroundings, problem.grid
+    potential, protocol, surroundings, grid = problem.potential, problem.protocol, problem.surroundings, seen.grid
     assert isinstance(potential, Smooth)
-    refuse_jumps(problem)
-    schedule, nodes = _moments(problem)
-    node, cell = np.nonzero(problem.visits(schedule, nodes) > 1e-6)
-    x, rows = grid.centres[cell], schedule.rows[nodes[node]]
+    node, cell = np.nonzero(seen.visits > 1e-6)
+    x, rows = grid.centres[cell], seen.rows[node]
     if not potential.force_at(x, rows, grid.widths.min()).any():  # free diffusion is exact in steps of any length
         return 1
     temperature, drive = potential.temperature_at(rows), abs(potential.drive_at(rows)).max()
-    longest = longest_kick(problem)
+    longest, coldest = longest_kick(problem), temperature.min()
+
+    def resolves_at(dt: float, some: slice) -> bool:
+        kick = surroundings.kick(dt) * np.sqrt(temperature[some])
+        if max(kick.max(), surroundings.diffused(dt) * drive) > longest:
+            return False
+        near = x[some] + kick * np.array([[0], [-1], [1]])
+        forces = potential.force_at(surroundings.mirrored(near), rows[some], surroundings.kick(dt) * math.sqrt(coldest))
+        if surroundings.walled:
+            forces = np.where(surroundings.beyond(near), -forces, forces)
+        return bool(np.all(abs(forces[1:] - forces[0]) * kick <= 2 * temperature[some]))
 
     def resolves(steps: float) -> bool:
-        dt = protocol.duration / steps
-        kick, push = surroundings.kick(dt) * np.sqrt(temperature), surroundings.diffused(dt) * drive
-        if max(kick.max(), push) > longest:
-            return False
-        near = x + kick * np.array([[0], [-1], [1]])
-        direction = np.where(surroundings.beyond(near), -1, 1)
-        forces = direction * potential.force_at(surroundings.mirrored(near), rows, kick.min())
-        return bool(np.all(abs(forces[1:] - forces[0]) * kick <= 2 * temperature))
+        """A few of the places mostly show a failure."""
+        return all(resolves_at(protocol.duration / steps, some) for some in (slice(None, None, 37), slice(None)))
 
     steps = 2.0
     while steps < 1e4 * MAX_STEPS and not resolves(steps):
@@ -48,24 +49,11 @@ def stable_steps(problem: Problem) -> int:
     return math.ceil(steps * Pace.even(protocol).progress[-1] * (1 - 1e-9))
 
 
-def refuse_jumps(problem: Problem) -> None:
-    """A jump of the potential has no force, so particles would pass it unfelt."""
-    rows = _moments(problem)[0].rows
-    require_continuity(problem.potential, rows[[0, 1, len(rows) // 2, -2]], problem.grid.faces)
-
-
 def longest_kick(problem: Problem) -> float:
     if not problem.surroundings.period:
         return LONGEST_KICK * problem.surroundings.width
-    schedule, nodes = _moments(problem)
+    schedule, nodes = moments(problem)
     return LONGEST_KICK * _wavelength(problem, schedule.rows[nodes])
-
-
-def _moments(problem: Problem) -> tuple[Schedule, np.ndarray]:
-    """A rough mesh, and the nodes of it at which the potential is looked at."""
-    schedule = rough_schedule(problem.protocol, Pace.even(problem.protocol, haste=1))
-    nodes = np.flatnonzero(np.diff(schedule.time) > 0)
-    return schedule, nodes[:: 1 + len(nodes) // 200]
 
 
 def _wavelength(problem: Problem, rows: np.ndarray) -> float:

@@ -75,7 +75,12 @@ class Law:
 
     @functools.cached_property
     def _run(self) -> Evolution:
-        return self._ledger.run(self._initial, self._cycles)
+        """One cycle at kT is tilted, which changes no moment and saves `exponential_means` a run of its own."""
+        return self._ledger.run(self._initial, self._cycles, tilt=float(self._is_one_cycle_at_kT))
+
+    @property
+    def _is_one_cycle_at_kT(self) -> bool:
+        return self._cycles == 1 and self._problem.temperatures == (1, 1)
 
     @functools.cached_property
     def _thermal_ledger(self) -> _Ledger:
@@ -137,7 +142,7 @@ class Law:
     def exponential_means(self) -> np.ndarray:
         """Those of `evolution.exponential_means`, for the levels U/θ."""
         ledger, initial = self._thermal_ledger, self._initial
-        run = ledger.run(initial, self._cycles, tilt=1)
+        run = self._run if self._is_one_cycle_at_kT else ledger.run(initial, self._cycles, tilt=1)
         is_periodic = self._problem.start.kind == "periodic"
         if is_periodic:  # the entropy produced divides by the start's own density, which leaves Boltzmann's weights
             initial = ledger.grid.boltzmann(ledger.schedule.rows[0])

@@ -8,14 +8,25 @@ import numpy as np
 from ...integrators.base import Integrator
 from ...integrators.stepped.compensated import Compensated
 from ...integrators.stepped.resolvent import Resolvent
+from ..bias import Difference
 from ..findings import Unresolved
 from ..ladder import Source
 from ..rules import Rules
+from ..tolerances import FEW_PARTICLES
 from .distributions import MOST_CYCLES, Distributions
 from .moments import Moments, StaircaseMoments
 
 # By default, the narrowest compartment is this many skew steps wide.
 _DEFAULT_WIDTH = 5
+
+
+class MomentsAndDistributions(Distributions, Moments):
+    """For a small run, one pair of laws serves both. Its bias is mostly far below its tolerance on the first mesh."""
+
+    fewest = Moments.fewest
+
+    def differences(self, steps: int) -> list[Difference]:
+        return Moments.differences(self, steps) + Distributions.differences(self, steps)
 
 
 class ResolventRules(Rules):
@@ -24,6 +35,8 @@ class ResolventRules(Rules):
     def __init__(self, integrator: Integrator, particles: int, accuracy: float) -> None:
         super().__init__(integrator, particles, accuracy)
         self._is_compensated = isinstance(integrator, Compensated)
+        is_small = max(particles, accuracy**-2) <= FEW_PARTICLES and self.problem.repeat == 1
+        self._has_one_source = self._is_compensated and is_small
         self.better_integrator = None if self._is_compensated else Compensated.name
 
     @functools.cached_property
@@ -32,14 +45,19 @@ class ResolventRules(Rules):
 
     @functools.cached_property
     def _distributions(self) -> Distributions:
-        return Distributions(self.integrator, self.particles, self.accuracy)
+        source = MomentsAndDistributions if self._has_one_source else Distributions
+        return source(self.integrator, self.particles, self.accuracy)
 
     def choosing(self) -> list[Source]:
+        if self._has_one_source:
+            return [self._distributions]
         return [self._moments, self._distributions] if self._is_compensated else [self._moments]
 
     def judging(self, steps: int, was_chosen: bool) -> list[Source]:
         if was_chosen:
             return [] if self._is_compensated else [self._distributions]
+        if self._has_one_source:
+            return [MomentsAndDistributions(self.integrator, self.particles, self.accuracy, steps)]
         return [source(self.integrator, self.particles, self.accuracy, steps) for source in (Moments, Distributions)]
 
     def unresolved(self, steps: int) -> Unresolved | None:

@@ -74,11 +74,12 @@ def error_of_heat(plan, steps):
 def test_very_many_particles_get_the_steps_of_the_measured_order():
     """On this cycle the error falls as about 1/√steps. Its bound is held against theory's characteristic function."""
     particles = 10**7
-    plan = plan_of(WELL, CYCLE, particles=particles, distribution_accuracy=particles**-0.5, seed=1)
+    options = {"particles": particles, "seed": 1, "distribution_accuracy": particles**-0.5}
+    plan = plan_of(WELL, CYCLE, **options)
     bound = functools.partial(error_of_heat, plan)
     assert not plan.assess().warnings
     assert bound(plan.steps) < particles**-0.5 < bound(1200)  # which would do at first order
-    (warning,) = plan_of(WELL, CYCLE, particles=particles, seed=1, steps=1200).assess().warnings
+    (warning,) = plan_of(WELL, CYCLE, steps=1200, **options).assess().warnings
     assert float(re.search(r"off by ([\d.]+\d)", warning)[1]) == pytest.approx(bound(1200), rel=0.3)
 
 
