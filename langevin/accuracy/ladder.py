@@ -43,6 +43,8 @@ class Source(abc.ABC):
     reach_back: float
     #: Whether its differences have no noise. Then even the first one bounds the bias, at the lowest order.
     is_exact = False
+    #: That bound is believed up to this many times the first mesh.
+    first_reach: float = 1
 
     @abc.abstractmethod
     def differences(self, steps: int) -> list[Difference] | None:
@@ -145,6 +147,10 @@ class Ladder:
                 break
         raise TooManySteps
 
+    def first_estimate(self) -> Estimate:
+        """Of a source that `is_exact`, from one halving."""
+        return next(filter(None, self._estimates(self._limit)))
+
     def for_history(self, steps: int) -> int:
         """These steps, or more if they leave the history beyond its limit."""
         if not self.estimate.history:
@@ -211,7 +217,7 @@ class Ladder:
         if self._is_finest(estimate):
             return math.inf
         if not estimate.has_order:
-            return estimate.coarsest
+            return estimate.coarsest * self._source.first_reach
         if any(bias.is_fluke for bias in estimate.final):
             return 0
         seen = replace(estimate, final=tuple(bias for bias in estimate.final if not bias.is_hidden) or estimate.final)

@@ -63,7 +63,7 @@ class PairedTrials(Source):
         meshes = [schedule, schedule.refined(protocol, 2)]
         if self.repeat > 1:  # entering a stretch costs several steps
             meshes = [mesh.joined(np.searchsorted(mesh.time, landmarks(protocol))) for mesh in meshes]
-        stops = _stops_of(*meshes, _EVEN_STOPS_OF_FEW if self._is_small else _EVEN_STOPS)
+        stops = _stops_of(meshes[0], meshes[1], _EVEN_STOPS_OF_FEW if self._is_small else _EVEN_STOPS)
         if self._is_small:  # and with few particles it costs more than the steps themselves
             meshes = [mesh.joined(np.searchsorted(mesh.time, stops)) for mesh in meshes]
         coarse_trial = Trial(self.integrator, meshes[0], self.count, paired=True, stops=stops)

@@ -52,7 +52,7 @@ def _sketch(problem: Problem, schedule: Schedule) -> tuple[Grid, np.ndarray] | N
         return None
     low, high = problem.start.extent()
     ends = surroundings.clipped([low - _MARGIN * (high - low), high + _MARGIN * (high - low)])
-    grid = Grid(potential, np.linspace(*ends, _CELLS + 1))
+    grid = Grid(potential, np.linspace(ends[0], ends[1], _CELLS + 1))
     energies = grid.energies(schedule.rows)
     if not np.all(abs(energies) < 1e6):
         return None

@@ -5,28 +5,20 @@ import math
 
 import numpy as np
 
+from ...densities.resolution import steps_to_follow
 from ...integrators.base import Integrator
 from ...integrators.stepped.compensated import Compensated
 from ...integrators.stepped.resolvent import Resolvent
-from ..bias import Difference
 from ..findings import Unresolved
 from ..ladder import Source
 from ..rules import Rules
 from ..tolerances import FEW_PARTICLES
 from .distributions import MOST_CYCLES, Distributions
 from .moments import Moments, StaircaseMoments
+from .rough import RoughLaws
 
 # By default, the narrowest compartment is this many skew steps wide.
 _DEFAULT_WIDTH = 5
-
-
-class MomentsAndDistributions(Distributions, Moments):
-    """For a small run, one pair of laws serves both. Its bias is mostly far below its tolerance on the first mesh."""
-
-    fewest = Moments.fewest
-
-    def differences(self, steps: int) -> list[Difference]:
-        return Moments.differences(self, steps) + Distributions.differences(self, steps)
 
 
 class ResolventRules(Rules):
@@ -35,8 +27,6 @@ class ResolventRules(Rules):
     def __init__(self, integrator: Integrator, particles: int, accuracy: float) -> None:
         super().__init__(integrator, particles, accuracy)
         self._is_compensated = isinstance(integrator, Compensated)
-        is_small = max(particles, accuracy**-2) <= FEW_PARTICLES and self.problem.repeat == 1
-        self._has_one_source = self._is_compensated and is_small
         self.better_integrator = None if self._is_compensated else Compensated.name
 
     @functools.cached_property
@@ -45,19 +35,32 @@ class ResolventRules(Rules):
 
     @functools.cached_property
     def _distributions(self) -> Distributions:
-        source = MomentsAndDistributions if self._has_one_source else Distributions
-        return source(self.integrator, self.particles, self.accuracy)
+        return Distributions(self.integrator, self.particles, self.accuracy)
+
+    @functools.cached_property
+    def _rough(self) -> RoughLaws:
+        return RoughLaws(self.integrator, self.particles, self.accuracy)
+
+    def _is_plainly_enough(self, steps: int) -> bool:
+        """For a small run, by a rough look. So few steps would skip a protocol's wiggles."""
+        is_small = max(self.particles, self.accuracy**-2) <= FEW_PARTICLES and self.problem.repeat == 1
+        if not (self._is_compensated and is_small) or steps_to_follow(self.problem.protocol):
+            return False
+        return steps >= 4 * self._rough.coarsest and self._rough.clears(steps)
+
+    def enough(self, wanted: int) -> int:
+        return max(wanted, self._distributions.coarsest) if self._is_compensated else wanted
 
     def choosing(self) -> list[Source]:
-        if self._has_one_source:
-            return [self._distributions]
+        if self._is_compensated and self._is_plainly_enough(self._distributions.coarsest):
+            return [self._rough]
         return [self._moments, self._distributions] if self._is_compensated else [self._moments]
 
     def judging(self, steps: int, was_chosen: bool) -> list[Source]:
         if was_chosen:
             return [] if self._is_compensated else [self._distributions]
-        if self._has_one_source:
-            return [MomentsAndDistributions(self.integrator, self.particles, self.accuracy, steps)]
+        if self._is_plainly_enough(steps):
+            return [self._rough]
         return [source(self.integrator, self.particles, self.accuracy, steps) for source in (Moments, Distributions)]
 
     def unresolved(self, steps: int) -> Unresolved | None:
@@ -67,6 +70,8 @@ class ResolventRules(Rules):
     def exponential_bias(self, steps: int) -> tuple[float | None, ...]:
         """From the mesh and its halving, at the method's order. The verdict allows for a quarter of it as doubt."""
         source = self._distributions if self._is_compensated else self._moments
+        if self._is_plainly_enough(steps):
+            source = self._rough
         probed, repeat = int(min(steps, max(source.coarsest, source.finest / 2))), self.problem.repeat
 
         def shifts(cycles: int) -> np.ndarray:

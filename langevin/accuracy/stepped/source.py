@@ -13,8 +13,6 @@ from .law import Law, Weights
 
 # Coarse meshes overstate the bias. Beside a run of more particles, it costs nothing to look at the chosen mesh itself.
 _MANY_PARTICLES = 10**6
-# Laws on more steps than this are too large to keep.
-_MOST_KEPT = 4096
 
 
 class LawSource(Source):
@@ -37,7 +35,7 @@ class LawSource(Source):
         self.coarsest, self.regular = int(min(usual, judged)), usual
         if particles > _MANY_PARTICLES:
             self.reach = self.reach_at_low_order
-        self._latest: dict[tuple[int, int], list[Law]] = {}
+        self._first: dict[tuple[int, int], list[Law]] = {}
 
     def best_order(self, steps: int) -> float:
         return self.integrator.order
@@ -50,13 +48,13 @@ class LawSource(Source):
         return self.problem.grid
 
     def laws(self, steps: int, cycles: int) -> list[Law]:
-        """On the mesh and on its halving, after so many cycles. The latest are kept, as they may be asked for twice."""
-        if (laws := self._latest.get((steps, cycles))) is None:
+        """On the mesh and on its halving, after so many cycles. A small run asks twice for those of its first mesh."""
+        if (laws := self._first.get((steps, cycles))) is None:
             meshes = self.meshes(steps)
             grid = self.grid_for(meshes[0])
             laws = [Law(self.integrator, grid, mesh, cycles, self.weights) for mesh in meshes]
-            self._latest = {(steps, cycles): laws} if steps <= _MOST_KEPT else {}
+            self._first = {(steps, cycles): laws} if steps == self.coarsest else {}
         return laws
 
     def __getstate__(self) -> dict[str, object]:
-        return self.__dict__ | {"_latest": {}}
+        return self.__dict__ | {"_first": {}}
