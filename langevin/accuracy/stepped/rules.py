@@ -42,9 +42,13 @@ class ResolventRules(Rules):
         return RoughLaws(self.integrator, self.particles, self.accuracy)
 
     def _is_plainly_enough(self, steps: int) -> bool:
-        """For a small run, by a rough look. So few steps would skip a protocol's wiggles."""
+        """For a small run, by a rough look. So few steps would skip wiggles, and hide the errors beside an atom."""
         is_small = max(self.particles, self.accuracy**-2) <= FEW_PARTICLES and self.problem.repeat == 1
-        if not (self._is_compensated and is_small) or steps_to_follow(self.problem.protocol):
+        if (
+            not (self._is_compensated and is_small)
+            or steps_to_follow(self.problem.protocol)
+            or self.integrator.has_atoms
+        ):
             return False
         return steps >= 4 * self._rough.coarsest and self._rough.clears(steps)
 
