@@ -46,10 +46,8 @@ class Walk:
         """Those between these nodes. Between two of them, the mesh must have one jump or equal steps."""
         schedule = Schedule(self._schedule.time, self._schedule.rows, bounds)
         shapes = schedule.rows[bounds, : len(self._problem.potential.shape_controls)]
-        changes = np.diff(shapes, axis=0)
-        return [
-            Stretch(at.start, at.stop - 1, dt, change.any()) for (at, dt), change in zip(schedule.stretches(), changes)
-        ]
+        changes = (shapes[1:] != shapes[:-1]).any(axis=1).tolist()
+        return [Stretch(at.start, at.stop - 1, dt, change) for (at, dt), change in zip(schedule.stretches(), changes)]
 
     def move(self, batch: Batch, stretch: Stretch) -> np.ndarray:
         """Take a stretch's steps, and return the watched states after each."""

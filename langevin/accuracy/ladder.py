@@ -4,6 +4,7 @@ Steps are those of one cycle.
 """
 
 import abc
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -89,14 +90,14 @@ class Estimate:
     def neediest(self) -> Bias:
         return max(self.final, key=lambda bias: bias.needed)
 
-    @property
+    @functools.cached_property
     def wanted(self) -> int:
         """For the final results."""
         essential = self._for_essentials
         granted = (min(bias.needed, self.affordable(bias, essential)) for bias in self.final)
         return math.ceil(max(self.fewest, essential, *granted))
 
-    @property
+    @functools.cached_property
     def _for_essentials(self) -> float:
         return max([self.coarsest, *(bias.needed for bias in self.final if bias.tolerance.is_essential)])
 

@@ -111,6 +111,11 @@ class Grid:
     def widths(self) -> np.ndarray:
         return np.diff(self.faces)
 
+    @functools.cached_property
+    def _compartments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those that have cells, and the first cell of each."""
+        return np.unique(self.potential.compartment(self.centres), return_index=True)
+
     @property
     def sharp(self) -> bool:
         """Whether the energy changes at the faces, and not evenly between the centres."""
@@ -135,8 +140,7 @@ class Grid:
 
     def occupation(self, probability: np.ndarray) -> np.ndarray:
         """The cells' probabilities, along the last axis, summed over each compartment."""
-        homes = self.potential.compartment(self.centres)
-        occupied, first_cells = np.unique(homes, return_index=True)
+        occupied, first_cells = self._compartments
         shares = np.zeros((*probability.shape[:-1], len(self.potential.dividers) + 1), probability.dtype)
         shares[..., occupied] = np.add.reduceat(probability, first_cells, axis=-1)
         return shares

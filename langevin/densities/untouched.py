@@ -8,7 +8,7 @@ from .grid import Grid
 from .hops import Cells, Conditions, ImplicitSteps
 
 # So many steps are factorised together.
-_AT_ONCE = 64
+_AT_ONCE = 48
 
 
 def moving_edges(levels: np.ndarray) -> np.ndarray:

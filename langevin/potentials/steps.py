@@ -59,7 +59,7 @@ class Steps(Potential, name="steps"):
     def levels_at(self, rows: np.ndarray) -> np.ndarray:
         """The energy of each compartment in kT, along the last axis."""
         given = rows.take(self._control_columns, axis=-1) if self.shape_controls else np.zeros((*rows.shape[:-1], 1))
-        return np.where(self._is_controlled, given, self._fixed_levels) / self.kT
+        return np.where(self._is_controlled, given, self._fixed_levels) / self.surroundings.kT
 
     def thermal_levels_at(self, rows: np.ndarray) -> np.ndarray:
         """The same in units of the bath's own kT."""

@@ -235,9 +235,11 @@ class Repeated(Protocol):
 
 def ramps(protocol: Protocol) -> tuple[np.ndarray, np.ndarray]:
     """The table's distinct times, and a row for each control with its changes between them, leaving out jumps."""
-    lasting = np.flatnonzero(protocol.time[1:] > protocol.time[:-1])
-    columns = np.ascontiguousarray(protocol.values.T)  # NumPy is slow along a short last axis
-    return np.append(protocol.time[lasting], protocol.time[-1]), np.diff(columns).take(lasting, axis=1)
+    lasts = protocol.time[1:] > protocol.time[:-1]
+    changes = np.empty((len(protocol.names), np.count_nonzero(lasts)))
+    for change, column in zip(changes, protocol.values.T):  # NumPy is slow along a short last axis
+        change[:] = (column[1:] - column[:-1])[lasts]
+    return protocol.time[np.append(lasts, True)], changes
 
 
 def _changed_row(label: str, given: Mapping[str, float], names: Sequence[str], row: np.ndarray) -> list[float]:

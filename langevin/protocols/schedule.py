@@ -2,6 +2,7 @@
 
 import bisect
 import functools
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -25,6 +26,7 @@ class Pace:
     marks: tuple[float, ...] = ()
 
     @classmethod
+    @functools.lru_cache(maxsize=2)  # a plan asks several times
     def even(cls, protocol: Protocol, haste: float = 0.25) -> "Pace":
         """Equal steps, except where the controls move more than 1/haste times as fast as on average."""
         time, changes = ramps(protocol)
@@ -64,24 +66,26 @@ class Schedule:
         # Stretches end at the landmarks, and at every so many steps between them.
         length = min(max(round(steps / stretches), 1), LONGEST_STRETCH)
         marked = running_sum(counts)
-        ends = np.round(subdivide(marked, -(-counts // length))).astype(int)
+        ends = np.arange(marked[-1] + 1) if length == 1 else subdivide(marked, -(-counts // length)).round().astype(int)
         times = np.interp(np.interp(ends, marked, reached), pace.progress, pace.time)
         times[np.searchsorted(ends, marked)] = marks
-        return cls._from_stretches(protocol, np.maximum.accumulate(times), np.diff(ends))
+        return cls._from_stretches(protocol, np.maximum.accumulate(times), ends[1:] - ends[:-1])
 
     @classmethod
     def _from_stretches(cls, protocol: Protocol, times: np.ndarray, counts: np.ndarray) -> "Schedule":
-        time = subdivide(times, counts)
+        time = times if counts.max() == 1 else subdivide(times, counts)
+        jumps, bounds = time.searchsorted(protocol.jumps), running_sum(counts)
+        before_jumps = jumps + np.arange(len(jumps))
+        if len(jumps):
+            time = time.repeat(1 + np.bincount(jumps, minlength=len(time)))
+            bounds = np.sort(np.concatenate([bounds + jumps.searchsorted(bounds, "right"), before_jumps]))
         rows = np.empty((len(time), len(protocol.names)))
         slab = 2**19 // max(len(protocol.names), 2) + 1  # keeps the temporaries small
         for first in range(0, len(time), slab):
             rows[first : first + slab] = protocol.rows_at(time[first : first + slab])
-        jumps, bounds = np.searchsorted(time, protocol.jumps), running_sum(counts)
-        if not len(jumps):
-            return cls(time, rows, bounds)
-        bounds = np.union1d(bounds + np.searchsorted(jumps, bounds, "right"), jumps + np.arange(len(jumps)))
-        rows = np.insert(rows, jumps, protocol.rows_at(protocol.jumps, "left"), axis=0)
-        return cls(np.insert(time, jumps, protocol.jumps), rows, bounds)
+        if len(jumps):
+            rows[before_jumps] = protocol.rows_at(protocol.jumps, "left")
+        return cls(time, rows, bounds)
 
     def refined(self, protocol: Protocol, factor: int) -> "Schedule":
         """The same stretches, with every step cut into `factor`."""
@@ -116,15 +120,18 @@ class Schedule:
 
     def stretches(self) -> Iterator[tuple[slice, float]]:
         """Each stretch's nodes, both ends included, and its time step, which is zero for a jump."""
-        for first, last in zip(self.bounds[:-1].tolist(), self.bounds[1:].tolist()):
-            yield slice(first, last + 1), float(self.time[last] - self.time[first]) / (last - first)
+        ends = zip(self.bounds.tolist(), self.time[self.bounds].tolist())
+        for (first, start), (last, end) in itertools.pairwise(ends):
+            yield slice(first, last + 1), (end - start) / (last - first)
 
 
+@functools.lru_cache(maxsize=2)
 def jumps_and_ends(protocol: Protocol) -> np.ndarray:
     """The times that a mesh must land on."""
     return np.union1d(protocol.jumps, [0, protocol.duration])
 
 
+@functools.lru_cache(maxsize=2)
 def landmarks(protocol: Protocol) -> np.ndarray:
     """The times that a mesh should land on."""
     return np.unique(np.concatenate([[0, protocol.duration], protocol.jumps, protocol.corners]))

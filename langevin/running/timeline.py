@@ -39,7 +39,7 @@ class Timeline:
         return cycle in (0, self.repeat - 1) or not self.is_thinned
 
     def history_nodes(self) -> np.ndarray:
-        return self._recorded(self.schedule.bounds)
+        return self.schedule.bounds if self.repeat == 1 else self._recorded(self.schedule.bounds)
 
     def path_nodes(self, every: int | None) -> np.ndarray:
         """Every so many nodes, both sides of each jump, and the end. With no `every`, their number is bounded."""

@@ -26,7 +26,7 @@ _EVEN_STOPS, _EVEN_STOPS_OF_FEW, _STOPS_AFTER_JUMPS = 12, 4, 12
 
 
 class PairedTrials(Source):
-    """All its trials together cost about a tenth of the run."""
+    """All its trials together cost about a tenth of a large run."""
 
     # A low order often rises in the next trial.
     reach, reach_at_low_order, reach_back = 4, 2, 1 / 2
@@ -38,7 +38,7 @@ class PairedTrials(Source):
         particles = max(particles, round(accuracy**-2))  # a finer accuracy needs trials with less noise
         self._is_small = particles <= FEW_PARTICLES
         #: The particles of a trial.
-        self.count = min(max(int(_SHARE * particles), min(max(particles, LANES), 4 * LANES)), _MOST_PARTICLES)
+        self.count = min(max(int(_SHARE * particles), min(max(particles // 2, LANES), 4 * LANES)), _MOST_PARTICLES)
         self._larger_count = min(4 * self.count, _MOST_PARTICLES, particles // 4)
         #: The cycles that a trial plays at least. With more than its share of the particles, it needs fewer.
         self.cycles = min(

@@ -31,7 +31,8 @@ def stable_steps(problem: Problem, seen: Whereabouts) -> int:
         if max(kick.max(), surroundings.diffused(dt) * drive) > longest:
             return False
         near = x[some] + kick * np.array([[0], [-1], [1]])
-        forces = potential.force_at(surroundings.mirrored(near), rows[some], surroundings.kick(dt) * math.sqrt(coldest))
+        inside = surroundings.mirrored(near) if surroundings.walled else near
+        forces = potential.force_at(inside, rows[some], surroundings.kick(dt) * math.sqrt(coldest))
         if surroundings.walled:
             forces = np.where(surroundings.beyond(near), -forces, forces)
         return bool(np.all(abs(forces[1:] - forces[0]) * kick <= 2 * temperature[some]))

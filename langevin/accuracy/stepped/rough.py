@@ -3,8 +3,10 @@
 import functools
 import math
 
+import numpy as np
+
 from ...integrators.stepped.stretch import SteppedIntegrator
-from ..bias import Bias, Difference
+from ..bias import Difference
 from ..ladder import Ladder
 from .distributions import Distributions
 from .moments import Moments
@@ -21,7 +23,7 @@ class RoughLaws(Distributions, Moments):
 
     def clears(self, steps: int) -> bool:
         """Whether half as many steps would already meet every aim."""
-        return all(bias.needed <= steps / 2 for bias in self._biases)
+        return self._needed <= steps / 2
 
     def differences(self, steps: int) -> list[Difference]:
         """It is asked only about steps that it `clears`, so no finer mesh is needed."""
@@ -33,5 +35,5 @@ class RoughLaws(Distributions, Moments):
         return Moments.differences(self, self.coarsest) + Distributions.differences(self, self.coarsest)
 
     @functools.cached_property
-    def _biases(self) -> tuple[Bias, ...]:
-        return Ladder(self).first_estimate().biases
+    def _needed(self) -> float:
+        return np.max([bias.needed for bias in Ladder(self).first_estimate().biases])
