@@ -16,17 +16,18 @@ import llvmlite
 import numba
 import numpy as np
 
-from . import store
-from .ingredients import ingredients_digest
+from . import lean, store
+from .ingredients import ingredients_digest, template_digest
 
 
-def keep_on_disk(kernel: Any) -> None:
+def keep_on_disk(kernel: Any) -> Any:
     """Give the kernel a cache, unless Numba expects something else of one than `_Cache` does."""
     with contextlib.suppress(Exception):
         cache = _Cache(kernel, kernel._cache)
         methods = ("load_overload", "save_overload")
         if all(_argument_count(cache, name) == _argument_count(kernel._cache, name) for name in methods):
             kernel._cache = cache
+    return kernel
 
 
 def _argument_count(cache: Any, method: str) -> int:
@@ -51,7 +52,7 @@ class _Cache:
             name = self._name(signature, context.codegen())
             contents = store.read(name)
             if contents is None:
-                return None
+                return self._from_template(signature, context)
             # Finished code needs only the runtime. Numba's cache also loads all that a compile needs, which is slow.
             rtsys.initialize(context)
             compiled = CompileResult._rebuild(context, *pickle.loads(contents))
@@ -74,12 +75,36 @@ class _Cache:
             _log(f"cannot save {self._kernel.__name__}: {error!r}")
         else:
             _log(f"data saved to {name}")
+            self._save_template(signature, compiled)
+
+    def _from_template(self, signature: Any, context: Any) -> Any:
+        from .lean.templates import filled
+
+        digest, helpers = template_digest(*self._ingredients(signature, context.codegen()))
+        if not helpers or (template := store.read(f"template-{digest[:32]}")) is None:
+            return None
+        compiled = filled(template, helpers, context)
+        self.save_overload(signature, compiled)
+        return compiled
+
+    def _save_template(self, signature: Any, compiled: Any) -> None:
+        try:
+            from .lean.templates import template_of
+
+            digest, helpers = template_digest(*self._ingredients(signature, compiled.codegen))
+            if helpers and compiled.metadata is not None:  # which one made from a template lacks
+                store.write(f"template-{digest[:32]}", template_of(compiled, helpers))
+        except Exception as error:
+            _log(f"cannot save a template of {self._kernel.__name__}: {error!r}")
 
     def _name(self, signature: Any, codegen: Any) -> str:
-        versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-        processor = codegen.magic_tuple()
-        digest = ingredients_digest(self._kernel, signature, versions, processor, _numba_settings())
+        digest = ingredients_digest(*self._ingredients(signature, codegen))
         return re.sub(r"\W", "", self._kernel.__name__) + "-" + digest[:32]
+
+    def _ingredients(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+        compiler = self._kernel._compiler.pipeline_class.__name__, lean.DIGEST
+        return self._kernel, signature, versions, compiler, codegen.magic_tuple(), _numba_settings()
 
 
 def _numba_settings() -> dict[str, str]:

@@ -21,6 +21,12 @@ def ingredients_digest(*values: Any) -> str:
     return hashlib.sha256(repr(_Describer().value(values, set())).encode()).hexdigest()
 
 
+def template_digest(*values: Any) -> tuple[str, list[Any]]:
+    """The same without the `@replaceable` helpers; and those helpers, in the order in which they are met."""
+    helpers: list[Any] = []
+    return hashlib.sha256(repr(_Describer(helpers).value(values, set())).encode()).hexdigest(), helpers
+
+
 def names_in(code: types.CodeType) -> set[str]:
     """The globals and attributes that a function names, its inner functions included."""
     inner = [names_in(constant) for constant in code.co_consts if isinstance(constant, types.CodeType)]
@@ -30,7 +36,8 @@ def names_in(code: types.CodeType) -> set[str]:
 class _Describer:
     """Turns values into nested lists that print alike in every process."""
 
-    def __init__(self) -> None:
+    def __init__(self, replaceable: list[Any] | None = None) -> None:
+        self._replaceable = replaceable
         self._functions: dict[types.FunctionType, int] = {}  # each is spelt out once, and numbered after that
 
     def value(self, value: Any, names: set[str]) -> Any:
@@ -57,6 +64,10 @@ class _Describer:
             return [str(value), getattr(value, "fields", None), self.value(tuple(value), names)]
         if isinstance(value, numba.types.Type | np.dtype | np.ufunc):
             return repr(value)
+        if is_jitted(value) and self._replaceable is not None and hasattr(value, "is_replaceable"):
+            if value not in self._replaceable:
+                self._replaceable.append(value)
+            return ["replaceable", self._replaceable.index(value)]
         if is_jitted(value):
             return self.value((value.targetoptions, value.locals, value.py_func), names)
         if _is_library(getattr(value, "__module__", None)) and hasattr(value, "__qualname__"):

@@ -1,13 +1,14 @@
 """How every kernel is compiled and cached."""
 
-import types
+import contextlib
 import uuid
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import intrinsic, register_jitable
+from numba import types
 
 from .announcing import announce_compiling
 from .cache import keep_on_disk
@@ -30,32 +31,55 @@ class _Helper(type(numba.njit(lambda: None))):  # type: ignore[misc]
             self._for_python = numba.njit(**OPTIONS)(_distinct(self.py_func))
         return self._for_python(*arguments)
 
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """Numba would compile a copy for each constant that is passed. LLVM sees the constants anyway."""
+        return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
+
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a helper into its callers, so that their loops still vectorise. Use as `@inline`."""
     if not str(function.__module__).startswith("langevin"):  # a user's code may need the entries
         return numba.njit(forceinline=True, **OPTIONS)(_distinct(function))
-    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    helper = numba.njit(forceinline=True, **bare, **OPTIONS)(_distinct(function))
+    return apart(function, forceinline=True)
+
+
+def apart(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile a long helper that is called, not inlined. Use as `@apart`, for a loop over rows that lie side by side.
+
+    Inlined, it would check for overlap just once for its caller's whole loop, find some, and never use its vector code.
+    """
+    helper = _lean(function, "Helper", no_cpython_wrapper=True, **options)
     helper.__class__ = _Helper
     return helper
 
 
-def pasted(function: Callable[..., Any]) -> Any:
-    """Paste a helper's code into its caller. Use as `@pasted`, for long loops that are called from one place.
+def replaceable(function: Callable[..., Any]) -> Any:
+    """An `@inline` helper of which there are many versions with the same types, such as a formula's force.
 
-    An `@inline` helper is optimised on its own and then again in each caller; this one only in the caller.
-    But it cannot be called with `*arguments`, and it keeps the branches that an argument of None would remove.
+    A kernel that differs from an earlier one only in such helpers compiles sooner: see lean/templates.py.
     """
-    return numba.njit(inline="always", **OPTIONS)(_distinct(function))
+    helper = inline(function)
+    helper.is_replaceable = True
+    return helper
 
 
 def kernel(function: Callable[..., Any], cache: bool = True) -> Any:
     """Compile a serial function that releases the GIL, and keep it on disk where that is possible."""
-    compiled = numba.njit(**OPTIONS)(_distinct(function))
-    if cache:
-        keep_on_disk(compiled)
-    return compiled
+    compiled = _lean(function, "Kernel")
+    return keep_on_disk(compiled) if cache else compiled
+
+
+def scalar_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel whose loops are too short to vectorise, or cannot be. It compiles sooner."""
+    return keep_on_disk(_lean(function, "ScalarKernel"))
+
+
+def _lean(function: Callable[..., Any], pipeline: str, **options: Any) -> Any:
+    with contextlib.suppress(Exception):  # this Numba has other internals, so its own compiler must do
+        from .lean import pipelines
+
+        options["pipeline_class"] = getattr(pipelines, pipeline)
+    return numba.njit(no_cfunc_wrapper=True, **options, **OPTIONS)(_distinct(function))
 
 
 def _distinct(function: Any) -> Any:
@@ -66,37 +90,13 @@ def _distinct(function: Any) -> Any:
     """
     if not function.__closure__:
         return function
-    copy = types.FunctionType(
-        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
-    )
+    copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
     copy.__qualname__ = f"{function.__qualname__}_{uuid.uuid4().hex}"
     return copy
 
 
-@register_jitable
 def aligned_zeros(size: int, dtype: Any) -> np.ndarray:
     """Zeros that begin on a cache line: a vector that straddles two lines takes twice as long to store."""
     room = np.zeros(size + 16, dtype)
     skip = (-np.int64(room.ctypes.data) % 64) // room.itemsize
     return room[skip : skip + size]
-
-
-@intrinsic
-def borrowed(_: Any, value: Any) -> Any:
-    """A kernel's arguments, in tuples of any depth, with arrays whose references are no longer counted.
-
-    Each count is an atomic operation, on a counter that all threads share. The caller keeps the arrays alive anyway.
-    """
-
-    def without_owner(context: Any, builder: Any, kind: Any, item: Any) -> Any:
-        if isinstance(kind, numba.types.Array):
-            array = context.make_array(kind)(context, builder, item)
-            array.meminfo = array.meminfo.type(None)
-            return array._getvalue()
-        if isinstance(kind, numba.types.BaseTuple):
-            for index, part in enumerate(kind):
-                freed = without_owner(context, builder, part, builder.extract_value(item, index))
-                item = builder.insert_value(item, freed, index)
-        return item
-
-    return value(value), lambda context, builder, _, args: without_owner(context, builder, value, args[0])

@@ -38,6 +38,18 @@ def select(_: Any, condition: Any, yes: Any, no: Any) -> Any:
 
 
 @intrinsic
+def plus_product(_: Any, term: Any, factor: Any, other: Any) -> Any:
+    """term + factor·other, for a `term` that is a product too. The compiler might fuse another one in each loop."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        kind = args[0].type
+        fused = builder.module.declare_intrinsic("llvm.fmuladd", [kind], ir.FunctionType(kind, [kind] * 3))
+        return builder.call(fused, [args[1], args[2], args[0]])
+
+    return term(term, term, term), generate
+
+
+@intrinsic
 def read_only(_: Any, array: Any) -> Any:
     """A pointer to the items of a contiguous array that stays alive and unchanged while the pointer is in use.
 
@@ -68,7 +80,7 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        def plus_product(term: Any, factor: Any, power: Any) -> Any:
+        def add(term: Any, factor: Any, power: Any) -> Any:
             return builder.fadd(term, builder.fmul(factor, power, flags=["contract"]), flags=["contract"])
 
         first, *terms = (
@@ -76,9 +88,9 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
         )
         power = args[0]
         while len(terms) > 1:
-            pairs = [plus_product(terms[i], terms[i + 1], power) for i in range(0, len(terms) - 1, 2)]
+            pairs = [add(terms[i], terms[i + 1], power) for i in range(0, len(terms) - 1, 2)]
             terms, power = pairs + terms[2 * len(pairs) :], builder.fmul(power, power)
-        return plus_product(first, terms[0], args[0])  # the largest term goes last, for the least rounding
+        return add(first, terms[0], args[0])  # the largest term goes last, for the least rounding
 
     return x(x, coefficients), generate
 
@@ -135,7 +147,7 @@ def log(x: float) -> float:
     exponent = (bits_of(x) - _ROOT_HALF_BITS) >> 52
     mantissa = from_bits(bits_of(x) - (exponent << 52))
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    value = np.float64(np.int32(exponent)) * math.log(2) + 2.0 * s * polynomial(s * s, ATANH)
+    value = plus_product(2.0 * s * polynomial(s * s, ATANH), np.float64(np.int32(exponent)), math.log(2))
     return select(x < 2.3e-308, select(x < 0.0, np.nan, -np.inf), select(x < np.inf, value, x))
 
 

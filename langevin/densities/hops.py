@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiling import vectormath as vm
-from ..compiling.jit import inline, kernel
+from ..compiling.jit import apart, inline, kernel, scalar_kernel
 from ..protocols.schedule import Schedule
 from .grid import Grid
 from .tridiagonal import (
@@ -111,8 +111,10 @@ class ImplicitSteps:
         The charges `before` and `after` each step multiply them. Each has a row for a step and a column for a cell.
         """
         columns = np.array(densities, float, order="C").reshape(len(densities), -1)
-        # Numba leaves out a branch that None rules out, so a line never waits for a ring's code to compile.
-        _advance(columns, self.factors[steps], before, after, self.cells.ring or None)
+        if columns.shape[1] == 1 and not self.cells.ring:
+            _advance_one(columns.reshape(-1), self.factors[steps], before, after)
+        else:  # Numba leaves out a branch that None rules out, so a line never waits for a ring's code to compile
+            _advance(columns, self.factors[steps], before, after, self.cells.ring or None)
         return columns.reshape(densities.shape)
 
     def transposed(self, values: np.ndarray) -> np.ndarray:
@@ -164,11 +166,11 @@ def _rates(rise: float, left: float, right: float, sharp: bool) -> tuple[float, 
 
 @kernel
 def _set_hops(factors: np.ndarray, energies: np.ndarray, cells: Cells, conditions: Conditions) -> None:
-    for n in range(len(factors)):  # with its body written out here, the loop over cells would not vectorise
+    for n in range(len(factors)):
         _set_hops_of_step(factors[n], energies[n], cells, conditions, n)
 
 
-@inline
+@apart
 def _set_hops_of_step(factors: np.ndarray, energy: np.ndarray, cells: Cells, conditions: Conditions, n: int) -> None:
     diffused, coldness, force = conditions.diffused[n], 1 / conditions.temperature[n], conditions.force[n]
     rightward, leftward, column_sum = factors[RIGHTWARD], factors[LEFTWARD], factors[INVERSE]
@@ -185,7 +187,7 @@ def _set_hops_of_step(factors: np.ndarray, energy: np.ndarray, cells: Cells, con
         column_sum[i] = 1.0
 
 
-@kernel
+@scalar_kernel
 def _absorb(
     factors: np.ndarray,
     energies: np.ndarray,
@@ -218,18 +220,25 @@ def _weigh_hops(factors: np.ndarray, weights: np.ndarray) -> None:
 def _advance(
     columns: np.ndarray, factors: np.ndarray, before: np.ndarray, after: np.ndarray, ring: bool | None
 ) -> None:
-    count, first_column = columns.shape[1], columns.reshape(-1)
     for n in range(len(factors)):
         if len(before):
             _charge(columns, before[n])
-        if ring is not None:
-            solve_on_ring(factors[n], columns, 0, count)
-        elif count == 1:
-            solve_one(factors[n], first_column, first_column)
+        if ring is None:
+            solve_on_line(factors[n], columns, columns.shape[1])
         else:
-            solve_on_line(factors[n], columns, count)
+            solve_on_ring(factors[n], columns, 0, columns.shape[1])
         if len(after):
             _charge(columns, after[n])
+
+
+@scalar_kernel
+def _advance_one(density: np.ndarray, factors: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
+    for n in range(len(factors)):
+        for i in range(before.shape[1]):
+            density[i] *= before[n, i]
+        solve_one(factors[n], density, density)
+        for i in range(after.shape[1]):
+            density[i] *= after[n, i]
 
 
 @inline
@@ -239,7 +248,7 @@ def _charge(columns: np.ndarray, weights: np.ndarray) -> None:
             columns[i, column] *= weights[i]
 
 
-@kernel
+@scalar_kernel
 def _transposed(factors: np.ndarray, values: np.ndarray, means: np.ndarray) -> None:
     for n in range(len(factors)):
         solve_transposed(factors[n], values[n], means[n])

@@ -9,6 +9,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,9 @@ class Moments:
         snapshots[keep == 0] = carried[:, P]
         log[0, WORK], log[0, ENERGY] = carried[:, W].sum(), carried[:, P] @ self._first_energy
         if self.extra is not None:
-            _charge_extra(carried, self.extra(slice(0, 1))[0], self.tilt)
+            first = self.extra(slice(0, 1))[0]
+            with np.errstate(over="ignore", invalid="ignore"):  # as in the kernel
+                _charge.py_func(carried, slice(None), first, np.exp(-self.tilt * first))
         for nodes, energies, steps in slabs(grid, schedule, self.zero):
             after = slice(nodes.start + 1, nodes.stop)
             _steps(
@@ -80,28 +83,21 @@ class Moments:
                 slots[after],
                 snapshots,
                 log[after],
+                np.ones((3, len(carried))),
             )
         require_finite(log)
         return log, snapshots
 
 
 @inline
-def _charge(carried: np.ndarray, change: np.ndarray, boltzmann: np.ndarray) -> None:
-    for i in range(len(change)):
-        amount = change[i] * carried[i, P]
-        carried[i, WW] += change[i] * (2 * carried[i, W] + amount)
-        carried[i, YY] += change[i] * (2 * carried[i, Y] + amount)
-        carried[i, W] += amount
-        carried[i, Y] += amount
-        carried[i, EXP] *= boltzmann[i]
-
-
-@kernel
-def _charge_extra(carried: np.ndarray, charge: np.ndarray, tilt: float) -> None:
-    boltzmann = np.empty(len(charge))
-    for i in range(len(charge)):
-        boltzmann[i] = math.exp(-tilt * charge[i])
-    _charge(carried, charge, boltzmann)
+def _charge(carried: np.ndarray, i: Any, change: Any, boltzmann: Any) -> None:
+    """Charge cell i, or in NumPy a slice of cells."""
+    amount = change * carried[i, P]
+    carried[i, WW] += change * (2 * carried[i, W] + amount)
+    carried[i, YY] += change * (2 * carried[i, Y] + amount)
+    carried[i, W] += amount
+    carried[i, Y] += amount
+    carried[i, EXP] *= boltzmann
 
 
 @kernel
@@ -146,10 +142,14 @@ def _steps(
     slots: np.ndarray,
     snapshots: np.ndarray,
     log: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
-    """Half of each step's work is charged before the move, and half after it. `ring_gaps` is None on a line."""
+    """Half of each step's work is charged before the move, and half after it. `ring_gaps` is None on a line.
+
+    `scratch` has three rows of ones.
+    """
     count = len(carried)
-    half, boltzmann, old = np.empty(count), np.ones(count), np.empty(count)
+    half, boltzmann, old = scratch[0], scratch[1], scratch[2]
     for step in range(len(energies) - 1):
         before, after = energies[step], energies[step + 1]
         for i in range(count):
@@ -157,14 +157,17 @@ def _steps(
         if tilt:
             for i in range(count):
                 boltzmann[i] = vm.exp(-tilt * half[i])
-        _charge(carried, half, boltzmann)
+        for i in range(count):
+            _charge(carried, i, half[i], boltzmann[i])
         if ring_gaps is None:
             solve_on_line(factors[step], carried, _LINE_COLUMNS)
         else:
             log[step, DRIVE] = _move_on_ring(carried, factors[step], ring_gaps, force[step])
-        _charge(carried, half, boltzmann)
+        for i in range(count):
+            _charge(carried, i, half[i], boltzmann[i])
         if len(extra):
-            _charge_extra(carried, extra[step], tilt)
+            for i in range(count):
+                _charge(carried, i, extra[step, i], math.exp(-tilt * extra[step, i]))
         work = energy = mean = square = moved = 0.0
         for i in range(count):
             p = carried[i, P]

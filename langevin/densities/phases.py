@@ -90,11 +90,12 @@ class _Phases:
                 spreads[slab.sudden] = np.gradient(slab.charges[slab.sudden], grid.centres, axis=1) * grid.widths
             factors = ImplicitSteps(Cells.of(grid), slab.energies, slab.conditions).factors
             for (real, imaginary), k in zip(self._carried, self._k):
+                zeros = aligned_zeros(6 * len(k), np.float64).reshape(6, -1)  # the kernels' scratch
                 if grid.is_ring:
                     turn_work = slab.conditions.force * np.ptp(grid.faces)
-                    _ring_steps(real, imaginary, k, self._spacing, factors, slab.charges, spreads, turn_work)
+                    _ring_steps(real, imaginary, k, self._spacing, factors, slab.charges, spreads, zeros, turn_work)
                 else:
-                    _steps(real, imaginary, k, self._spacing, factors, slab.charges, spreads)
+                    _steps(real, imaginary, k, self._spacing, factors, slab.charges, spreads, zeros)
 
     def means(self) -> np.ndarray:
         total = self._carried.sum(axis=2)
@@ -154,15 +155,15 @@ def _steps(
     factors: np.ndarray,
     charges: np.ndarray,
     spreads: np.ndarray,
+    zeros: np.ndarray,
 ) -> None:
     """Diffuse and turn, step after step. `real` and `imaginary` have a row for each cell and a column for each k.
 
     This is `solve_on_line` with the turn built into its backward sweep, which is 1.5 to 3 times as fast.
     """
     cells, width = real.shape
-    cosine, sine = aligned_zeros(width, np.float64), aligned_zeros(width, np.float64)
-    # What the sweep found in the cell before this one.
-    last_real, last_imaginary = aligned_zeros(width, np.float64), aligned_zeros(width, np.float64)
+    cosine, sine = zeros[0], zeros[1]
+    last_real, last_imaginary = zeros[2], zeros[3]  # what the sweep found in the cell before this one
     for step in range(len(charges)):
         inflow = 0.0
         for i in range(cells):
@@ -194,6 +195,7 @@ def _ring_steps(
     factors: np.ndarray,
     charges: np.ndarray,
     spreads: np.ndarray,
+    zeros: np.ndarray,
     turn_work: np.ndarray,
 ) -> None:
     """The same on a ring, where the hop from the last cell to the first is charged the work of a whole turn.
@@ -201,14 +203,14 @@ def _ring_steps(
     That changes only the last pivot, and what passes between the last cell and the others.
     """
     cells, width = real.shape
-    cosine, sine = aligned_zeros(width, np.float64), aligned_zeros(width, np.float64)
+    cosine, sine = zeros[0], zeros[1]
     # The sweep's value in the cell before, and what goes round the end of the ring.
-    last_real, last_imaginary = aligned_zeros(width, np.float64), aligned_zeros(width, np.float64)
-    round_real, round_imaginary = aligned_zeros(width, np.float64), aligned_zeros(width, np.float64)
+    last_real, last_imaginary, round_real, round_imaginary = zeros[2], zeros[3], zeros[4], zeros[5]
     for step in range(len(charges)):
         rightward, leftward, inverse = factors[step, RIGHTWARD], factors[step, LEFTWARD], factors[step, INVERSE]
         to_last, from_last = factors[step, TO_LAST], factors[step, FROM_LAST]
-        round_real[:] = round_imaginary[:] = 0.0
+        for j in range(width):
+            round_real[j] = round_imaginary[j] = 0.0
         for i in range(cells - 1):
             onward, around = rightward[i] * inverse[i], to_last[i] * inverse[i]
             _pass_on(real[i], real[i + 1], round_real, onward, around)

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from ..compiling.jit import kernel
+from ..compiling.jit import kernel, scalar_kernel
 from ..errors import InputError
 from ..protocols.schedule import Schedule
 from .cycle_map import MIXES_TOO_LITTLE, PositiveMap
@@ -83,7 +83,7 @@ def _blocks(grid: Grid, schedule: Schedule) -> np.ndarray:
     return np.flatnonzero(_begins_block(grid.widths, bends_down, _WIDEST_BLOCK * reach, cells // _FEWEST_BLOCKS))
 
 
-@kernel
+@scalar_kernel
 def _begins_block(widths: np.ndarray, bends_down: np.ndarray, widest: float, most_cells: int) -> np.ndarray:
     begins = np.zeros(len(widths), np.bool_)
     width, bend, cells = 0.0, 0.0, 0

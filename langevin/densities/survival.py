@@ -5,7 +5,7 @@ A plateau is a run of cells whose energies all change alike, such as a compartme
 
 import numpy as np
 
-from ..compiling.jit import kernel
+from ..compiling.jit import scalar_kernel
 from .hops import Cells, Conditions, ImplicitSteps
 
 #: Works closer than this, in kT, are one value.
@@ -40,7 +40,7 @@ def stay_on_plateaus(
     return steps.advance(densities, before=on_a_plateau.astype(float))
 
 
-@kernel
+@scalar_kernel
 def _follow_work(work: np.ndarray, charges: np.ndarray, level: np.ndarray, works: np.ndarray) -> None:
     """Note `work` after each step in `works`. A cell that joins a plateau takes the work of its neighbour there."""
     cells = len(work)

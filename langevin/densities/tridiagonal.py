@@ -12,7 +12,7 @@ The factors of one step are an array with a column for each cell, and these rows
 
 import numpy as np
 
-from ..compiling.jit import inline, kernel
+from ..compiling.jit import inline, kernel, scalar_kernel
 
 RIGHTWARD, LEFTWARD, INVERSE, TO_LAST, FROM_LAST = range(5)
 LINE_ROWS, RING_ROWS = 3, 5
@@ -22,7 +22,7 @@ _SIDE_BY_SIDE = 8
 _NEGLIGIBLE = 1e-150
 
 
-@kernel
+@scalar_kernel
 def eliminate_on_line(factors: np.ndarray) -> None:
     """In place, for each step along the first axis."""
     steps, _, cells = factors.shape
@@ -30,14 +30,15 @@ def eliminate_on_line(factors: np.ndarray) -> None:
     for n in range(steps):
         column_sum[n] = factors[n, INVERSE, 0]
     for first in range(0, steps, _SIDE_BY_SIDE):
+        stop = first + _SIDE_BY_SIDE if first + _SIDE_BY_SIDE < steps else steps
         for i in range(cells):
             following = i + 1 if i + 1 < cells else i
-            for n in range(first, min(first + _SIDE_BY_SIDE, steps)):
+            for n in range(first, stop):
                 inverse = factors[n, INVERSE, i] = 1 / (column_sum[n] + factors[n, RIGHTWARD, i])
                 column_sum[n] = factors[n, INVERSE, following] + factors[n, LEFTWARD, i] * column_sum[n] * inverse
 
 
-@kernel
+@scalar_kernel
 def eliminate_on_ring(factors: np.ndarray) -> None:
     """The same on a ring, where each cell is joined to the last one through those that were eliminated before it."""
     for n in range(len(factors)):

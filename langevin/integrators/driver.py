@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiling.jit import LANES, borrowed, inline, kernel, pasted
+from ..compiling.jit import LANES, inline, kernel
+from ..compiling.vectormath import select
 from .batch import Batch, Block
 from .boundaries.line import LINE, Boundary
 from .noise import UNPAIRED
@@ -59,12 +60,12 @@ class Move(NamedTuple):
 
 def drive(move: Move, boundary: Boundary = LINE, cache: bool = True) -> Any:
     """The kernel for a `Launch`. `cache` must be False if it holds a user's code, all of which the cache cannot see."""
-    enter, step, leave = pasted(move.enter), pasted(move.step), pasted(move.leave)
-    reveal, unwatched_steps = pasted(move.reveal), pasted(move.unwatched_steps)
+    enter, step, leave = inline(move.enter), inline(move.step), inline(move.leave)
+    reveal, unwatched_steps = inline(move.reveal), inline(move.unwatched_steps)
     set_aside, restore = boundary.set_aside, boundary.restore
 
     def advance(arguments: Any) -> None:
-        state, streams, (doubles, singles, aside), shared, variables, watched, trail = borrowed(arguments)
+        state, streams, (doubles, singles, aside), shared, variables, watched, trail = arguments
         for index in range(len(state)):
             block = Block(state[index], streams[index], doubles, singles, aside)
             first, last = _watched_in(watched, index)
@@ -76,11 +77,9 @@ def drive(move: Move, boundary: Boundary = LINE, cache: bool = True) -> Any:
                 # Whatever must look at the particles after each step belongs here, as the trail does.
                 for j in range(first, last):
                     reveal(block, shared, watched[j] % LANES)
-                for variable in range(len(variables)):
-                    values, taken = block.particles[variables[variable] :], aside[variables[variable] :]
-                    for j in range(first, last):
-                        lane = watched[j] % LANES
-                        trail[variable, n, j] = values[lane] + taken[lane]
+                    for variable in range(len(variables)):
+                        place = variables[variable] + watched[j] % LANES
+                        trail[variable, n, j] = block.particles[place] + aside[place]
             leave(block, shared)
             restore(block, shared.limits)
 
@@ -94,7 +93,7 @@ def _watched_in(watched: np.ndarray, block: int) -> tuple[int, int]:
     for j in range(len(watched)):
         first += watched[j] < block * LANES
         last += watched[j] < (block + 1) * LANES
-    return max(first, 0), last  # which spares the loops a test for negative indices
+    return select(first > 0, first, 0), last  # which spares the loops a test for negative indices
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 A block's streams are one array of 4 × LANES words: word w of lane i is at w·LANES + i.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +13,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 
-from ..compiling.jit import LANES, aligned_zeros, inline, kernel, pasted
+from ..compiling.jit import LANES, aligned_zeros, inline, kernel
 from ..compiling.vectormath import bits_of_single, from_bits, read_only, single_from_bits
 
 _U = np.uint64
@@ -109,7 +110,7 @@ def _store_as_pair(_: Any, singles: Any, pair: Any, bits: Any) -> Any:
     return types.void(singles, types.intp, types.uint64), generate
 
 
-@inline
+@kernel
 def fill_normals(stream: np.ndarray, normals: np.ndarray) -> None:
     """Two standard normals for each lane, at i and LANES + i, by Box–Muller in single precision.
 
@@ -131,17 +132,18 @@ def fill_normals(stream: np.ndarray, normals: np.ndarray) -> None:
         _turn(normals, LANES // 2 + i, np.int32(two_angles << 16))
 
 
+@functools.cache
 def normals_source(per_step: int) -> Any:
-    """A helper `draw(stream, room, pairing, n)`, which returns the normals of step n, in `per_step` columns.
+    """A helper `draw(stream, room, pairing, n)`, which returns where the `per_step` columns of step n begin.
 
     `room` has three times as many columns, and must be left alone between steps: one draw may serve two of them.
     """
     steps_per_draw, mixed = 2 // per_step, 2 * per_step * LANES
 
-    @pasted
-    def draw(stream: np.ndarray, room: np.ndarray, pairing: np.ndarray, n: int) -> np.ndarray:
+    @inline
+    def draw(stream: np.ndarray, room: np.ndarray, pairing: np.ndarray, n: int) -> int:
         is_paired, turn = len(pairing) > 0, n % steps_per_draw
-        for pair in range(per_step if is_paired else int(turn == 0)):
+        for pair in range(per_step if is_paired else np.intp(turn == 0)):
             fill_normals(stream, room[2 * pair * LANES :])
         if is_paired:
             for row in range(per_step):
@@ -151,7 +153,7 @@ def normals_source(per_step: int) -> Any:
                     for column in range(2 * per_step):
                         total += weights[column] * room[column * LANES + i]
                     room[mixed + row * LANES + i] = total
-        return room[mixed if is_paired else turn * LANES :]
+        return mixed if is_paired else turn * LANES
 
     return draw
 
@@ -184,12 +186,16 @@ def _radius_squared(bits: np.int32) -> np.float32:
     return s * _horner(s * s, _LOGARITHM) - _F(exponent) * _F(2 * math.log(2))
 
 
-@kernel
 def uniforms(streams: np.ndarray) -> np.ndarray:
     """One uniform number for each particle."""
-    drawn = np.empty(len(streams) * LANES)
+    drawn = np.empty((len(streams), LANES))
+    _fill_uniforms(streams, drawn)
+    return drawn.reshape(-1)
+
+
+@kernel
+def _fill_uniforms(streams: np.ndarray, drawn: np.ndarray) -> None:
     for block in range(len(streams)):
-        stream, row = streams[block], drawn[block * LANES :]
+        stream = streams[block]
         for i in range(LANES):
-            row[i] = next_uniform(stream, i)
-    return drawn
+            drawn[block, i] = next_uniform(stream, i)

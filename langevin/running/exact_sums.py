@@ -6,6 +6,7 @@ Each block's total is split into parts that lie on fixed binary grids. Adding su
 import numpy as np
 
 from ..compiling.jit import LANES, inline, kernel
+from ..compiling.vectormath import select
 from ..integrators.batch import HEAT, POSITION, VELOCITY, WORK
 
 # For values in any unit. Each grid is 2³⁰ times as fine as the one before, which leaves room for 2²³ blocks.
@@ -28,11 +29,19 @@ def _add_exactly(values: np.ndarray, parts: np.ndarray) -> bool:
     for i in range(LANES // 8):  # eight at a time, in an order that vectorises
         for part in range(1, 8):
             values[i] += values[i + part * (LANES // 8)]
-    total = values[: LANES // 8].sum()
+    total = 0.0
+    for i in range(LANES // 8):
+        total += values[i]
     coarse = np.rint(total * 2.0**10) * 2.0**-10
     parts[0] += coarse
     parts[1] += np.rint((total - coarse) * 2.0**42) * 2.0**-42
     return abs(total) < 1e15
+
+
+@inline
+def _used(count: int, block: int) -> int:
+    """How many lanes of a block hold one of so many particles."""
+    return select(count - block * LANES < LANES, count - block * LANES, LANES)
 
 
 @kernel
@@ -40,7 +49,7 @@ def tally_velocities(state: np.ndarray, count: int, thermal_speed: float, sums: 
     """Add the batch's velocities, in thermal speeds, and their squares to `sums`. False if any blew up."""
     scaled, squared = np.empty(LANES), np.empty(LANES)
     for block in range(len(state)):
-        velocity, used = state[block, VELOCITY:], min(LANES, count - block * LANES)
+        velocity, used = state[block, VELOCITY:], _used(count, block)
         for i in range(LANES):
             scaled[i] = velocity[i] / thermal_speed if i < used else 0.0
             squared[i] = scaled[i] * scaled[i]
@@ -66,7 +75,7 @@ def tally(
     folded, wrapped = np.empty(LANES), np.empty(LANES)
     period = turn[1] - turn[0]
     for block in range(len(state)):
-        row, used = state[block], min(LANES, count - block * LANES)
+        row, used = state[block], _used(count, block)
         for quantity in range(2):
             source = row[(WORK, HEAT)[quantity] :]
             for i in range(LANES):

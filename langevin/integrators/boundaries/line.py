@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compiling.jit import inline, pasted
+from ...compiling.jit import inline
 from ..batch import Block
 
 
-@pasted
+@inline
 def _leave_alone(block: Block, limits: Any) -> None:
     pass
 
@@ -23,7 +23,7 @@ def _fly_on(x: float, distance: float, before: float, after: float, limits: Any)
     return x + distance, after
 
 
-@pasted
+@inline
 def _keep_kicks(normals: np.ndarray, spread: float, limits: Any) -> None:
     pass
 

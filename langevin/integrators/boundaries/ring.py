@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiling.jit import LANES, pasted
+from ...compiling.jit import LANES, inline
 from ...problem import Problem
 from ..batch import POSITION, Block
 from .line import Boundary
@@ -21,7 +21,7 @@ def _ring_for(problem: Problem) -> Ring:
     return Ring(float(problem.surroundings.period), 0.5 * sum(problem.potential.extent))
 
 
-@pasted
+@inline
 def _set_turns_aside(block: Block, ring: Ring) -> None:
     particles, aside = block.particles, block.aside
     for i in range(POSITION, POSITION + LANES):
@@ -29,7 +29,7 @@ def _set_turns_aside(block: Block, ring: Ring) -> None:
         particles[i] -= aside[i]
 
 
-@pasted
+@inline
 def _restore_turns(block: Block, ring: Ring) -> None:
     particles, aside = block.particles, block.aside
     for i in range(POSITION, POSITION + LANES):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compiling.jit import LANES, aligned_zeros, inline, kernel
+from ...compiling.jit import LANES, inline, kernel
 from ...potentials.fields.base import CompiledField
 from ..batch import CARRIED
 from ..boundaries.line import Boundary
@@ -17,7 +17,7 @@ from .step import Step
 @kernel
 def draw_noise_before_the_start(state: np.ndarray, streams: np.ndarray, spread: float) -> None:
     """The first step's `previous_noise`."""
-    normals = aligned_zeros(2 * LANES, np.float32)
+    normals = np.empty(2 * LANES, np.float32)
     for block in range(len(state)):
         fill_normals(streams[block], normals)
         for i in range(LANES):

@@ -69,7 +69,8 @@ def underdamped(field: CompiledField, boundary: Boundary, rule: Rule) -> Move:
 
     def step(block: Block, shared: Shared, n: int) -> None:
         held, (lookup, conditions, pushes, at_kT) = block.doubles, shared.constants
-        drawn, c = read_only(draw(block.stream, block.singles, shared.pairing, n)), load(shared.rows[n + 1], lookup)
+        drawn = read_only(block.singles[draw(block.stream, block.singles, shared.pairing, n) :])
+        c = load(shared.rows[n + 1], lookup)
         friction = Friction(at_kT.friction.decay, warmed(at_kT.friction.spread, conditions, n, ROOT_TEMPERATURE))
         push, rates, limits = push_in(pushes, n), _rates_in(conditions, n), shared.limits
         for i in range(LANES):

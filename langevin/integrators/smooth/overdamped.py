@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compiling.jit import LANES, inline, pasted
+from ...compiling.jit import LANES, inline
 from ...compiling.vectormath import read_only
 from ...potentials.fields.base import CompiledField
 from ..batch import CARRIED, POSITION, WORK, Block, scratch_columns
@@ -76,7 +76,7 @@ def overdamped(field: CompiledField, boundary: Boundary, rule: Rule) -> Move:
     open_ledger, note_change, close_ledger = ledger_of(field)
     draw = normals_source(1)
 
-    @pasted
+    @inline
     def setting_of(shared: Shared, n: int) -> Setting:
         lookup, conditions, pushes, at_kT = shared.constants
         before, after = load(shared.rows[n], lookup), load(shared.rows[n + 1], lookup)
@@ -98,9 +98,9 @@ def overdamped(field: CompiledField, boundary: Boundary, rule: Rule) -> Move:
         particles, constants = block.particles, shared.constants
         if changes_at(constants.conditions, n):
             note_change(particles, shared.rows, constants.lookup, constants.conditions, n)
-        first = second = draw(block.stream, block.singles, shared.pairing, n)
+        first = second = block.singles[draw(block.stream, block.singles, shared.pairing, n) :]
         if draws_twice:
-            second = draw(block.stream, block.singles[_SECOND:], shared.pairing, n)
+            second = block.singles[_SECOND + draw(block.stream, block.singles[_SECOND:], shared.pairing, n) :]
         setting = setting_of(shared, n)
         if only_adds_noise:
             shorten(first, setting.spread, shared.limits)
@@ -110,12 +110,12 @@ def overdamped(field: CompiledField, boundary: Boundary, rule: Rule) -> Move:
             move_lane(particles, i, normals[i], seconds[i] if draws_twice else np.nan, setting)
 
     def steps_in_twos(block: Block, shared: Shared) -> int:
-        particles, normals, constants, n = block.particles, block.singles, shared.constants, 0
+        particles, constants, n = block.particles, shared.constants, 0
         while n + 2 < len(shared.rows) and len(shared.pairing) == 0 and not changes_at(constants.conditions, n + 1):
             if changes_at(constants.conditions, n):
                 note_change(particles, shared.rows, constants.lookup, constants.conditions, n)
-            fill_normals(block.stream, normals)
-            first, second = setting_of(shared, n), setting_of(shared, n + 1)
+            fill_normals(block.stream, block.singles)
+            normals, first, second = read_only(block.singles), setting_of(shared, n), setting_of(shared, n + 1)
             for i in range(LANES):
                 move_lane(particles, i, normals[i], np.nan, first)
                 move_lane(particles, i, normals[LANES + i], np.nan, second)

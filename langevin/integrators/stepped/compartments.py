@@ -7,8 +7,6 @@ number is known when compiling. Compartments are counted in floats, which share 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from ...compiling.jit import inline
 from ...compiling.vectormath import select
@@ -24,8 +22,8 @@ class Constants(NamedTuple):
     #: All edges, which are the compartments' left ends and then the right wall; and the last number inside each.
     edges: np.ndarray
     inside: np.ndarray
-    #: See ledger.py.
-    entropy: np.ndarray
+    #: See ledger.py. It is None without a bath, which compiles to no code at all.
+    entropy: np.ndarray | None
     #: θ, if the bath's entropy is wanted and follows from the heat; otherwise zero.
     temperature: float
     #: Those of one particular move.
@@ -37,22 +35,11 @@ def compartments_of(edges: np.ndarray) -> Compartments:
     return tuple(edges[:-1]) if len(edges) - 1 <= FEW else edges[:-1]
 
 
-@intrinsic
-def count_of(_: Any, compartments: Any) -> Any:
-    """Their `len`. For a tuple it is a constant even in the helpers that it is passed to, whose loops then unroll."""
-    if isinstance(compartments, types.BaseTuple):
-        count = len(compartments)
-        return types.literal(count)(compartments), lambda context, *_: context.get_constant(types.intp, count)
-    return types.intp(compartments), lambda context, builder, _, args: builder.extract_value(
-        context.make_array(compartments)(context, builder, args[0]).shape, 0
-    )
-
-
 @inline
 def pick(table: np.ndarray, entry: int, n: int, k: float) -> float:
     """Element k of the `entry`-th group of n numbers."""
     if n > FEW:
-        return table[entry * n + int(k)]
+        return table[entry * n + np.intp(k)]
     value = table[entry * n]
     for other in range(1, n):
         value = select(k >= other, table[entry * n + other], value)
@@ -70,5 +57,5 @@ def locate(edges: np.ndarray, n: int, x: float) -> float:
     """Which of the n compartments holds x."""
     k = 0.0
     for edge in range(1, n):
-        k = select(x >= edges[edge], float(edge), k)
+        k = select(x >= edges[edge], np.float64(edge), k)
     return k

@@ -17,7 +17,7 @@ from .compensation import add_weights
 from .control_variate import COMPENSATE_ALL, COMPENSATE_TOUCHED, PLAIN
 from .ledger import NO_ENTROPY
 from .resolvent import Resolvent
-from .resolvent_table import COMPENSATED_ROWS, DRIFT, WEIGHT
+from .resolvent_table import COMPENSATED_ROWS, DRIFT, WEIGHT, ResolventConstants
 from .stretch import Stretch
 from .touching import add_clearances
 
@@ -49,6 +49,9 @@ class Compensated(Resolvent):
             return self._in_double_precision(stretch, table, entropy, COMPENSATE_ALL)
         tables = resolvent_single.narrowed(table, widths), resolvent_single.narrowed_entropy(entropy, widths)
         return self._launch(resolvent_single.advance_single, stretch, *tables, self._constants(stretch, COMPENSATE_ALL))
+
+    def _constants(self, stretch: Stretch, whom: int) -> ResolventConstants:
+        return super()._constants(stretch, whom)._replace(has_atoms=self.has_atoms or None)
 
     def _weighted_table(self, stretch: Stretch, schedule: Schedule, nodes: slice, thermal: bool = False) -> np.ndarray:
         table = self._table(stretch, COMPENSATED_ROWS)

@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import exprel
 
-from ...compiling.jit import inline, kernel
+from ...compiling.jit import inline, scalar_kernel
+from ...compiling.vectormath import larger, select
 from ...protocols.schedule import Schedule
 from .resolvent_table import DRIFT, LEFTWARD, REFLECTION, RIGHTWARD, WEIGHT
 
@@ -39,15 +40,17 @@ def add_weights(
     before, after = (charged(schedule.rows[(landings + by).clip(max=last)]) for by in (-1, 1))
     closing = last - landings < _CLOSING_SHARE * (last - first)
     decays = np.array([np.exp(-widths), exprel(-widths), exprel(-2 * widths)])
-    _weigh(table[1:], thermal_levels[1:], 0.5 * (after - before), closing, decays, widths)
+    scratch = *np.empty((3, len(widths))), np.empty((2, len(widths)))
+    _weigh(table[1:], thermal_levels[1:], 0.5 * (after - before), closing, decays, widths, scratch)
 
 
 @inline
 def _fill_drifts(row: np.ndarray, decay: np.ndarray, values: np.ndarray, drift: np.ndarray) -> None:
     """Equation 8: a step is expected to change `values` by drift[0]·e^(−y) + drift[1]·e^(y − w)."""
     n = len(values)
-    drift[:] = 0.0
-    for side in (LEFTWARD, RIGHTWARD):
+    for k in range(n):
+        drift[0, k] = drift[1, k] = 0.0
+    for side in range(2):
         wall, inward = (0, 1) if side == LEFTWARD else (n - 1, -1)
         beyond = values[wall]  # the mean value at the landing, for a particle that leaves compartment k on this side
         for k in range(wall, n - 1 - wall + inward, inward):
@@ -73,7 +76,7 @@ def _add_weight(row: np.ndarray, decays: np.ndarray, share: np.ndarray, charge: 
         constant += share[k] * charge[k] ** 2
         linear += share[k] * charge[k] * (2 * charge[k] + change)
         quadratic -= share[k] * (2 * charge[k] * change + change_square)
-    denominator = linear + math.sqrt(max(linear**2 - quadratic * constant, 0.0))
+    denominator = linear + math.sqrt(larger(linear**2 - quadratic * constant, 0.0))
     theta = constant / denominator if denominator > 0 else 0.0
     for k in range(len(share)):
         row[WEIGHT, k] += theta * charge[k]
@@ -105,7 +108,7 @@ def _fill_slow_part(
     _remove_mean(slow, share)
 
 
-@kernel
+@scalar_kernel
 def _weigh(
     table: np.ndarray,
     levels: np.ndarray,
@@ -113,13 +116,13 @@ def _weigh(
     closing: np.ndarray,
     decays: np.ndarray,
     widths: np.ndarray,
+    scratch: tuple[np.ndarray, ...],
 ) -> None:
-    n = len(widths)
-    share, charge, slow, drift = np.empty(n), np.empty(n), np.empty(n), np.empty((2, n))
+    n, (share, charge, slow, drift) = len(widths), scratch
     for step in range(len(table)):
         lowest, total = math.inf, 0.0
         for k in range(n):
-            lowest = min(lowest, levels[step, k])
+            lowest = select(levels[step, k] < lowest, levels[step, k], lowest)
         for k in range(n):
             share[k] = widths[k] * math.exp(lowest - levels[step, k])
             charge[k] = charges[step, k] - charges[step, 0]

@@ -9,12 +9,11 @@ which has zero mean (equations 7 and 8 of docs/resolvent.md). compensation.py ta
 
 import numpy as np
 
-from ...compiling.jit import LANES, inline, pasted
+from ...compiling.jit import LANES, inline
 from ...compiling.vectormath import select
 from ..batch import BATH_ENTROPY, CARRIED, HEAT, WORK, Block, scratch_columns
-from ..driver import Shared
 from ..noise import next_uniform
-from .compartments import count_of, pick
+from .compartments import pick
 from .ledger import HOME, LEFT_DRIFT, OLD_HOME, UNIFORM
 from .resolvent_table import ABSORBED, CLEARANCE, DRIFT, GROUP, LEFTWARD, REFLECTION, RIGHTWARD, WEIGHT
 
@@ -52,7 +51,7 @@ def _clearance(row: np.ndarray, n: int, side: int, k: float, to_edge: float) -> 
     return pick(row, CLEARANCE + side, n, k) * absorbed / free
 
 
-@pasted
+@inline
 def _note_touches(block: Block, row: np.ndarray, n: int) -> None:
     """A step touched no moving edge with the chance (u°/u)(left end) × (u°/u)(right end) × C/C°: equation 11.
 
@@ -73,11 +72,10 @@ def _note_touches(block: Block, row: np.ndarray, n: int) -> None:
         particles[_TOUCHED + i] = select(stayed_clear, particles[_TOUCHED + i], 1.0)
 
 
-@pasted
-def compensate(block: Block, shared: Shared, step: int, whom: int) -> None:
+@inline
+def compensate(block: Block, row: np.ndarray, n: int, whom: int, has_atoms: bool | None) -> None:
     """Subtract the control variate of the step between the last two places that were noted."""
-    particles, scratch, row = block.particles, block.doubles, shared.rows[step + 1]
-    entropy, n = shared.constants.entropy, count_of(shared.constants.compartments)
+    particles, scratch = block.particles, block.doubles
     if whom != PLAIN:
         for i in range(LANES):
             change = pick(row, WEIGHT, n, scratch[HOME + i]) - pick(row, WEIGHT, n, scratch[OLD_HOME + i])
@@ -85,9 +83,22 @@ def compensate(block: Block, shared: Shared, step: int, whom: int) -> None:
             variate = select((whom == COMPENSATE_ALL) | (particles[_TOUCHED + i] > 0), variate, 0.0)
             particles[WORK + i] -= variate
             particles[HEAT + i] -= variate
-    if whom == COMPENSATE_TOUCHED:
+    if has_atoms is not None and whom == COMPENSATE_TOUCHED:
         _note_touches(block, row, n)
-    if entropy.shape[1] > n:  # the entropy's own weights are already in its heights
+
+
+@inline
+def has_drifts(entropy: np.ndarray | None, n: int) -> bool:
+    """Whether an entropy table is compensated."""
+    if entropy is None:
+        return False
+    return entropy.shape[1] > n
+
+
+@inline
+def compensate_entropy(block: Block, entropy: np.ndarray | None, step: int, n: int) -> None:
+    """Its weights are already in its heights."""
+    if entropy is not None and has_drifts(entropy, n):
         drifts = entropy[step]
         for i in range(LANES):
-            particles[BATH_ENTROPY + i] += _expected_change(scratch, i, drifts, LEFT_DRIFT, n)
+            block.particles[BATH_ENTROPY + i] += _expected_change(block.doubles, i, drifts, LEFT_DRIFT, n)

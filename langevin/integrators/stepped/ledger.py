@@ -6,11 +6,11 @@ Where θ ramps, a move sums it from a table of its own.
 
 import numpy as np
 
-from ...compiling.jit import LANES, inline, pasted
+from ...compiling.jit import LANES, inline
 from ..batch import BATH_ENTROPY, HEAT, POSITION, WORK, Block, scratch_columns
 from ..driver import Shared
 from ..ledger import heat_of_hop, work_of_step
-from .compartments import count_of, locate, pick
+from .compartments import locate, pick
 
 #: Columns of `doubles`: a particle's compartment, the one before the step, and the step's uniform number.
 HOME, OLD_HOME, UNIFORM = scratch_columns(3)
@@ -21,9 +21,9 @@ HEIGHT, LEFT_DRIFT, RIGHT_DRIFT = range(3)
 NO_ENTROPY = np.empty((0, 0))
 
 
-@pasted
+@inline
 def find_homes(block: Block, shared: Shared) -> None:
-    edges, n = shared.constants.edges, count_of(shared.constants.compartments)
+    edges, n = shared.constants.edges, len(shared.constants.compartments)
     for i in range(LANES):
         block.doubles[HOME + i] = locate(edges, n, block.particles[POSITION + i])
 
@@ -38,12 +38,11 @@ def charge_hop(
     particles[HEAT + i] += heat_of_hop(*energies)
 
 
-@pasted
-def charge_entropy(block: Block, shared: Shared, step: int) -> None:
+@inline
+def charge_entropy(block: Block, entropy: np.ndarray | None, step: int, n: int) -> None:
     """Enter each particle's hop from OLD_HOME to HOME, if θ ramps."""
-    scratch, entropy, n = block.doubles, shared.constants.entropy, count_of(shared.constants.compartments)
-    if len(entropy):
-        row = entropy[step]
+    if entropy is not None and len(entropy):
+        scratch, row = block.doubles, entropy[step]
         for i in range(LANES):
             fall = pick(row, HEIGHT, n, scratch[OLD_HOME + i]) - pick(row, HEIGHT, n, scratch[HOME + i])
             block.particles[BATH_ENTROPY + i] += fall

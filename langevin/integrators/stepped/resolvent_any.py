@@ -16,23 +16,23 @@ further on. These are equations 3, 5 and 6 of docs/resolvent.md, with fluxes rel
 import math
 
 from ...compiling import vectormath as vm
-from ...compiling.jit import LANES, pasted
+from ...compiling.jit import LANES, inline
 from ...compiling.vectormath import select
 from ..batch import POSITION, Block, scratch_columns
 from ..driver import Move, Shared, drive
 from ..noise import next_uniform
-from .compartments import count_of, pick
-from .control_variate import CLEAR, TO_LEFT, TO_RIGHT, compensate, note_place
+from .compartments import pick
+from .control_variate import CLEAR, TO_LEFT, TO_RIGHT, compensate, compensate_entropy, note_place
 from .ledger import HOME, OLD_HOME, UNIFORM, charge_entropy, charge_hop, find_homes
 from .resolvent_table import LEFTWARD, REFLECTION, RIGHTWARD
 
 _RIGHT, _FLUX, _REACH, _REFLECTED = scratch_columns(4, after=CLEAR)
 
 
-@pasted
+@inline
 def _note_places(block: Block, shared: Shared) -> None:
     constants, scratch = shared.constants, block.doubles
-    edges, inside, n, kappa = constants.edges, constants.inside, count_of(constants.compartments), constants.own.kappa
+    edges, inside, n, kappa = constants.edges, constants.inside, len(constants.compartments), constants.own.kappa
     for i in range(LANES):
         x, k = block.particles[POSITION + i], scratch[HOME + i]
         to_left, to_right = kappa * (pick(edges, 0, n, k) - x), kappa * (x - pick(inside, 0, n, k))
@@ -46,7 +46,7 @@ def _enter(block: Block, shared: Shared) -> None:
 
 def _step(block: Block, shared: Shared, step: int) -> None:
     particles, scratch, constants = block.particles, block.doubles, shared.constants
-    edges, inside, n = constants.edges, constants.inside, count_of(constants.compartments)
+    edges, inside, n = constants.edges, constants.inside, len(constants.compartments)
     kappa, decay = constants.own.kappa, constants.own.decay
     before, row = shared.rows[step], shared.rows[step + 1]
     for i in range(LANES):
@@ -81,8 +81,9 @@ def _step(block: Block, shared: Shared, step: int) -> None:
     for i in range(LANES):
         charge_hop(particles, i, before, row, n, scratch[OLD_HOME + i], scratch[HOME + i])
     _note_places(block, shared)
-    compensate(block, shared, step, constants.own.whom)
-    charge_entropy(block, shared, step)
+    compensate(block, row, n, constants.own.whom, constants.own.has_atoms)
+    compensate_entropy(block, constants.entropy, step, n)
+    charge_entropy(block, constants.entropy, step, n)
 
 
 advance_any = drive(Move(_enter, _step))

@@ -18,13 +18,13 @@ from typing import Any
 import numpy as np
 
 from ...compiling import vectormath as vm
-from ...compiling.jit import LANES, inline, pasted
+from ...compiling.jit import LANES, inline
 from ...compiling.vectormath import select
 from ..batch import POSITION, Block, scratch_columns
 from ..driver import Move, Shared, drive
 from ..noise import next_uniform
-from .compartments import count_of, pick, pick_side
-from .control_variate import CLEAR, PLAIN, compensate, note_place
+from .compartments import pick, pick_side
+from .control_variate import CLEAR, PLAIN, compensate, compensate_entropy, has_drifts, note_place
 from .ledger import HOME, OLD_HOME, UNIFORM, charge_entropy, charge_hop, find_homes
 from .resolvent_table import ECHO, EXIT, LEFTWARD, RIGHTWARD, SCALE, UNSCALE
 
@@ -58,12 +58,12 @@ def land(row: np.ndarray, n: int, flux: Any, right: bool) -> tuple[Any, Any]:
     return k, half + np.sqrt(abs(half * half + pick_side(row, ECHO, n, k, right)))
 
 
-@pasted
+@inline
 def _note_places(block: Block, shared: Shared) -> None:
     """If a control variate needs them."""
     constants, scratch = shared.constants, block.doubles
-    half_decay, n = constants.own.half_decay, count_of(constants.compartments)
-    if constants.own.whom != PLAIN or constants.entropy.shape[1] > n:
+    half_decay, n = constants.own.half_decay, len(constants.compartments)
+    if constants.own.whom != PLAIN or has_drifts(constants.entropy, n):
         for i in range(LANES):
             z, k, mirrored = scratch[_Z + i], scratch[HOME + i], scratch[_MIRRORED + i] > 0
             ahead, behind = pick(half_decay, 0, n, k) / z, pick(half_decay, 0, n, k) * z
@@ -72,7 +72,7 @@ def _note_places(block: Block, shared: Shared) -> None:
 
 def _enter(block: Block, shared: Shared) -> None:
     constants, scratch = shared.constants, block.doubles
-    edges, inside, n, kappa = constants.edges, constants.inside, count_of(constants.compartments), constants.own.kappa
+    edges, inside, n, kappa = constants.edges, constants.inside, len(constants.compartments), constants.own.kappa
     find_homes(block, shared)
     for i in range(LANES):
         centre = 0.5 * (pick(edges, 0, n, scratch[HOME + i]) + pick(inside, 0, n, scratch[HOME + i]))
@@ -81,8 +81,8 @@ def _enter(block: Block, shared: Shared) -> None:
 
 
 def _step(block: Block, shared: Shared, step: int) -> None:
-    particles, scratch, n = block.particles, block.doubles, count_of(shared.constants.compartments)
-    before, row = shared.rows[step], shared.rows[step + 1]
+    particles, scratch, constants = block.particles, block.doubles, shared.constants
+    before, row, n = shared.rows[step], shared.rows[step + 1], len(constants.compartments)
     for i in range(LANES):
         scratch[UNIFORM + i] = next_uniform(block.stream, i)
     for i in range(LANES):
@@ -95,13 +95,14 @@ def _step(block: Block, shared: Shared, step: int) -> None:
         scratch[HOME + i], scratch[OLD_HOME + i] = new, old
         charge_hop(particles, i, before, row, n, old, new)
     _note_places(block, shared)
-    compensate(block, shared, step, shared.constants.own.whom)
-    charge_entropy(block, shared, step)
+    compensate(block, row, n, constants.own.whom, constants.own.has_atoms)
+    compensate_entropy(block, constants.entropy, step, n)
+    charge_entropy(block, constants.entropy, step, n)
 
 
 @inline
 def _position(scratch: np.ndarray, i: int, constants: Any) -> float:
-    k, n = scratch[HOME + i], count_of(constants.compartments)
+    k, n = scratch[HOME + i], len(constants.compartments)
     low, high = pick(constants.edges, 0, n, k), pick(constants.inside, 0, n, k)
     offset = vm.log(scratch[_Z + i]) * (1 / constants.own.kappa)
     return vm.clamp(0.5 * (low + high) + select(scratch[_MIRRORED + i] > 0, -offset, offset), low, high)

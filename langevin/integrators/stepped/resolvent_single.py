@@ -20,7 +20,7 @@ from ...compiling.vectormath import bits_of_single, select, single_from_bits
 from ..batch import BATH_ENTROPY, HEAT, POSITION, WORK, Block, scratch_columns
 from ..driver import Move, Shared, drive
 from ..noise import next_bits
-from .compartments import count_of, locate, pick
+from .compartments import locate, pick
 from .ledger import HEIGHT, LEFT_DRIFT, RIGHT_DRIFT
 from .resolvent_few import depart, land
 from .resolvent_table import DRIFT, EXIT, LEFTWARD, LEVEL, RIGHTWARD, UNSCALE, WEIGHT
@@ -67,11 +67,21 @@ def narrowed_entropy(entropy: np.ndarray, widths: np.ndarray) -> np.ndarray:
 
 
 @inline
-def _charge_entropy(scratch: np.ndarray, row: np.ndarray, n: int) -> None:
-    for i in range(LANES):
-        z, k = scratch[_Z + i], scratch[_HOME + i]
-        drift = pick(row, LEFT_DRIFT, n, k) / z + pick(row, RIGHT_DRIFT, n, k) * z
-        scratch[_ENTROPY + i] += pick(row, HEIGHT, n, k) + drift
+def _charge_entropy(scratch: np.ndarray, entropy: np.ndarray | None, node: int, n: int) -> None:
+    if entropy is not None and len(entropy):
+        row = entropy[node]
+        for i in range(LANES):
+            z, k = scratch[_Z + i], scratch[_HOME + i]
+            drift = pick(row, LEFT_DRIFT, n, k) / z + pick(row, RIGHT_DRIFT, n, k) * z
+            scratch[_ENTROPY + i] += pick(row, HEIGHT, n, k) + drift
+
+
+@inline
+def _close_entropy(block: Block, entropy: np.ndarray | None, n: int) -> None:
+    if entropy is not None and len(entropy):
+        _charge_entropy(block.singles, entropy, -1, n)
+        for i in range(LANES):
+            block.particles[BATH_ENTROPY + i] += block.singles[_ENTROPY + i]
 
 
 @inline
@@ -89,14 +99,14 @@ def _uniform(own: np.int32, other: np.int32) -> tuple[np.float32, np.float32]:
 def _position(scratch: np.ndarray, i: int, log_z: np.float32, constants: Any) -> float:
     """With random digits below those of single precision, so that no two particles share a position."""
     offset = np.float64(log_z) + bits_of_single(scratch[_OTHER_BITS + i]) * 2.0**-56
-    k, n = np.float64(scratch[_HOME + i]), count_of(constants.compartments)
+    k, n = np.float64(scratch[_HOME + i]), len(constants.compartments)
     low, high = pick(constants.edges, 0, n, k), pick(constants.inside, 0, n, k)
     return vm.clamp(0.5 * (low + high) + offset * (1 / constants.own.kappa), low, high)
 
 
 def _enter(block: Block, shared: Shared) -> None:
     particles, scratch, constants, row = block.particles, block.singles, shared.constants, shared.rows[0]
-    edges, inside, n = constants.edges, constants.inside, count_of(constants.compartments)
+    edges, inside, n = constants.edges, constants.inside, len(constants.compartments)
     for i in range(LANES):
         home = locate(edges, n, particles[POSITION + i])
         centre = 0.5 * (pick(edges, 0, n, home) + pick(inside, 0, n, home))
@@ -108,10 +118,8 @@ def _enter(block: Block, shared: Shared) -> None:
 
 
 def _step(block: Block, shared: Shared, step: int) -> None:
-    scratch, row = block.singles, shared.rows[step + 1]
-    entropy, n = shared.constants.entropy, count_of(shared.constants.compartments)
-    if len(entropy):
-        _charge_entropy(scratch, entropy[step], n)
+    scratch, row, n = block.singles, shared.rows[step + 1], len(shared.constants.compartments)
+    _charge_entropy(scratch, shared.constants.entropy, step, n)
     if step % 2 == 0:
         for i in range(LANES):
             bits = next_bits(block.stream, i)
@@ -140,11 +148,8 @@ def _reveal(block: Block, shared: Shared, lane: int) -> None:
 
 def _leave(block: Block, shared: Shared) -> None:
     particles, scratch, constants = block.particles, block.singles, shared.constants
-    n = count_of(constants.compartments)
-    if len(constants.entropy):
-        _charge_entropy(scratch, constants.entropy[-1], n)
-        for i in range(LANES):
-            particles[BATH_ENTROPY + i] += scratch[_ENTROPY + i]
+    n = len(constants.compartments)
+    _close_entropy(block, constants.entropy, n)
     for i in range(LANES):
         scratch[_Z + i] = vm.log_single(scratch[_Z + i])
     for i in range(LANES):

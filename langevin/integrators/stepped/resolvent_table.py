@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiling.jit import kernel
+from ...compiling.jit import scalar_kernel
+from ...compiling.vectormath import clamp
 
 # A step's table has these rows, with one entry for each compartment. Most come in pairs:
 # for a move to the left, and then for a move to the right.
@@ -29,23 +30,33 @@ class ResolventConstants(NamedTuple):
     end_levels: np.ndarray
     #: Whose ledger gets the control variate: see control_variate.py.
     whom: int
+    #: True if `whom` can be COMPENSATE_TOUCHED in this run. Otherwise None, which compiles to no code at all.
+    has_atoms: bool | None = None
 
 
-@kernel
 def tabulate_steps(levels: np.ndarray, widths: np.ndarray, rows: int) -> np.ndarray:
     """The table of each node, for compartments whose `widths` are in units of 1/κ. The caller fills in LEVEL."""
+    table = np.zeros((len(levels), rows, len(widths)))
+    _fill_table(table, levels, widths, *np.empty((3, len(widths))))
+    return table
+
+
+@scalar_kernel
+def _fill_table(
+    table: np.ndarray, levels: np.ndarray, widths: np.ndarray, decay: np.ndarray, tanh: np.ndarray, slope: np.ndarray
+) -> None:
+    """The last three are scratch. The `slope` is s = u′/κu at the edge through which a particle would leave."""
     nodes, n = levels.shape
-    table = np.zeros((nodes, rows, n))
-    decay, tanh = np.exp(-widths), np.tanh(widths)
-    slope = np.empty(n)  # s = u′/κu at the edge through which a particle would leave
+    for k in range(n):
+        decay[k], tanh[k] = math.exp(-widths[k]), math.tanh(widths[k])
     for node in range(nodes):
         row = table[node]
-        for side in (LEFTWARD, RIGHTWARD):
+        for side in range(2):
             wall, inward = (0, 1) if side == LEFTWARD else (n - 1, -1)
             far_wall = n - 1 - wall
             slope[wall] = 0.0
             for k in range(wall, far_wall, inward):  # equation 2
-                rise = min(max(levels[node, k + inward] - levels[node, k], -300.0), 300.0)
+                rise = clamp(levels[node, k + inward] - levels[node, k], -300.0, 300.0)
                 slope[k + inward] = (slope[k] + tanh[k]) / (1 + slope[k] * tanh[k]) * math.exp(rise)
             flux = 1.0  # J where the particle enters compartment k, and then where it leaves
             for k in range(far_wall, wall - inward, -inward):  # equations 3 and 4
@@ -58,4 +69,3 @@ def tabulate_steps(levels: np.ndarray, widths: np.ndarray, rows: int) -> np.ndar
                 row[SCALE + side, k] = scale
                 row[UNSCALE + side, k] = 1 / scale
                 row[EXIT + side, k] = flux
-    return table

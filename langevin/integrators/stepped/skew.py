@@ -22,7 +22,7 @@ from ...protocols.schedule import MAX_STEPS, Pace, Schedule
 from ..batch import POSITION, Block
 from ..driver import Launch, Move, Shared, drive
 from ..noise import next_uniform, normals_source
-from .compartments import count_of, pick
+from .compartments import pick
 from .ledger import HOME, OLD_HOME, UNIFORM, charge_entropy, charge_hop, find_homes
 from .stretch import SteppedIntegrator
 
@@ -71,9 +71,9 @@ class Skew(SteppedIntegrator):
 
 def _step(block: Block, shared: Shared, step: int) -> None:
     particles, scratch, constants = block.particles, block.doubles, shared.constants
-    edges, inside, n, spread = constants.edges, constants.inside, count_of(constants.compartments), constants.own
+    edges, inside, n, spread = constants.edges, constants.inside, len(constants.compartments), constants.own
     before, row = shared.rows[step], shared.rows[step + 1]
-    kicks = _draw(block.stream, block.singles, shared.pairing, step)
+    kicks = block.singles[_draw(block.stream, block.singles, shared.pairing, step) :]
     for i in range(LANES):
         scratch[UNIFORM + i] = next_uniform(block.stream, i)
     for i in range(LANES):
@@ -93,7 +93,7 @@ def _step(block: Block, shared: Shared, step: int) -> None:
         scratch[HOME + i], scratch[OLD_HOME + i] = select(made, new, old), old
     for i in range(LANES):
         charge_hop(particles, i, before, row, n, scratch[OLD_HOME + i], scratch[HOME + i])
-    charge_entropy(block, shared, step)
+    charge_entropy(block, constants.entropy, step, n)
 
 
 def _enter(block: Block, shared: Shared) -> None:

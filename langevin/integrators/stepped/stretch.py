@@ -73,7 +73,8 @@ class SteppedIntegrator(Integrator):
     def _launch(self, kernel: Any, stretch: Stretch, table: np.ndarray, entropy: np.ndarray, own: Any) -> Launch:
         edges = self.potential.edges
         inside = np.nextafter(edges[1:], -np.inf)
-        constants = Constants(compartments_of(edges), edges, inside, entropy, stretch.temperature, own)
+        if_bath = entropy if self.surroundings.bath else None
+        constants = Constants(compartments_of(edges), edges, inside, if_bath, stretch.temperature, own)
         return Launch(kernel, Shared(table.reshape(len(table), -1), constants))
 
     def advance(self, batch: Batch, launch: Launch, dt: float, trail: np.ndarray) -> None:

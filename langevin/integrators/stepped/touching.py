@@ -6,7 +6,7 @@ The compensated integrator must leave those alone. Equation 11 of docs/resolvent
 
 import numpy as np
 
-from ...compiling.jit import kernel
+from ...compiling.jit import scalar_kernel
 from ...densities.meshes import rough_schedule
 from ...densities.untouched import stays_untouched
 from ...problem import Problem
@@ -22,11 +22,13 @@ def has_atoms(problem: Problem, cycles: int) -> bool:
     return stays_untouched(grid, schedule, grid.initial(problem.start, schedule.rows[0]), cycles, _LIGHTEST_ATOM)
 
 
-@kernel
+@scalar_kernel
 def add_clearances(table: np.ndarray, levels: np.ndarray, widths: np.ndarray, moving: np.ndarray) -> None:
     """Fill in the rows of a stretch's table that give the chance to stay clear of the `moving` edges."""
     n = len(widths)
-    decay_square = np.exp(-2 * widths)
+    decay_square = np.empty(n)
+    for k in range(n):
+        decay_square[k] = np.exp(-2 * widths[k])
     for node in range(len(table)):
         row = table[node]
         row[GROUP, 0] = 0

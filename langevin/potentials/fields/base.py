@@ -11,7 +11,7 @@ import numpy as np
 class CompiledField:
     """The compiled functions that a kernel calls. A node is one time of the mesh."""
 
-    #: `load(row, lookup)` turns one row of `Field.coefficients`, and `Field.lookup`, into a tuple c.
+    #: `load(row, lookup)` turns one row of `Field.coefficients`, and `Field.lookup`, into c.
     load: Any
     #: `feel(x, c)` returns the drift D·dt·F(x), and the work that is counted at this node: see `Field.coefficients`.
     feel: Any
@@ -55,4 +55,4 @@ class Field(abc.ABC):
 
     @abc.abstractmethod
     def compiled(self, walled: bool) -> CompiledField:
-        """The same object each time, so that it can be the key of a cache of kernels."""
+        """An equal object each time, so that it can be the key of a cache of kernels."""

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...compiling.generated import compiled_module
+from ...compiling.jit import inline
+from ...compiling.vectormath import read_only
 from ...errors import InputError
 from ...functions import expression as ex
 from ...functions import formula
@@ -24,23 +26,15 @@ import math
 import numpy as np
 
 from langevin.compiling import vectormath as vm
-from langevin.compiling.jit import inline, kernel
-from langevin.potentials.fields.base import CompiledField
+from langevin.compiling.jit import kernel, replaceable
 
 maths = vm
 
 
-@inline
-def load(row, lookup):
-    return {load}
-
-
 {functions}
-
-field = CompiledField(load, feel, energy, {is_short})
 """
 _FUNCTION = """\
-@inline
+@replaceable
 def {name}(x, c):
 {body}
 """
@@ -81,17 +75,12 @@ class FormulaField(Field):
         return table
 
     def compiled(self, walled: bool) -> CompiledField:
-        return compiled_module(self._source).field
+        module = compiled_module(self._source)
+        return CompiledField(_load, module.feel, module.energy, self._program.is_short)
 
     @functools.cached_property
     def _source(self) -> str:
-        program = self._program
-        each_coefficient = "".join(f"row[{index}], " for index in range(program.count))
-        return _FIELD.format(
-            load="row" if program.is_long else f"({each_coefficient})",
-            functions=_functions(program),
-            is_short=program.is_short,
-        )
+        return _FIELD.format(functions=_functions(self._program))
 
     def require_continuity(self, rows: np.ndarray, low: float, high: float) -> None:
         search = JumpSearch(self._expression, self.controls, rows, low, high)
@@ -115,6 +104,12 @@ class FormulaField(Field):
 
 
 formula_field = functools.lru_cache(maxsize=64)(FormulaField)
+
+
+@inline
+def _load(row: np.ndarray, lookup: np.ndarray) -> Any:
+    """A pointer has the same type for every formula."""
+    return read_only(row)
 
 
 def _functions(program: Program) -> str:

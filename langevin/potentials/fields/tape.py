@@ -14,10 +14,10 @@ _MOST_OPERANDS = 3
 
 # `values` holds x, the coefficients, and then each operation's result. Unsigned indices spare a test for negative ones.
 _LOOP = """\
-def work_through(groups, operands, size, x, c):
+def work_through(groups, operands, size, x, c, count):
     values = np.empty(size)
     values[0] = x
-    for i in range(len(c)):
+    for i in range(count):
         values[1 + i] = c[i]
     for group in range(len(groups)):
         kind, first, stop = groups[group, 0], groups[group, 1], groups[group, 2]
@@ -42,9 +42,9 @@ _FUNCTION = """
 {name}_groups, {name}_operands = np.array({groups}, np.uint64).reshape(-1, 3), np.array({operands}, np.uint32)
 
 
-@inline
+@replaceable
 def {name}(x, c):
-    values = work_through({name}_groups, {name}_operands, {size}, x, c)
+    values = work_through({name}_groups, {name}_operands, {size}, x, c, {count})
     return {results}
 """
 
@@ -103,6 +103,7 @@ class _Tape:
             groups=groups,
             operands=[row + [0] * (_MOST_OPERANDS - len(row)) for row in operands],
             size=len(place),
+            count=len(self._coefficients),
             results=", ".join(f"values[{place[result]}]" for result in self._results),
         )
 

@@ -6,6 +6,7 @@ import importlib
 import os
 import pkgutil
 import re
+import sys
 import types
 from pathlib import Path
 
@@ -152,11 +153,12 @@ def test_a_numba_without_a_place_for_the_cache_still_runs(monkeypatch):
     assert module_of(SOURCE).size(THREE) == 30
 
 
-def test_only_the_cache_imports_numbas_internals():
+def test_only_the_cache_and_the_compiler_import_numbas_internals():
     public = r"import numba|from numba import types|from numba\.extending import .*"
     for path in [*ROOT.glob("langevin/**/*.py"), *ROOT.glob("analysis/**/*.py")]:
         imports = re.findall(r"^\s*((?:from|import) numba.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-        assert path.name == "cache.py" or all(re.fullmatch(public, line) for line in imports), path
+        may = path.name in ("cache.py", "announcing.py") or path.parent.name == "lean"
+        assert may or all(re.fullmatch(public, line) for line in imports), path
 
 
 HELPERS = """
@@ -242,3 +244,50 @@ def test_a_helper_can_be_called_from_python_after_a_kernel_has_compiled_it():
     helpers = module_of(HELPERS, __name__="langevin_helpers")
     assert kernel(module_of("def caller(x): return other.scaled(x)", other=helpers).caller, cache=False)(1.0) == 40
     assert helpers.scaled(1.0) == 40
+
+
+VERSIONS = """
+from langevin.compiling.jit import inline, kernel, replaceable
+
+@inline
+def shift(x):
+    return x + {shift}
+
+@replaceable
+def force(x):
+    return {force}
+
+def around(force):
+    return kernel(lambda x: {times} * force(x))
+
+caller = around(force)
+"""
+
+
+def version(force, shift=1, times=10):
+    """The kernel's value at 2, and whether Numba had to compile it."""
+    caller = module_of(VERSIONS.format(force=force, shift=shift, times=times), __name__="langevin_versions").caller
+    return caller(2.0), bool(caller.stats.cache_misses)
+
+
+@pytest.fixture
+def versions(monkeypatch):
+    monkeypatch.setitem(sys.modules, "langevin_versions", types.ModuleType("langevin_versions"))
+
+
+def test_a_template_takes_new_helpers_and_keeps_nothing_of_the_old(versions):
+    assert version("shift(x)") == (30, True)
+    assert [version("shift(x)", shift=5), version("x * x"), version("shift(x)")] == [
+        (70, False),
+        (40, False),
+        (30, False),
+    ]
+    assert version("x * x", times=100) == (400, True)
+    assert version("x > 1") == (10, True)  # its result has another type
+
+
+def test_a_damaged_template_costs_a_compile(versions, folder):
+    version("x")
+    [template] = folder.glob("template-*")
+    template.write_bytes(template.read_bytes()[:-1])
+    assert [version("-x"), version("3 * x")] == [(-20, True), (60, False)]
