@@ -21,6 +21,10 @@ _LEAST_SPREAD = 1e-6
 _MOST_DIVIDERS = 8
 # Arrays of more values would need fresh memory, which is slow.
 _MOST_AT_ONCE = 2**13
+#: In particles.
+LARGEST_TRIAL = 2**17
+# The band about a divider holds this share of as many particles as lie on its emptier side.
+_BAND = 0.1
 
 #: Each quantity's value for each particle, by name.
 Values = dict[str, np.ndarray]
@@ -45,7 +49,7 @@ def at_the_end(problem: Problem, coarse: Values, fine: Values, growth: float) ->
     found = [each.times(growth) for each in means + shapes]
     found.append(_of_means(ENERGY_CHANGE, (values["work"] - values["heat"] for values in (coarse, fine))))
     x_coarse, x_fine = (problem.potential.wrapped(values["final_position"]) for values in (coarse, fine))
-    crossings = (_crossings(x_coarse, x_fine, divider) for divider in problem.potential.dividers)  # one at a time
+    crossings = (_crossings(problem, x_coarse, x_fine, at) for at in problem.potential.dividers)  # one at a time
     found.append(_largest(OCCUPATION, "occupation", crossings))
     for each in problem.quantities:
         if each.of_state:
@@ -115,9 +119,25 @@ def _own_unit(coarse: np.ndarray, fine: np.ndarray) -> float:
     return max(coarse.std(axis=-1).max(), fine.std(axis=-1).max()) + _ROUNDING * abs(fine).max() or 1.0
 
 
-def _crossings(coarse: np.ndarray, fine: np.ndarray, divider: float) -> np.ndarray:
+def _crossings(problem: Problem, coarse: np.ndarray, fine: np.ndarray, divider: float) -> np.ndarray:
+    """Of the divider, and on a ring of the end of the turn too.
+
+    A run can outgrow the largest trial, and the noise of the few that cross would then set its steps. So such a trial
+    averages over dividers within a narrow band, in which every particle adds a little to the difference.
+    """
     beyond = (fine >= divider).astype(float)
-    return ((coarse >= divider) - beyond) / (beyond.std() + len(fine) ** -0.5)
+    unit = beyond.std() + len(fine) ** -0.5
+    ends = problem.potential.extent if problem.surroundings.period else ()
+    band = 0.0
+    if len(fine) >= LARGEST_TRIAL and (in_band := int(_BAND * min(beyond.sum(), len(fine) - beyond.sum()))):
+        band = np.partition(np.min([abs(fine - at) for at in (divider, *ends)], axis=0), in_band)[in_band]
+    if not band:
+        return ((coarse >= divider) - beyond) / unit
+
+    def across(at: float) -> np.ndarray:
+        return (coarse.clip(at - band, at + band) - fine.clip(at - band, at + band)) / (2 * band)
+
+    return (across(divider) - sum(map(across, ends))) / unit
 
 
 def _of_means(quantity: Quantity, pair: Iterable[np.ndarray], kind: Kind = "mean") -> Difference:

@@ -10,12 +10,11 @@ from ...protocols.schedule import Pace, Schedule, landmarks
 from ..bias import Difference
 from ..ladder import Source
 from ..tolerances import FEW_PARTICLES, for_trials
-from .differences import Values, at_the_end, in_history, thinned, totals_of
+from .differences import LARGEST_TRIAL, Values, at_the_end, in_history, thinned, totals_of
 from .trial import Trial
 
 # A trial has this share of the run's particles, which keeps its noise in step with the sampling error.
 _SHARE = 1 / 32
-_MOST_PARTICLES = 2**17
 _FEWEST_CYCLES = 32
 # A trial of so many particle-steps takes a second or two.
 _COSTLY = 1e9
@@ -38,8 +37,8 @@ class PairedTrials(Source):
         particles = max(particles, round(accuracy**-2))  # a finer accuracy needs trials with less noise
         self._is_small = particles <= FEW_PARTICLES
         #: The particles of a trial.
-        self.count = min(max(int(_SHARE * particles), min(max(particles // 2, LANES), 4 * LANES)), _MOST_PARTICLES)
-        self._larger_count = min(4 * self.count, _MOST_PARTICLES, particles // 4)
+        self.count = min(max(int(_SHARE * particles), min(max(particles // 2, LANES), 4 * LANES)), LARGEST_TRIAL)
+        self._larger_count = min(4 * self.count, LARGEST_TRIAL, particles // 4)
         #: The cycles that a trial plays at least. With more than its share of the particles, it needs fewer.
         self.cycles = min(
             max(math.ceil(2 * _SHARE * particles / self.count * self.repeat), _FEWEST_CYCLES), self.repeat

@@ -62,3 +62,10 @@ def test_a_study_names_the_key_only_if_it_is_given(tmp_path):
 def test_a_bad_accuracy_is_refused(accuracy):
     with pytest.raises(langevin.InputError, match="distribution_accuracy"):
         langevin.simulate(WELL, CYCLE, particles=10, distribution_accuracy=accuracy)
+
+
+def test_the_noise_of_a_trial_does_not_set_the_steps_of_a_huge_run():
+    """At order 2, a hundred times the particles need about three times the steps."""
+    problem = Problem(langevin.StiffeningTrap(), langevin.Protocol([0, 0, 0.5], {"stiffness": [1, 8, 8]}))
+    large, huge = (Plan(problem, particles=10**power, seed=1).steps for power in (7, 9))
+    assert huge < 6 * large
