@@ -1,4 +1,4 @@
-"""What a release wrote with format versions 1 and 2. These files are never written again."""
+"""What a release wrote with each format version. These files are never written again."""
 
 import json
 import shutil
@@ -97,6 +97,19 @@ def test_a_repeated_ring_with_a_bath_and_a_mass_open_whole(study, repeat, added)
     assert Summary.from_dict(then).as_dict() == then
     now = analysis.fokker_planck(ensemble.potential, ensemble.protocol, tolerance=1e-3)
     assert now.work == pytest.approx(then["theory"]["fokker_planck"]["work"], abs=2e-3)
+
+
+def test_observables_open_whole():
+    folder = STORED / "v3/observables"
+    path = folder / f"run-{analysis.load_study(folder / 'squeeze.toml').point().key}.h5"
+    then = json.loads(path.with_suffix(".json").read_text(encoding="utf-8"))["result"]
+    ensemble = langevin.load(path)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 3
+        assert np.array_equal(ensemble.observed["square"], file["trajectories/observed_square"])
+        assert np.array_equal(ensemble.history.observed["square"], file["history/observed_square"])
+    assert ensemble.observed["square"] == pytest.approx(ensemble.final_position**2)
+    assert Summary.from_dict(then).as_dict() == then
 
 
 def test_the_report_of_a_ring_and_a_mass_names_both_theories(tmp_path, monkeypatch):
