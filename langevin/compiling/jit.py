@@ -44,9 +44,10 @@ def inline(function: Callable[..., Any]) -> Any:
 
 
 def apart(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile a long helper that is called, not inlined. Use as `@apart`, for a loop over rows that lie side by side.
+    """Compile a long helper that is called, not inlined. Use as `@apart`, for one with several callers.
 
-    Inlined, it would check for overlap just once for its caller's whole loop, find some, and never use its vector code.
+    Use it too for a loop over rows that lie side by side. Inlined, that would check for overlap just once for its
+    caller's whole loop, find some, and never use its vector code.
     """
     helper = _lean(function, "Helper", no_cpython_wrapper=True, **options)
     helper.__class__ = _Helper

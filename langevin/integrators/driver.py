@@ -4,7 +4,7 @@ A `Move` says what a step is, and a `Boundary` where space ends. `drive` compile
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,12 +96,14 @@ def _watched_in(watched: np.ndarray, block: int) -> tuple[int, int]:
     return select(first > 0, first, 0), last  # which spares the loops a test for negative indices
 
 
-@dataclass(frozen=True)
+@dataclass
 class Launch:
     """A stretch that is ready to run: a kernel from `drive`, and what it reads."""
 
     kernel: Any
     shared: Shared
+    #: The kernel's machine code, once it is known. Finding it from the arguments' types takes as long as many steps.
+    _entry: Any = field(default=None, init=False)
 
     @property
     def nbytes(self) -> int:
@@ -112,5 +114,9 @@ class Launch:
 
     def run(self, batch: Batch, variables: tuple[int, ...], trail: np.ndarray) -> None:
         """`variables` are the offsets of the columns that go into `trail[variable, step, watched]`."""
-        self.kernel((batch.state, batch.streams, batch.scratch, self.shared, variables, batch.watched, trail))
+        assert trail.flags.c_contiguous  # the entry checks no types, and only this one could differ
+        entry = self._entry or self.kernel
+        entry((batch.state, batch.streams, batch.scratch, self.shared, variables, batch.watched, trail))
+        if self._entry is None and len(versions := list(getattr(self.kernel, "overloads", {}).values())) == 1:
+            self._entry = versions[0].entry_point
         batch.has_moved = True

@@ -4,7 +4,9 @@ import operator
 from typing import Any
 
 from numba.core import ir, lowering, types
+from numba.core.cgutils import alloca_once_value
 from numba.core.compiler_machinery import register_pass
+from numba.core.ir_utils import get_definition, guard
 from numba.core.typed_passes import NativeLowering
 
 
@@ -19,6 +21,25 @@ class _Lower(lowering.Lower):
         operands = list(map(self._cast_var, (expression.lhs, expression.rhs), signature.args))
         generate = context.get_function(context.typing_context.resolve_value_type(operation), signature)
         return context.cast(self.builder, generate(self.builder, operands), signature.return_type, kind)
+
+    def lower_expr(self, kind: Any, expression: Any) -> Any:
+        """The start of a loop over a range with a step of one needs none of Numba's divisions and checks."""
+        if expression.op != "getiter" or self.typeof(expression.value.name) != types.range_state64_type:
+            return super().lower_expr(kind, expression)
+        call = guard(get_definition, self.func_ir, expression.value)
+        if getattr(call, "op", None) != "call" or call.vararg or len(call.args) > 2:
+            return super().lower_expr(kind, expression)
+        if getattr(self.typeof(call.func.name), "typing_key", None) is not range:
+            return super().lower_expr(kind, expression)
+        builder, model = self.builder, self.context.data_model_manager[kind]
+        start, stop = (builder.extract_value(self.loadvar(expression.value.name), field) for field in range(2))
+        length, zero = builder.sub(stop, start), start.type(0)
+        count = builder.select(builder.icmp_signed(">", length, zero), length, zero)
+        counters = {"iter": alloca_once_value(builder, start), "count": alloca_once_value(builder, count)}
+        iterator = model.get_value_type()(None)
+        for field, value in {"stop": stop, "step": start.type(1), **counters}.items():
+            iterator = builder.insert_value(iterator, value, model.get_field_position(field))
+        return iterator
 
     def lower_getitem(self, kind: Any, expression: Any, array: Any, index: Any, signature: Any) -> Any:
         if (address := self._address(array, index)) is None:

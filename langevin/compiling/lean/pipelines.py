@@ -2,12 +2,14 @@
 
 import contextlib
 import gc
+import inspect
 from collections.abc import Iterator
 from typing import Any
 
 from numba.core import errors, types
 from numba.core.compiler import Compiler
-from numba.core.typed_passes import NativeLowering
+from numba.core.typed_passes import NativeLowering, NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes, MakeFunctionToJitFunction
 
 from .libraries import HelperLibrary, KernelLibrary, ScalarLibrary
 from .lowering import Lowering
@@ -17,7 +19,7 @@ _signatures: dict[tuple[Any, ...], Any] = {}
 
 
 class _Typing:
-    """Numba's typing context, with a memory of the operators' signatures. Finding one takes dozens of failed tries."""
+    """Numba's typing context, with a memory of the signatures of library functions. Each takes many failed tries."""
 
     def __init__(self, context: Any) -> None:
         self._context = context
@@ -26,8 +28,8 @@ class _Typing:
         return getattr(self._context, name)
 
     def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
-        is_operator = getattr(getattr(function, "typing_key", None), "__module__", None) == "_operator"
-        if not (is_operator and all(isinstance(argument, _OPERANDS) for argument in arguments)):
+        is_plain = isinstance(function, types.Function | types.NumberClass) and not keywords
+        if not (is_plain and all(isinstance(argument, _OPERANDS) for argument in arguments)):
             return self._context.resolve_function_type(function, arguments, keywords)
         if (key := (function, *arguments)) not in _signatures:
             _signatures[key] = self._context.resolve_function_type(function, arguments, keywords)
@@ -71,7 +73,11 @@ class Kernel(Compiler):
 
     def define_pipelines(self) -> list[Any]:
         [pipeline] = super().define_pipelines()
-        pipeline.passes = [(Lowering if each is NativeLowering else each, name) for each, name in pipeline.passes]
+        needless = [NopythonRewrites]  # it fuses operations on whole arrays, which kernels write as loops
+        if not any(map(inspect.iscode, self.state.func_id.code.co_consts)):
+            needless += [InlineClosureLikes, MakeFunctionToJitFunction]
+        passes = [(each, name) for each, name in pipeline.passes if each not in needless]
+        pipeline.passes = [(Lowering if each is NativeLowering else each, name) for each, name in passes]
         pipeline.finalize()
         return [pipeline]
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import exprel
 
-from ...compiling.jit import inline, scalar_kernel
+from ...compiling.jit import apart, inline, scalar_kernel
 from ...compiling.vectormath import larger, select
 from ...protocols.schedule import Schedule
 from .resolvent_table import DRIFT, LEFTWARD, REFLECTION, RIGHTWARD, WEIGHT
@@ -44,7 +44,7 @@ def add_weights(
     _weigh(table[1:], thermal_levels[1:], 0.5 * (after - before), closing, decays, widths, scratch)
 
 
-@inline
+@apart
 def _fill_drifts(row: np.ndarray, decay: np.ndarray, values: np.ndarray, drift: np.ndarray) -> None:
     """Equation 8: a step is expected to change `values` by drift[0]·e^(−y) + drift[1]·e^(y − w)."""
     n = len(values)
@@ -61,7 +61,7 @@ def _fill_drifts(row: np.ndarray, decay: np.ndarray, values: np.ndarray, drift: 
             beyond = values[k] + (beyond - values[k]) * d * (1 - ahead) / (1 - ahead * d * d)
 
 
-@inline
+@apart
 def _add_weight(row: np.ndarray, decays: np.ndarray, share: np.ndarray, charge: np.ndarray, drift: np.ndarray) -> None:
     """Add θ times this part g of the charge to the weights. With ⟨…⟩ the mean in equilibrium, θ is the smaller root of
 

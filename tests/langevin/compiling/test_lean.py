@@ -83,3 +83,20 @@ def test_an_edit_of_the_compiler_compiles_again(tmp_path, monkeypatch):
         assert compiled(2) == 4
         misses.append(compiled.stats.cache_misses.total())
     assert misses == [1, 0, 1]
+
+
+def visits(start, stop):
+    total = 0
+    for i in range(start, stop):
+        for j in range(i):
+            total += 1000 + j
+    for i in range(stop, start, -2):
+        total += i
+    return total + sum([i for i in range(stop)])
+
+
+def test_loops_visit_what_they_do_in_python():
+    compiled = kernel(visits, cache=False)
+    for bounds in [(0, 0), (3, 1), (-4, 5), (2, 3), (-5, -2)]:
+        assert compiled(*bounds) == visits(*bounds)
+    assert is_lean(compiled)
