@@ -19,7 +19,10 @@ class _Lower(lowering.Lower):
         ):
             return super().lower_binop(kind, expression, operation)
         operands = list(map(self._cast_var, (expression.lhs, expression.rhs), signature.args))
-        generate = context.get_function(context.typing_context.resolve_value_type(operation), signature)
+        function = context.typing_context.resolve_value_type(operation)
+        if signature.args not in function._impl_keys:  # a -= b was typed, but is made as a - b
+            function.get_call_type(context.typing_context, signature.args, {})
+        generate = context.get_function(function, signature)
         return context.cast(self.builder, generate(self.builder, operands), signature.return_type, kind)
 
     def lower_expr(self, kind: Any, expression: Any) -> Any:

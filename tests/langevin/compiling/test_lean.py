@@ -100,3 +100,13 @@ def test_loops_visit_what_they_do_in_python():
     for bounds in [(0, 0), (3, 1), (-4, 5), (2, 3), (-5, -2)]:
         assert compiled(*bounds) == visits(*bounds)
     assert is_lean(compiled)
+
+
+def remainder(a, b):
+    a %= b
+    return a
+
+
+def test_an_operation_that_is_only_ever_made_in_place_stays_lean():
+    compiled = kernel(remainder, cache=False)
+    assert compiled(np.float32(7), np.float32(4)) == 3 and is_lean(compiled)
