@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..errors import STEPS_ADVICE, InputError
-from ..functions.expression import degree
 from ..functions.tabulation import PROBES, tabulate
 from .base import Potential
 
@@ -60,8 +59,8 @@ def survey(potential: Potential, row: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def is_polynomial(potential: Potential) -> bool:
     """Whether it is a formula of low degree in x, which can hide no spike, jump or pole between close points."""
-    expression = getattr(getattr(potential, "field", None), "_expression", None)
-    return expression is not None and degree(expression, "x") <= _HIGHEST_DEGREE
+    field = getattr(potential, "field", None)  # a stepped potential has none
+    return field is not None and field.degree <= _HIGHEST_DEGREE
 
 
 def _bounded(energies: np.ndarray) -> np.ndarray:

@@ -42,7 +42,7 @@ class GaussianTheory:
         surroundings = potential.surroundings
         is_open = not surroundings.walled and not surroundings.period
         if (
-            not (isinstance(potential, Smooth) and is_open and potential.field.is_quadratic)
+            not (isinstance(potential, Smooth) and is_open and potential.field.degree <= 2)
             or start.kind == "positions"
         ):
             return None

@@ -27,8 +27,8 @@ class Field(abc.ABC):
     controls: tuple[str, ...]
     #: Numbers that a kernel needs at every node.
     lookup: np.ndarray = np.empty(0)
-    #: Whether it is known to be a polynomial in x of at most the second degree, whatever the controls are.
-    is_quadratic = False
+    #: Its degree as a polynomial in x, whatever the controls are. Infinite unless it is known to be one.
+    degree: float = np.inf
 
     @abc.abstractmethod
     def energy(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray: ...

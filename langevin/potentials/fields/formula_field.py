@@ -52,7 +52,7 @@ class FormulaField(Field):
         self._expression = without_removable_discontinuities(
             ex.multiply(ex.number(1 / kT), parsed.expression), self.controls
         )
-        self.is_quadratic = ex.degree(self._expression, "x") <= 2
+        self.degree = ex.degree(self._expression, "x")
         self._switches = switches_of(parsed.typed)
         self._energy = self._evaluator(self._expression)
 
