@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import exprel
 
-from ..compiling.jit import kernel
+from ..compiling.jit import scalar_kernel
 from ..compiling.vectormath import select
 from ..functions.tabulation import running_sum
 
@@ -26,9 +26,8 @@ class Equilibrium:
 
     def quantile(self, fraction: np.ndarray) -> np.ndarray:
         """The position with this fraction of the probability to its left."""
-        positions = _invert(
-            np.array(fraction, float).ravel(), self._cumulative, self.probability, self._rise, self.points
-        )
+        positions = np.array(fraction, float).ravel()
+        _invert(positions, self._cumulative, self.probability, self._rise, self.points)
         return positions.reshape(np.shape(fraction))
 
     def log_density(self, x: np.ndarray) -> np.ndarray:
@@ -42,12 +41,12 @@ class Equilibrium:
         return np.bincount(np.searchsorted(dividers, self.points[:-1], "right"), self.probability, len(dividers) + 1)
 
 
-@kernel
+@scalar_kernel
 def _invert(
-    fractions: np.ndarray, cumulative: np.ndarray, probability: np.ndarray, rise: np.ndarray, points: np.ndarray
-) -> np.ndarray:
-    positions = np.empty_like(fractions)
-    for i, fraction in enumerate(fractions):
+    positions: np.ndarray, cumulative: np.ndarray, probability: np.ndarray, rise: np.ndarray, points: np.ndarray
+) -> None:
+    """`positions` comes in holding the fractions."""
+    for i, fraction in enumerate(positions):
         cell, candidates = 0, len(rise)
         while candidates > 1:  # a search with no branch to mispredict
             half = candidates // 2
@@ -60,4 +59,3 @@ def _invert(
         positions[i] = low + share * (high - low)
         if positions[i] >= high:
             positions[i] = np.nextafter(high, -np.inf)
-    return positions

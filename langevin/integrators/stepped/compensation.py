@@ -36,9 +36,10 @@ def add_weights(
     `charged` gives, for rows of controls, the levels whose sum is to be compensated.
     """
     first, last = schedule.between_jumps(nodes.start)
-    landings = np.arange(nodes.start + 1, nodes.stop)
-    before, after = (charged(schedule.rows[(landings + by).clip(max=last)]) for by in (-1, 1))
-    closing = last - landings < _CLOSING_SHARE * (last - first)
+    around = np.arange(nodes.start, nodes.stop + 1)
+    levels = charged(schedule.rows.take(np.minimum(around, last), axis=0))
+    before, after = levels[:-2], levels[2:]
+    closing = last - around[1:-1] < _CLOSING_SHARE * (last - first)
     decays = np.array([np.exp(-widths), exprel(-widths), exprel(-2 * widths)])
     scratch = *np.empty((3, len(widths))), np.empty((2, len(widths)))
     _weigh(table[1:], thermal_levels[1:], 0.5 * (after - before), closing, decays, widths, scratch)

@@ -45,12 +45,13 @@ class Resolvent(SteppedIntegrator):
     def _constants(self, stretch: Stretch, whom: int) -> ResolventConstants:
         widths = self._widths(stretch.step)
         # NumPy's own exp rounds differently from one processor to another.
-        decay, half_decay = (np.array([math.exp(-share * width) for width in widths]) for share in (1, 0.5))
+        decay, half_decay = (np.array([math.exp(-share * width) for width in widths.tolist()]) for share in (1, 0.5))
         return ResolventConstants(self._kappa(stretch.step), decay, half_decay, stretch.levels[[0, -1]].ravel(), whom)
 
     def _widths(self, dt: float) -> np.ndarray:
         """Those of the compartments, in units of 1/κ."""
-        return self._kappa(dt) * np.diff(self.potential.edges)
+        edges = self.potential.edges
+        return self._kappa(dt) * (edges[1:] - edges[:-1])
 
     def _kappa(self, dt: float) -> float:
         # A step a million times longer than the box already draws from equilibrium; more only loses digits.

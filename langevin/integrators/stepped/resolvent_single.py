@@ -48,8 +48,9 @@ def narrowed(table: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """
     single = table.astype(_F)
     levels = table[:, LEVEL] - table[:, LEVEL].min(axis=1, keepdims=True)
-    heights = 0.5 * (levels[1:] + levels[:-1]) + table[1:, WEIGHT]
-    single[:, WEIGHT] = np.diff(heights, axis=0, prepend=0, append=0)
+    heights = np.zeros((len(table) + 1, len(widths)))  # none before the first step, or after the last
+    heights[1:-1] = 0.5 * (levels[1:] + levels[:-1]) + table[1:, WEIGHT]
+    single[:, WEIGHT] = heights[1:] - heights[:-1]
     single[:, DRIFT : DRIFT + 2] = table[:, DRIFT : DRIFT + 2] * np.exp(-0.5 * widths)
     return single.reshape(len(table), -1)
 
