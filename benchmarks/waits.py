@@ -10,7 +10,7 @@ import numpy as np
 import analysis
 
 from . import peers, released
-from .measuring import COMMAND, ROOT, Figure, process, side_by_side
+from .measuring import COMMAND, ROOT, Figure, process, seconds, side_by_side
 
 SETUP = """import analysis, itertools, langevin
 def problem(name):
@@ -66,19 +66,13 @@ def _run(source: Path, folder: Path, *words: str, cache: str = "cache") -> Calla
 def _commands(sources: dict[str, Path], folder: Path) -> Iterator[Figure]:
     warm = side_by_side({name: _run(source, folder) for name, source in sources.items()}, rounds=5)
     yield from _beside("langevin run, warm", warm, most=0.8)
-
-    def cold_run(source: Path) -> Callable[[], object]:
-        return lambda: _run(source, folder, cache=f"cache{next(_runs)}")()
-
-    cold = side_by_side({name: cold_run(source) for name, source in sources.items()}, rounds=1)
-    yield from _beside(
-        "compiling in the first langevin run", {name: cold[name] - warm[name] for name in cold}, most=0.4
-    )
+    cold = {name: seconds(_run(source, folder, cache=f"empty-{name}")) - warm[name] for name, source in sources.items()}
+    yield from _beside("compiling in the first langevin run", cold, most=0.4)
     for name, study in {"the paper's cycle": "paper", "the tilted double well": "tilted-double-well"}.items():
         words = str(ROOT / f"data/examples/{study}.toml"), "--set", "run.particles=1e6", "--threads", "1"
         times = side_by_side({"ours": _run(ROOT, folder, *words), "plain": lambda: peers.plain_loop(10_000)}, rounds=3)
         plain_step = times["plain"] / (10_000 * peers.STEPS)
-        yield Figure(f"a trajectory of {name} through langevin run, in plain steps", times["ours"] / 1e6 / plain_step)
+        yield Figure(f"a trajectory of {name}, start to exit, in plain steps", times["ours"] / 1e6 / plain_step)
 
 
 def _hard_studies(sources: dict[str, Path], folder: Path) -> Iterator[Figure]:
