@@ -41,10 +41,7 @@ class GaussianTheory:
         """None unless the density is Gaussian, stays finite, and is quick to follow."""
         surroundings = potential.surroundings
         is_open = not surroundings.walled and not surroundings.period
-        if (
-            not (isinstance(potential, Smooth) and is_open and potential.field.degree <= 2)
-            or start.kind == "positions"
-        ):
+        if not (isinstance(potential, Smooth) and is_open and potential.field.degree <= 2) or start.kind == "positions":
             return None
         with np.errstate(all="ignore"):
             system = LinearSystem.of(potential, protocol, start)
