@@ -39,11 +39,12 @@ def heat_bounds(problem: Problem, solution: FokkerPlanck) -> tuple[Bound, Bound]
 
 
 def _squared_distance(problem: Problem, cells: int) -> tuple[float, float]:
-    """W₂² and its error. Like the work, it is extrapolated from four time steps and three grids, of up to `cells`."""
+    """W₂² and its error. It is extrapolated from four time steps and three grids, the last of `cells` or more."""
     rough = rough_schedule(problem.protocol, problem.pace)
     schedules = [rough.refined(problem.protocol, 2**level) for level in range(4)]
-    finest, in_time = max(cells // len(problem.grid.widths), 4), []
-    for grid in (problem.grid.refined(finest // factor) for factor in (4, 2, 1)):
+    # The extrapolation needs each grid to halve the cells of the one before.
+    coarsest, in_time = math.ceil(cells / (4 * len(problem.grid.widths))), []
+    for grid in (problem.grid.refined(coarsest * factor) for factor in (1, 2, 4)):
         first = grid.initial(problem.start, rough.rows[0])
         lasts = [evolve(grid, schedule, first, schedule.bounds[-1:]).snapshots[-1] for schedule in schedules]
         costs = [transport_cost(grid.faces, first / grid.widths, last.clip(0) / grid.widths) for last in lasts]

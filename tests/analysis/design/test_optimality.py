@@ -11,6 +11,7 @@ import langevin
 from analysis.design import descent
 from analysis.design.optimality import Outcome, examine
 from analysis.design.programme import Linear, Programme
+from analysis.design.result import design_summary
 from langevin import InputError, Protocol, Smooth
 
 known_optimum = runpy.run_path(str(ROOT / "benchmarks/known_optima.py"))["known_optimum"]
@@ -148,3 +149,12 @@ def test_every_printed_digit_of_a_bound_is_right():
             decimals = len(printed.partition(".")[2])
             assert decimals >= 4
             assert float(printed) == pytest.approx(exact, abs=10**-decimals / 2)
+
+
+@pytest.mark.parametrize("seed", [4, 16])
+def test_a_bound_is_within_its_error_whatever_cells_the_solution_has(seed):
+    known = known_optimum(seed)
+    design = analysis.optimize(known.potential, known.guess, target=known.target, start=known.start, progress=False)
+    bounds = design_summary(design, simulated=None).heat_bounds
+    # A harmonic trap has full control of a Gaussian, so its least heat is the bound.
+    assert abs(bounds.optimal_transport - design.solution.heat) < bounds.optimal_transport_error < 1e-5
